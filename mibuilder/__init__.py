@@ -1,0 +1,48 @@
+"""Clean, harmonised EEG datasets that account for every trial they do not keep.
+
+The names here are the public interface. They load on first use, so that `--help` answers at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mibuilder.core.errors import BuildError, InputError, MibuilderError
+    from mibuilder.pipeline.building import build
+    from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
+    from mibuilder.recipe.schema import recipe_schema
+    from mibuilder.report.examining import diff, inspect, verify
+
+__version__ = "0.1.0"
+__all__ = [
+    "BuildError",
+    "InputError",
+    "MibuilderError",
+    "build",
+    "diff",
+    "inspect",
+    "list_recipes",
+    "list_sources",
+    "list_steps",
+    "recipe_schema",
+    "verify",
+]
+
+_MODULES = {
+    "core.errors": ("BuildError", "InputError", "MibuilderError"),
+    "pipeline.building": ("build",),
+    "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
+    "recipe.schema": ("recipe_schema",),
+    "report.examining": ("diff", "inspect", "verify"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

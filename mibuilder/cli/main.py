@@ -1,0 +1,160 @@
+"""The `mibuilder` command. Each subcommand is one call into the public interface."""
+
+import json
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import mibuilder
+from mibuilder.cli.progress import showing_progress
+from mibuilder.core.errors import InputError, MibuilderError
+
+app = typer.Typer(
+    help="Build clean, harmonised EEG datasets that load with `datasets.load_dataset`. "
+    "Try `mibuilder build demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="A dataset folder.")]
+
+
+class Listed(StrEnum):
+    sources = "sources"
+    recipes = "recipes"
+    steps = "steps"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mibuilder {mibuilder.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def build(
+    recipe: Annotated[
+        str, Argument(metavar="RECIPE", help="A YAML file, or a built-in recipe's name.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The dataset folder.  [default: clean-mi/NAME]")
+    ] = None,
+    data: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="A local copy of the source; nothing is downloaded."),
+    ] = None,
+    subjects: Annotated[str | None, Option(metavar="LIST", help="Such as 1-16,42.")] = None,
+    labels: Annotated[
+        str | None, Option(metavar="LIST", help="Such as left_hand,right_hand.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a key, such as cleaning.bandpass.low=4."),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Processes that clean.  [default: one a core]")
+    ] = None,
+    cache: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="For cleaned units and downloads.  [default: ~/.cache/mibuilder]"
+        ),
+    ] = None,
+    no_report: Annotated[bool, Option("--no-report", help="Leave the report out.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Fail on a broken recording instead of dropping it.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the files, the download and the disk needed.")
+    ] = False,
+) -> None:
+    """Build a dataset from a recipe."""
+    # A build holds linear algebra to one thread; saying so before NumPy loads starts no others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with showing_progress() as progress:
+        result = mibuilder.build(
+            recipe,
+            out,
+            data=data,
+            subjects=subjects,
+            labels=labels,
+            set=overrides or (),
+            workers=workers,
+            cache=cache,
+            report=not no_report,
+            strict=strict,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    if getattr(result, "cleaned", None) == 0:
+        print("Nothing needed cleaning.", file=sys.stderr)
+    print(result)
+
+
+@app.command("list")
+def list_(
+    what: Annotated[Listed, Argument(metavar="sources|recipes|steps")],
+    as_json: Annotated[bool, Option("--json", help="Print a list of objects.")] = False,
+) -> None:
+    """List the sources, the built-in recipes or the steps."""
+    items = getattr(mibuilder, f"list_{what}")()
+    if as_json:
+        print(json.dumps(items, indent=2))
+        return
+    width = max(len(item["name"]) for item in items)
+    for item in items:
+        stage = f"{item['stage']}  " if "stage" in item else ""
+        print(f"{item['name']:{width}}  {stage}{item['description']}")
+
+
+@app.command()
+def inspect(
+    folder: Folder,
+    id: Annotated[str | None, Option(metavar="ID", help="A trial's or window's id.")] = None,
+) -> None:
+    """Show a dataset's summary, or the story of one trial."""
+    print(mibuilder.inspect(folder, id))
+
+
+@app.command()
+def verify(folder: Folder) -> None:
+    """Check a dataset's hashes, schema, counts and splits."""
+    summary = mibuilder.verify(folder)
+    print(
+        f"{folder} is whole: its hashes, schema, counts and splits hold "
+        f"({summary.found:,} rows found, {summary.kept:,} kept)."
+    )
+
+
+@app.command()
+def diff(
+    first: Annotated[Path, Argument(metavar="OLD", help="A dataset folder.")],
+    second: Annotated[Path, Argument(metavar="NEW", help="Another.")],
+) -> None:
+    """Show what changed between two builds."""
+    print(mibuilder.diff(first, second))
+
+
+def main() -> None:
+    try:
+        app(prog_name="mibuilder")
+    except MibuilderError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

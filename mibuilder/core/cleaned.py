@@ -1,0 +1,113 @@
+"""A cleaned unit of work as it lies in the cache. Its rows are read only when they are wanted."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix
+from mibuilder.core.hashing import sha256_of_file, sha256_of_json
+from mibuilder.core.log import Alignment, DecisionLog
+from mibuilder.core.records import Decision, Origin, Row, Shape
+
+SHARD = "signal.parquet"
+COVARIANCES = "covariances.f64"
+_ALIGNMENTS = "alignments.npy"
+_LEDGER = "ledger.json"
+_INDEX = "index.json"
+
+
+class Ledger(NamedTuple):
+    found: list[Row]
+    stored: list[Row]
+    """The rows of the shard, in its order."""
+    decisions: list[Decision]
+    scores: dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class CleanedUnit:
+    folder: Path
+    source: str
+    subject: str
+    sessions: tuple[str, ...]
+    shape: Shape | None
+    """None if nothing was stored."""
+    score_names: tuple[str, ...]
+    aligned: tuple[Origin, ...]
+    hashes: dict[str, str]
+
+    @staticmethod
+    def seal(folder: Path, log: DecisionLog, stored: list[Row], shape: Shape | None) -> None:
+        """Write what the log holds beside the shard, and an index with every file's hash."""
+        origins = [decision.origin for decision in log.decisions]
+        ledger = [log.found, [row.id for row in stored], log.decisions, log.scores]
+        (folder / _LEDGER).write_text(json.dumps(ledger), encoding="utf-8")
+        if log.alignments:
+            with (folder / _ALIGNMENTS).open("wb") as file:
+                for alignment in log.alignments:
+                    np.save(file, [alignment.matrix, alignment.inverse])
+        index = {
+            "source": origins[0].source,
+            "subject": origins[0].subject,
+            "sessions": list(dict.fromkeys(origin.session for origin in origins)),
+            "shape": shape,
+            "score_names": list(log.scores),
+            "aligned": [alignment.origin for alignment in log.alignments],
+            "hashes": {path.name: sha256_of_file(path) for path in sorted(folder.iterdir())},
+        }
+        (folder / _INDEX).write_text(json.dumps([index, sha256_of_json(index)]), encoding="utf-8")
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        """Read the index. Raises ValueError if it is damaged."""
+        index: dict[str, Any]
+        index, seal = json.loads((folder / _INDEX).read_bytes())
+        if sha256_of_json(index) != seal:
+            raise ValueError(f"{folder / _INDEX} does not match its hash")
+        shape = index["shape"]
+        return cls(
+            folder=folder,
+            source=index["source"],
+            subject=index["subject"],
+            sessions=tuple(index["sessions"]),
+            shape=shape and Shape(_interned(tuple(shape[0])), *shape[1:]),
+            score_names=tuple(index["score_names"]),
+            aligned=tuple(Origin(*origin) for origin in index["aligned"]),
+            hashes=index["hashes"],
+        )
+
+    def is_intact(self) -> bool:
+        return all(sha256_of_file(self.folder / name) == sha for name, sha in self.hashes.items())
+
+    def ledger(self) -> Ledger:
+        found, stored, decisions, scores = json.loads((self.folder / _LEDGER).read_bytes())
+        rows = [Row(id, Origin(*origin), *rest) for id, origin, *rest in found]
+        by_id = {row.id: row for row in rows}
+        return Ledger(
+            rows,
+            [by_id[id] for id in stored],
+            [Decision(level, Origin(*origin), *rest) for level, origin, *rest in decisions],
+            scores,
+        )
+
+    def covariances(self) -> Matrix:
+        """Return the (trials, channels, channels) covariances of the stored, labelled trials."""
+        channels = len(self.shape.channels) if self.shape else 0
+        values = np.fromfile(self.folder / COVARIANCES, dtype="<f8")
+        return values.reshape(-1, channels, channels)
+
+    def alignments(self) -> list[Alignment]:
+        if not self.aligned:
+            return []
+        with (self.folder / _ALIGNMENTS).open("rb") as file:
+            return [Alignment(origin, *np.load(file)) for origin in self.aligned]
+
+
+@cache
+def _interned(channels: tuple[str, ...]) -> tuple[str, ...]:
+    """Let the many units of a corpus share one list of channels."""
+    return channels

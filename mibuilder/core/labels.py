@@ -1,0 +1,36 @@
+"""The class names that all sources share."""
+
+from collections.abc import Iterable
+
+# The order numbers a dataset's classes. Never reorder: add new names at the end.
+VOCABULARY = (
+    "left_hand",
+    "right_hand",
+    "hands",
+    "feet",
+    "tongue",
+    "rest",
+    "left_foot",
+    "right_foot",
+    "left_hand_right_foot",
+    "right_hand_left_foot",
+    "right_elbow_flexion",
+    "right_elbow_extension",
+    "right_supination",
+    "right_pronation",
+    "right_hand_close",
+    "right_hand_open",
+    "word_association",
+    "subtraction",
+    "navigation",
+    "non_target",
+    "target",
+    "error",
+    "correct",
+)
+
+
+def in_order(labels: Iterable[str]) -> tuple[str, ...]:
+    """Return each label once: the vocabulary's in its order, then the others alphabetically."""
+    given = set(labels)
+    return (*(label for label in VOCABULARY if label in given), *sorted(given - set(VOCABULARY)))

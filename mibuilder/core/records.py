@@ -1,0 +1,181 @@
+"""What flows through a build: recordings, then trials, and the decisions made about them."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask, Matrix, Samples
+from mibuilder.core.errors import InputError, some
+
+Level = Literal["subject", "session", "recording", "window", "trial", "channel", "component"]
+Action = Literal["kept", "dropped", "excluded", "interpolated", "flagged"]
+
+
+class Signal(Protocol):
+    """A continuous multichannel signal that is computed only where it is read."""
+
+    @property
+    def samples(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Return (channels, stop - start) values, which the caller must not change."""
+        ...
+
+
+class Origin(NamedTuple):
+    """Where a signal came from. The fields below a decision's level are empty."""
+
+    source: str
+    subject: str = ""
+    session: str = ""
+    run: str = ""
+    recording: str = ""
+
+    def of_subject(self) -> "Origin":
+        return Origin(self.source, self.subject)
+
+    def of_session(self) -> "Origin":
+        return Origin(self.source, self.subject, self.session)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An unbroken stretch of a recording, which begins `start` seconds into it."""
+
+    start: float
+    signal: Signal
+
+
+@dataclass(frozen=True)
+class Cue:
+    """The moment, in seconds from the recording's start, when a task began."""
+
+    onset: float
+    label: str
+    task_seconds: float | None = None
+    artifact: str = ""
+    """What the recording's authors marked as wrong with this trial, if anything."""
+    chosen: bool = True
+    """False for a class that this build leaves out."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One run of EEG in microvolts. No filter ever reaches from one piece into another."""
+
+    origin: Origin
+    channels: tuple[str, ...]
+    positions: Matrix
+    """(channels, 3) directions from the head's centre: x right, y front, z up."""
+    rate: float
+    pieces: tuple[Piece, ...]
+    cues: tuple[Cue, ...] = ()
+    mains: float | None = None
+    marked_bad: frozenset[str] = frozenset()
+    """Channels that the recording's authors marked as bad."""
+    stored_unit: str = "uV"
+    """The unit that the file's numbers were taken to be in."""
+
+    @property
+    def seconds(self) -> float:
+        return max((p.start + p.signal.samples / self.rate for p in self.pieces), default=0.0)
+
+
+class Row(NamedTuple):
+    """A trial or window that was found, whatever becomes of it. Windows have no label."""
+
+    id: str
+    origin: Origin
+    onset: float
+    label: str | None = None
+    task_seconds: float | None = None
+
+    @property
+    def level(self) -> Level:
+        return "window" if self.label is None else "trial"
+
+
+class Shape(NamedTuple):
+    """What all rows of a dataset have in common, and a recording that has it."""
+
+    channels: tuple[str, ...]
+    rate: float
+    samples: int
+    recording: str
+
+    def require_same(self, other: "Shape") -> None:
+        if (other.rate, other.samples) != (self.rate, self.samples):
+            raise InputError(
+                f"{self.recording} is sampled at {self.rate:g} Hz and {other.recording} at "
+                f"{other.rate:g} Hz, but a dataset has one rate. Add a `resample` step."
+            )
+        if other.channels != self.channels:
+            odd = sorted(set(self.channels) ^ set(other.channels))
+            how = f"only one of them has {some(odd)}" if odd else "their order differs"
+            raise InputError(
+                f"{self.recording} and {other.recording} differ in their channels ({how}), but a "
+                "dataset has one set. Add a `channels` step with a template, before any `align`."
+            )
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Some consecutive trials or windows of one recording."""
+
+    rows: tuple[Row, ...]
+    signal: Samples
+    """(trials, channels, samples)"""
+    measured: Mask
+    """(trials, channels); false where a channel was interpolated."""
+    channels: tuple[str, ...]
+    positions: Matrix
+    rate: float
+    seconds: float
+    """The duration that was asked for, before any rate rounded it to samples."""
+    mains: float | None = None
+    marked_bad: frozenset[str] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def origin(self) -> Origin:
+        return self.rows[0].origin
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.channels, self.rate, self.signal.shape[-1], self.origin.recording)
+
+    def select(self, keep: Mask) -> Self:
+        if keep.all():
+            return self
+        rows = tuple(self.rows[i] for i in np.flatnonzero(keep))
+        return replace(self, rows=rows, signal=self.signal[keep], measured=self.measured[keep])
+
+
+class Decision(NamedTuple):
+    """One row of the manifest."""
+
+    level: Level
+    origin: Origin
+    action: Action
+    step: str
+    reason: str
+    detail: str = ""
+    id: str | None = None
+    item: str | None = None
+    score: float | None = None
+    threshold: float | None = None
+
+
+def row_id(origin: Origin, level: Level, onset: float) -> str:
+    """Return an id made only of where a trial or window is, so that no recipe changes it."""
+    return f"{origin.subject}/{origin.session}/{origin.run}/{level[0]}{round(onset * 1000)}"
+
+
+def seed_of(*identity: object) -> int:
+    """Return a 32-bit seed that depends on the identity alone."""
+    digest = hashlib.sha256("\0".join(map(str, identity)).encode()).digest()
+    return int.from_bytes(digest[:4], "big")

@@ -1,0 +1,58 @@
+"""Working folders that the next process clears away if this one is killed."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+
+_LOCK = "in-use.lock"
+_ATTEMPTS = 20
+
+
+@contextmanager
+def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
+    """Yield a new folder in `parent`, locked while it is in use and removed afterwards."""
+    from filelock import FileLock
+
+    parent.mkdir(parents=True, exist_ok=True)
+    clear_abandoned(parent, prefix)
+    for _ in range(_ATTEMPTS):
+        folder = parent / f"{prefix}{os.urandom(6).hex()}"
+        with FileLock(folder / _LOCK):  # makes the folder too
+            # Until the lock was held, another process could take the folder for abandoned.
+            if not (folder / _LOCK).exists():
+                continue
+            try:
+                yield folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a lock file while it is held
+        return
+    raise OSError(f"cannot keep a working folder in {parent}")
+
+
+def clear_abandoned(parent: Path, prefix: str) -> None:
+    """Remove the scratch folders that no living process holds."""
+    folders = [path for path in parent.iterdir() if path.name.startswith(prefix)]
+    if not folders:
+        return
+    from filelock import FileLock, Timeout
+
+    for folder in folders:
+        try:
+            with FileLock(folder / _LOCK, timeout=0):
+                shutil.rmtree(folder, ignore_errors=True)
+        except (Timeout, FileNotFoundError, PermissionError):
+            continue  # in use, just cleared by another process, or another user's
+
+
+def require_writable(folder: Path, remedy: str) -> None:
+    """Refuse a folder that can be neither written to nor made."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, so nothing can be written below it. {remedy}.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} cannot be written to. {remedy}.")

@@ -1,0 +1,102 @@
+"""Subject names as users type them: `7`, `007`, `S007`, `physionetmi-007`, `1-16`."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from mibuilder.core.errors import nearest, some
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,18})")
+_RANGE = re.compile(r"(\D*)(\d{1,18})\s*-\s*\D*(\d{1,18})")
+_USUAL_PREFIXES = {"", "s", "sub", "sub-", "subject"}
+
+
+def _split_commas(value: Any) -> Any:
+    if isinstance(value, str | int):
+        return [part.strip() for part in str(value).split(",") if part.strip()]
+    return value
+
+
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(_split_commas, json_schema_input_type=tuple[str, ...] | str)
+]
+"""A list of names, which may also be written as one text with commas."""
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Sort `S2` before `S10`."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+class Roster:
+    """The subjects of one source, or the sessions of one subject, by their own names."""
+
+    def __init__(self, names: Iterable[str], prefix: str = "") -> None:
+        self.names = sorted(set(names), key=natural_key)
+        self.prefix = prefix
+        self._known = set(self.names)
+        self._numbered: dict[int, list[tuple[str, str]]] = defaultdict(list)
+        for name in self.names:
+            if parts := _NUMBERED.fullmatch(name):
+                self._numbered[int(parts[2])].append((parts[1].casefold(), name))
+
+    def full_name(self, name: str) -> str:
+        return f"{self.prefix}-{name}"
+
+    def find(self, typed: str) -> list[str]:
+        """Return the names that `typed` stands for; none if it is unknown or ambiguous."""
+        for text in (typed, typed.removeprefix(f"{self.prefix}-") if self.prefix else typed):
+            if text in self._known:
+                return [text]
+        if parts := _NUMBERED.fullmatch(text):
+            return self._by_number(parts[1], int(parts[2]))
+        if parts := _RANGE.fullmatch(text):
+            letters, first, last = parts[1], int(parts[2]), int(parts[3])
+            if self._by_number(letters, first) and self._by_number(letters, last):
+                inside = (number for number in sorted(self._numbered) if first <= number <= last)
+                return [name for number in inside for name in self._by_number(letters, number)]
+        return []
+
+    def remedy(self, typed: str) -> str:
+        close = None if typed[:1].isdigit() else nearest(typed, self.names, cutoff=0.75)
+        question = f"Did you mean '{close}'? " if close else ""
+        return f"{question}{self.prefix or 'It'} has {self.describe(self.names)}."
+
+    def describe(self, names: Sequence[str]) -> str:
+        """Return some of the names as `--subjects` takes them: `1-16,42` where they are numbers."""
+        matches = [_NUMBERED.fullmatch(name) for name in names]
+        numbers = sorted(int(parts[2]) for parts in matches if parts)
+        if len(numbers) < len(names) or any(len(self._numbered[n]) > 1 for n in numbers):
+            return some(names, 12)
+        spans: list[list[int]] = []
+        for number in numbers:
+            if spans and number == spans[-1][1] + 1:
+                spans[-1][1] = number
+            else:
+                spans.append([number, number])
+        return ",".join(f"{a}" if a == b else f"{a}-{b}" for a, b in spans)
+
+    def _by_number(self, letters: str, number: int) -> list[str]:
+        letters = letters.casefold()
+        fits = [
+            name
+            for own, name in self._numbered.get(number, [])
+            if letters in ("", own) or (not own and letters in _USUAL_PREFIXES)
+        ]
+        return fits if len(fits) == 1 else []
+
+
+def find_subjects(typed: Iterable[str], rosters: Sequence[Roster]) -> set[str]:
+    """Return the full names of the subjects typed. Raises LookupError with a remedy."""
+    found: set[str] = set()
+    for text in typed:
+        names = [roster.full_name(name) for roster in rosters for name in roster.find(text)]
+        if not names:
+            remedies = " ".join(roster.remedy(text) for roster in rosters)
+            raise LookupError(f"there is no subject '{text}'. {remedies}")
+        found.update(names)
+    return found

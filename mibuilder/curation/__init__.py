@@ -1,0 +1,1 @@
+"""Decisions that need many recordings, one module for each step."""

@@ -1,0 +1,43 @@
+"""What every curation step provides."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.options import Layout, Named
+from mibuilder.core.registry import Registry
+from mibuilder.core.subjects import Roster
+from mibuilder.curation.corpus import Corpus, CurationLog
+
+
+class Census(NamedTuple):
+    """Who there is, before anything is read."""
+
+    rosters: Sequence[Roster]
+    """Every subject of each source, whether built or not."""
+    sessions: Mapping[str, Sequence[str]]
+    """The sessions of each subject, by full name, where they are known."""
+
+
+class CurationStep(Named):
+    """Excludes or flags stored trials. What it excludes stays in the `unpruned` config."""
+
+    needs_labels: ClassVar[bool] = False
+
+    def plan(self, layout: Layout) -> None:
+        """Raise SettingError if the step cannot work on such data."""
+        if self.needs_labels and not layout.labelled:
+            raise SettingError(
+                "", "needs labelled trials, but the cleaning gives windows. Use `curation: none`."
+            )
+
+    def resolve(self, census: Census) -> Self:
+        """Return the step with the names in its settings checked and written in full."""
+        return self
+
+    @abstractmethod
+    def apply(self, corpus: Corpus, log: CurationLog) -> None: ...
+
+
+CURATION_STEPS = Registry("mibuilder.curation", CurationStep, "mibuilder.curation")  # type: ignore[type-abstract]

@@ -1,0 +1,61 @@
+from typing import Self
+
+from pydantic import Field
+
+from mibuilder.core.errors import SettingError, some
+from mibuilder.core.records import Level, Origin
+from mibuilder.core.subjects import Names, Roster, find_subjects
+from mibuilder.curation.base import Census, CurationStep
+from mibuilder.curation.corpus import Corpus, CurationLog
+
+
+class Drop(CurationStep):
+    """Exclude the subjects and sessions that you list.
+
+    A listed subject in `validation` or `test` is flagged and kept, so that every recipe is scored
+    on the same trials, unless you set `held_out`.
+    """
+
+    name = "drop"
+    subjects: Names = Field((), description="Subjects, such as `[S3, 10-12]`.")
+    sessions: dict[str, Names] = Field({}, description="Sessions by subject, such as `{S2: [7]}`.")
+    why: str = Field("", description="Your reason, for the manifest.")
+    held_out: bool = Field(False, description="Apply the lists to held-out subjects too.")
+
+    def resolve(self, census: Census) -> Self:
+        def find(key: str, typed: tuple[str, ...]) -> list[str]:
+            try:
+                return sorted(find_subjects(typed, census.rosters))
+            except LookupError as error:
+                raise SettingError(key, f"is wrong: {error}") from error
+
+        sessions: dict[str, tuple[str, ...]] = {}
+        for typed, listed in self.sessions.items():
+            for subject in find(f"sessions.{typed}", (typed,)):
+                roster = Roster(census.sessions.get(subject, listed))
+                if unknown := [session for session in listed if not roster.find(session)]:
+                    raise SettingError(
+                        f"sessions.{typed}",
+                        f"lists {some(unknown)}, but {subject} has the sessions "
+                        f"{some(roster.names, 20)}. List only those.",
+                    )
+                found = (name for session in listed for name in roster.find(session))
+                sessions[subject] = (*sessions.get(subject, ()), *found)
+        subjects = tuple(find("subjects", self.subjects))
+        return self.model_copy(update={"subjects": subjects, "sessions": sessions})
+
+    def apply(self, corpus: Corpus, log: CurationLog) -> None:
+        for subject in corpus.subjects:
+            listed: list[tuple[Level, Origin]] = [
+                ("session", subject._replace(session=session))
+                for session in self.sessions.get(subject.subject, ())
+                if session in corpus.sessions(subject)
+            ]
+            if subject.subject in self.subjects:
+                listed = [("subject", subject)]
+            for level, origin in listed:
+                if corpus.split(subject) == "train" or self.held_out:
+                    log.exclude(level, origin, "listed", self.why)
+                else:
+                    detail = f"kept, as it is in {corpus.split(subject)}; see `drop.held_out`"
+                    log.note(level, origin, "flagged", "listed_but_held_out", detail)

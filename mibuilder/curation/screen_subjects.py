@@ -1,0 +1,121 @@
+from collections import Counter
+from itertools import groupby
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mibuilder.core.records import Origin, seed_of
+from mibuilder.curation.base import CurationStep
+from mibuilder.curation.corpus import Corpus, CurationLog, SubjectTrials
+from mibuilder.dsp.statistics import wilson_bounds
+from mibuilder.models.tangent import (
+    out_of_fold_probabilities,
+    stratified_folds,
+    tangent_features,
+)
+
+_FOLDS = 5
+_RISK = 0.05
+_FEWEST_PEERS = 3
+_MOST_EXCLUDED = 1 / 3
+
+
+class _Score(NamedTuple):
+    subject: Origin
+    accuracy: float
+    chance: float
+    trials: float
+    """How many trials of equal classes would give the balanced accuracy its precision."""
+
+    def bounds(self, tail: float) -> tuple[float, float]:
+        return wilson_bounds(self.accuracy, self.trials, tail)
+
+    def describe(self) -> str:
+        low, high = self.bounds(_RISK / 2)
+        return (
+            f"accuracy {self.accuracy:.2f}, 95 % interval {low:.2f} to {high:.2f}, "
+            f"chance {self.chance:.2f}"
+        )
+
+
+class ScreenSubjects(CurationStep):
+    """Exclude training subjects whose classes cannot be told apart.
+
+    The score is the balanced accuracy of a tangent-space classifier in five folds within the
+    subject. `auto` excludes only on evidence: the subject must be no better than chance, and worse
+    than the median subject of its source even at the top of its interval, which is widened for
+    the number of subjects tested. It never excludes more than a third. A subject far below chance
+    is flagged.
+    """
+
+    name = "screen_subjects"
+    needs_labels = True
+    min_accuracy: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = Field(
+        "auto", description="Exclude below this accuracy, from 0 to 1; or `auto`."
+    )
+
+    def apply(self, corpus: Corpus, log: CurationLog) -> None:
+        by_source = sorted(corpus.training_subjects, key=lambda subject: subject.source)
+        for _, subjects in groupby(by_source, key=lambda subject: subject.source):
+            measured = (self._score(who, corpus.trials(who, log), log) for who in subjects)
+            scores = [score for score in measured if score]
+            cuts = self._cuts(scores)
+            for score in scores:
+                self._record(score, cuts.get(score.subject), _RISK / len(scores), log)
+
+    def _score(self, subject: Origin, trials: SubjectTrials, log: CurationLog) -> _Score | None:
+        counts = Counter(row.label for row in trials.rows)
+        classes = sorted(str(label) for label, count in counts.items() if count >= _FOLDS)
+        if len(classes) < 2 or not trials.covariances.any():
+            if trials.rows:
+                detail = f"screening needs two classes of {_FOLDS} trials each"
+                log.note("subject", subject, "kept", "not_screened", detail)
+            return None
+        used = [i for i, row in enumerate(trials.rows) if row.label in classes]
+        labels = np.array([classes.index(str(trials.rows[i].label)) for i in used])
+        features = tangent_features(trials.covariances[used], self.engine)
+        folds = stratified_folds(labels, _FOLDS, seed_of(subject.subject))
+        predicted = out_of_fold_probabilities(features, labels, folds, self.engine).argmax(axis=1)
+        sizes = np.bincount(labels)
+        accuracy = float(np.mean(np.bincount(labels, predicted == labels) / sizes))
+        return _Score(
+            subject, accuracy, 1 / len(classes), len(sizes) ** 2 / float(np.sum(1 / sizes))
+        )
+
+    def _cuts(self, scores: list[_Score]) -> dict[Origin, float]:
+        """Return the subjects to exclude, each with the accuracy that it fell short of."""
+        if self.min_accuracy != "auto":
+            return {s.subject: self.min_accuracy for s in scores if s.accuracy < self.min_accuracy}
+        if len(scores) < _FEWEST_PEERS:
+            return {}
+        median = float(np.median([score.accuracy for score in scores]))
+        # Nobody is truly worse than chance within their own trials, so less than that is noise.
+        weak = [
+            score
+            for score in sorted(scores, key=lambda score: score.accuracy)
+            if score.bounds(_RISK / 2)[0] <= score.chance
+            and wilson_bounds(max(score.accuracy, score.chance), score.trials, _RISK / len(scores))[
+                1
+            ]
+            < median
+        ]
+        return {score.subject: median for score in weak[: int(len(scores) * _MOST_EXCLUDED)]}
+
+    def _record(self, score: _Score, cut: float | None, tail: float, log: CurationLog) -> None:
+        subject, accuracy, detail = score.subject, score.accuracy, score.describe()
+        log.subject_scores["subject_accuracy"][subject] = accuracy
+        if cut is None:
+            log.note("subject", subject, "kept", "screened", detail, score=accuracy)
+        else:
+            log.exclude("subject", subject, "low_accuracy", detail, score=accuracy, threshold=cut)
+        if score.bounds(tail / 10)[1] < score.chance:
+            log.note(
+                "subject",
+                subject,
+                "flagged",
+                "below_chance",
+                detail,
+                score=accuracy,
+                threshold=score.chance,
+            )

@@ -1,0 +1,1 @@
+"""Array mathematics: no files, no recipes, no logging."""

@@ -1,0 +1,89 @@
+"""Covariance matrices and their geometry."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+
+# Real EEG spans about six decades of variance across directions; rounding lies far below.
+RANK_TOLERANCE = 1e-8
+_WILD_POWER = 10.0
+_MEAN_ITERATIONS = 50
+_MEAN_TOLERANCE = 1e-7
+
+
+def covariances(signal: Samples) -> Matrix:
+    """Return (trials, channels, channels) covariances of (trials, channels, samples)."""
+    out = np.empty((*signal.shape[:2], signal.shape[1]))
+    for trial, target in zip(signal, out, strict=True):
+        centred = trial - trial.mean(axis=-1, keepdims=True, dtype=np.float64)
+        np.matmul(centred, centred.T, out=target)
+    return out / int(signal.shape[-1])
+
+
+def tamed_mean(matrices: Matrix) -> Matrix:
+    """Return the mean covariance, with no trial counting for more than ten typical ones."""
+    power = np.trace(matrices, axis1=1, axis2=2)
+    limit = _WILD_POWER * np.median(power)
+    weights = np.ones(len(power)) if limit <= 0 else limit / np.maximum(power, limit)
+    return np.tensordot(weights, matrices, axes=1) / len(matrices)
+
+
+def spanned(covariance: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the eigenvalues (rank,) and eigenvectors (channels, rank) that hold signal."""
+    values, vectors = np.linalg.eigh(covariance)
+    real = values > max(values[-1], 0) * RANK_TOLERANCE
+    return values[real], vectors[:, real]
+
+
+def whitening_pair(covariance: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the inverse square root of a covariance on its true rank, and its square root.
+
+    Interpolation and average referencing leave empty directions; inverting those would turn
+    rounding error into signal.
+    """
+    values, vectors = spanned(covariance)
+    return vectors / np.sqrt(values) @ vectors.T, vectors * np.sqrt(values) @ vectors.T
+
+
+def map_eigenvalues(matrices: Matrix, function: Callable[[Matrix], Matrix]) -> Matrix:
+    """Apply a function to the eigenvalues of symmetric (..., n, n) matrices."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray(vectors * function(values)[..., None, :] @ vectors.swapaxes(-1, -2))
+
+
+def whitened(matrices: Matrix, floor: float) -> tuple[Matrix, Matrix]:
+    """Return the matrices in the (rank, rank) space where their mean is the identity.
+
+    `floor` is added to each diagonal there, since one trial may span less than all do together.
+    The (channels, rank) matrix that is returned second leads back.
+    """
+    values, vectors = spanned(tamed_mean(matrices))
+    inward = vectors / np.sqrt(values)
+    return inward.T @ matrices @ inward + floor * np.eye(len(values)), vectors * np.sqrt(values)
+
+
+def riemann_mean(matrices: Matrix) -> Matrix:
+    """Return the affine-invariant mean of positive definite (trials, n, n) matrices."""
+    mean = map_eigenvalues(map_eigenvalues(matrices, np.log).mean(axis=0), np.exp)
+    step, previous = 1.0, np.inf
+    for _ in range(_MEAN_ITERATIONS):
+        root = map_eigenvalues(mean, np.sqrt)
+        inward = np.linalg.inv(root)
+        direction = map_eigenvalues(inward @ matrices @ inward, np.log).mean(axis=0)
+        size = float(np.linalg.norm(direction))
+        if size < _MEAN_TOLERANCE:
+            break
+        if size >= previous:
+            step /= 2
+        previous = size
+        mean = root @ map_eigenvalues(step * direction, np.exp) @ root
+    return mean
+
+
+def tangent_vectors(matrices: Matrix) -> Matrix:
+    """Return (trials, n (n + 1) / 2) coordinates in the tangent space at the identity."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    logs = map_eigenvalues(matrices, np.log)
+    return np.asarray(logs[:, rows, columns] * np.where(rows == columns, 1.0, np.sqrt(2)))

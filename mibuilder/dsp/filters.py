@@ -1,0 +1,52 @@
+"""Zero-phase FIR filters, equal to MNE's defaults but without SciPy's second of import time."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+
+_HAMMING_LENGTH = 3.3  # a Hamming-windowed sinc needs 3.3 / transition width seconds
+
+
+@lru_cache(maxsize=32)
+def band_kernel(rate: float, low: float | None, high: float | None) -> Matrix:
+    """Return the odd, symmetric kernel that passes `low` to `high` Hz; None leaves an edge out."""
+    passed = np.ones(1)
+    if high is not None:
+        width = min(max(0.25 * high, 2.0), rate / 2 - high)
+        passed = _lowpass(rate, high + width / 2, width)
+    if low is None:
+        return passed
+    width = min(max(0.25 * low, 2.0), low)
+    removed = _lowpass(rate, low - width / 2, width)
+    size = max(len(passed), len(removed))
+    return np.pad(passed, (size - len(passed)) // 2) - np.pad(removed, (size - len(removed)) // 2)
+
+
+def _lowpass(rate: float, cutoff: float, width: float) -> Matrix:
+    size = round(_HAMMING_LENGTH * rate / width) | 1
+    kernel = np.sinc(2 * cutoff / rate * (np.arange(size) - size // 2)) * np.hamming(size)
+    return np.asarray(kernel / kernel.sum())
+
+
+def convolve_valid(signal: Samples, kernel: Matrix) -> Samples:
+    """Filter (..., samples), returning the `samples - len(kernel) + 1` fully covered values."""
+    samples = signal.shape[-1]
+    size = fast_length(samples)
+    # An amplifier's offset can be 10^5 times the EEG, which float32's FFT would round away.
+    offset = signal.mean(axis=-1, keepdims=True)
+    padded = np.zeros((*signal.shape[:-1], size), dtype=np.float32)
+    np.subtract(signal, offset, out=padded[..., :samples])
+    # With a norm, NumPy keeps the forward transform in float32; without one it uses float64.
+    spectrum = np.fft.rfft(padded, norm="ortho")
+    spectrum *= np.fft.rfft(kernel, size).astype(np.complex64)
+    filtered = np.fft.irfft(spectrum, size, norm="ortho")[..., len(kernel) - 1 : samples]
+    return np.asarray(filtered + offset * np.float32(kernel.sum()), dtype=np.float32)
+
+
+@lru_cache(maxsize=1024)
+def fast_length(samples: int) -> int:
+    """Return a length of at least `samples` whose only factors are 2, 3 and 5."""
+    odd_parts = (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    return min(odd << (-(-samples // odd) - 1).bit_length() for odd in odd_parts)

@@ -1,0 +1,49 @@
+"""Weights that estimate electrodes from others. Positions are (electrodes, 3) unit vectors."""
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask, Matrix
+
+_STIFFNESS = 4
+_LEGENDRE_TERMS = 50
+_SMOOTHING = 1e-5
+
+MIN_SPLINE_ELECTRODES = 12
+MAX_SPLINE_GAIN = 2.0
+
+
+def spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
+    """Return (wanted, known) spherical-spline weights, with MNE's constants.
+
+    After "Spherical splines for scalp potential and current density mapping" by Perrin, Pernier,
+    Bertrand and Echallier.
+    """
+    count = len(known)
+    system = np.ones((count + 1, count + 1))
+    system[:count, :count] = _green(known @ known.T) + _SMOOTHING * np.eye(count)
+    system[count, count] = 0
+    targets = np.vstack([_green(known @ wanted.T), np.ones(len(wanted))])
+    return np.asarray(np.linalg.solve(system, targets)[:count].T, dtype=np.float64)
+
+
+def _green(cosines: Matrix) -> Matrix:
+    n = np.arange(1.0, _LEGENDRE_TERMS + 1)
+    terms = (2 * n + 1) / ((n * (n + 1)) ** _STIFFNESS * 4 * np.pi)
+    return np.asarray(np.polynomial.legendre.legval(cosines, np.concatenate([[0], terms])))
+
+
+def distance_weights(known: Matrix, wanted: Matrix) -> Matrix:
+    """Return (wanted, known) weights of 1 / distance, each row summing to one."""
+    distances = np.linalg.norm(wanted[:, None] - known[None], axis=-1)
+    weights = 1 / np.maximum(distances, 1e-9)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def spline_is_supported(weights: Matrix) -> Mask:
+    """Say for each wanted electrode whether the cap supports its spline.
+
+    Outside the area that a cap covers, a spline extrapolates with large weights of both signs.
+    Their norm is the factor by which it multiplies each electrode's own noise.
+    """
+    dense = weights.shape[1] >= MIN_SPLINE_ELECTRODES
+    return np.asarray(dense & (np.linalg.norm(weights, axis=1) <= MAX_SPLINE_GAIN))

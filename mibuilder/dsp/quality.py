@@ -1,0 +1,50 @@
+"""Measures of whether a signal is EEG at all, and of how well a channel agrees with the others."""
+
+import numpy as np
+
+from mibuilder.core.arrays import Indices, Mask, Matrix, Samples
+
+_RHYTHM_BAND = (7.0, 30.0)
+_RHYTHM_HALF_WIDTH = 2.0
+_RHYTHM_SHARE = 0.8
+
+
+def block_amplitudes(signal: Samples, block: int) -> Matrix:
+    """Return the (channels, blocks) spread about each block's own straight line.
+
+    An amplifier's offset and drift do not count, so this is the size of the EEG itself.
+    """
+    count = signal.shape[-1] // block
+    blocks = signal[:, : count * block].reshape(len(signal), count, block).astype(np.float64)
+    blocks -= blocks.mean(axis=-1, keepdims=True)
+    ramp = np.arange(block) - (block - 1) / 2
+    slope = blocks @ (ramp / np.linalg.norm(ramp))
+    energy = np.einsum("cbt,cbt->cb", blocks, blocks) - slope**2
+    return np.asarray(np.sqrt(np.maximum(energy, 0) / block))
+
+
+def true_runs(mask: Mask) -> Indices:
+    """Return the (runs, 2) starts and stops of the runs of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def spread_and_agreement(signal: Samples) -> tuple[Matrix, Matrix]:
+    """Return each channel's standard deviation and its largest correlation with another.
+
+    The signal is (trials, channels, samples), and both results are (trials, channels).
+    """
+    centred = signal - signal.mean(axis=-1, keepdims=True)
+    products = (centred @ centred.swapaxes(1, 2)).astype(np.float64)
+    norms = np.sqrt(np.einsum("tcc->tc", products))
+    scale = np.maximum(norms, 1e-30)
+    correlations = np.abs(products) / scale[:, :, None] / scale[:, None, :]
+    correlations *= 1 - np.eye(signal.shape[1])
+    return norms / np.sqrt(signal.shape[-1]), correlations.max(axis=-1)
+
+
+def is_rhythm(power: Matrix, frequencies: Matrix) -> bool:
+    """Say whether a spectrum is one narrow peak in the mu or beta band."""
+    peak = frequencies[np.argmax(power)]
+    near = np.abs(frequencies - peak) <= _RHYTHM_HALF_WIDTH
+    in_band = _RHYTHM_BAND[0] <= peak <= _RHYTHM_BAND[1]
+    return bool(in_band and power[near].sum() > _RHYTHM_SHARE * power.sum())

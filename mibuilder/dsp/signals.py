@@ -1,0 +1,85 @@
+"""Signals that are computed only where they are read, so that length costs no memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.records import Signal
+from mibuilder.dsp.filters import convolve_valid
+from mibuilder.dsp.resampling import input_span, resample_span, resampled_length
+
+
+@dataclass(frozen=True)
+class InMemory:
+    values: Samples
+
+    @property
+    def samples(self) -> int:
+        return int(self.values.shape[-1])
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.values[:, start:stop]
+
+
+@dataclass(frozen=True)
+class Cropped:
+    signal: Signal
+    first: int
+    samples: int
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.signal.read(self.first + start, self.first + stop)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    signal: Signal
+    kernel: Matrix
+
+    @property
+    def samples(self) -> int:
+        return self.signal.samples
+
+    def read(self, start: int, stop: int) -> Samples:
+        reach = len(self.kernel) // 2
+        return convolve_valid(read_reflected(self.signal, start - reach, stop + reach), self.kernel)
+
+
+@dataclass(frozen=True)
+class Resampled:
+    signal: Signal
+    ratio: Fraction
+
+    @property
+    def samples(self) -> int:
+        return resampled_length(self.signal.samples, self.ratio)
+
+    def read(self, start: int, stop: int) -> Samples:
+        needed = read_reflected(self.signal, *input_span(start, stop, self.ratio))
+        return resample_span(needed, start, stop, self.ratio)
+
+
+def read_all(signal: Signal) -> Samples:
+    return signal.read(0, signal.samples)
+
+
+def read_chunks(signal: Signal, size: int) -> Iterator[tuple[int, Samples]]:
+    """Yield the whole signal in order, as (first sample, values)."""
+    for start in range(0, signal.samples, size):
+        yield start, signal.read(start, min(start + size, signal.samples))
+
+
+def read_reflected(signal: Signal, start: int, stop: int) -> Samples:
+    """Read a span that may pass the ends, where the signal goes on by odd reflection."""
+    before, after = max(0, -start), max(0, stop - signal.samples)
+    if not before and not after:
+        return signal.read(start, stop)
+    first = max(0, min(start, signal.samples - 1 - after))
+    last = min(signal.samples, max(stop, before + 1))
+    inside = signal.read(first, last)
+    padded = np.pad(inside, ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
+    offset = start + before - first
+    return padded[:, offset : offset + stop - start]

@@ -1,0 +1,1 @@
+"""Plan, run, cache and resume a build."""

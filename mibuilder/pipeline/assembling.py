@@ -1,0 +1,116 @@
+"""The part of a build that has work to do: clean what is not cached, curate, write the folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mibuilder.core.cleaned import CleanedUnit
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.records import Shape
+from mibuilder.curation.corpus import Corpus, CurationLog
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.environment import package_versions
+from mibuilder.pipeline.inputs import Inputs, in_threads
+from mibuilder.pipeline.job import Job
+from mibuilder.pipeline.outcomes import refuse_broken, refuse_empty
+from mibuilder.pipeline.planning import Plan, probe_rates
+from mibuilder.pipeline.progress import Progress, counter
+from mibuilder.pipeline.workers import run_tasks, single_threaded
+from mibuilder.report.card import credit, render_card
+from mibuilder.store.folder import replacing
+from mibuilder.store.record import CARD, BuildRecord, write_record
+from mibuilder.store.writing import Contents, Written, write_tables
+
+
+def clean_units(
+    plan: Plan,
+    keys: Sequence[str],
+    inputs: Inputs,
+    cache: Cache,
+    workers: int,
+    progress: Progress | None,
+) -> tuple[list[CleanedUnit], int]:
+    """Return every unit cleaned, and how many of them were not in the cache."""
+    with cache.scratch() as scratch:
+        cached = in_threads(lambda key: cache.get(key, scratch), keys, lambda: None)
+        jobs = [
+            Job(
+                unit,
+                key,
+                {path: inputs.stamps[path] for path in unit.paths.values()},
+                cache,
+                scratch,
+            )
+            for unit, key, found in zip(plan.units, keys, cached, strict=True)
+            if found is None
+        ]
+        probe_rates([job.unit for job in jobs])
+        advance = counter(progress, "Cleaning", len(jobs))
+        run_tasks(jobs, max(1, min(workers, len(jobs))), advance)
+    pairs = zip(keys, cached, strict=True)
+    return [found or CleanedUnit.open(cache.entry(key)) for key, found in pairs], len(jobs)
+
+
+def write_dataset(
+    plan: Plan, units: Sequence[CleanedUnit], inputs: Inputs, out: Path, key: str, strict: bool
+) -> BuildRecord:
+    shapes = [unit.shape for unit in units if unit.shape]
+    for shape in shapes:
+        shapes[0].require_same(shape)
+    log = _curate(plan, units)
+    contents = Contents(
+        units=units,
+        splits=plan.splits,
+        classes=plan.classes,
+        decisions=[*plan.decisions, *inputs.decisions, *log.decisions],
+        exclusion=log.exclusion,
+        trial_scores=log.scores,
+        subject_scores=log.subject_scores,
+        ignored_files=plan.ignored_files,
+    )
+    with replacing(out) as folder:
+        written = write_tables(folder, contents)
+        refuse_empty(written.counts)
+        if strict:
+            refuse_broken(written.counts)
+        record = _record(plan, inputs, shapes[0], written, key)
+        (folder / CARD).write_text(render_card(record), encoding="utf-8", newline="\n")
+        record.outputs[CARD] = sha256_of_file(folder / CARD)
+        write_record(folder, record)
+    return record
+
+
+def _curate(plan: Plan, units: Sequence[CleanedUnit]) -> CurationLog:
+    log, corpus = CurationLog(), Corpus(units, plan.splits)
+    for step in plan.curation:
+        with single_threaded(step.engine):
+            step.apply(corpus, log.at(step.name))
+    return log
+
+
+def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str) -> BuildRecord:
+    recipe = plan.recipe
+    sources = [placed.item for placed in recipe.sources]
+    steps = [*(placed.item for placed in recipe.cleaning.steps), *plan.curation]
+    files: dict[str, dict[str, str]] = {source.title: {} for source in sources}
+    for unit in plan.units:
+        for file, path in unit.paths.items():
+            files[unit.source.title][file] = inputs.hashes[path]
+    return BuildRecord(
+        generator="mibuilder",
+        key=key,
+        recipe=recipe.resolved(),
+        sources=[credit(source.title, source.facts) for source in sources],
+        steps={step.name: step.version for step in steps},
+        packages=package_versions(),
+        kind="trials" if plan.classes else "windows",
+        channels=list(shape.channels),
+        rate=shape.rate,
+        samples=shape.samples,
+        unit=recipe.layout_of(sources[0]).unit,
+        labels=list(plan.classes),
+        counts=written.counts,
+        subjects=plan.splits,
+        configs=written.configs,
+        inputs=files,
+        outputs=written.hashes,
+    )

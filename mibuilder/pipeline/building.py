@@ -1,0 +1,182 @@
+"""`mibuilder.build`."""
+
+import errno
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, TypedDict, Unpack, overload
+
+from mibuilder.core.errors import BuildError, InputError
+from mibuilder.core.hashing import sha256_of_json
+from mibuilder.core.scratch import require_writable
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint
+from mibuilder.pipeline.estimating import Estimate, estimate
+from mibuilder.pipeline.inputs import gather_inputs
+from mibuilder.pipeline.outcomes import refuse_broken
+from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
+from mibuilder.pipeline.progress import Progress
+from mibuilder.recipe.loading import load_recipe
+from mibuilder.report.summary import Summary
+from mibuilder.store.folder import current_record, recover, require_replaceable
+
+PathLike = str | os.PathLike[str]
+ORGANISATION = "clean-mi"
+
+
+class _Options(TypedDict, total=False):
+    data: PathLike | None
+    subjects: str | int | Iterable[str | int] | None
+    labels: str | Iterable[str] | None
+    set: Mapping[str, object] | Sequence[str]
+    workers: int | None
+    cache: PathLike | None
+    report: bool
+    strict: bool
+    progress: Progress | None
+
+
+@overload
+def build(
+    recipe: PathLike,
+    out: PathLike | None = None,
+    *,
+    dry_run: Literal[False] = False,
+    **options: Unpack[_Options],
+) -> Summary: ...
+
+
+@overload
+def build(
+    recipe: PathLike, out: PathLike | None = None, *, dry_run: bool, **options: Unpack[_Options]
+) -> Summary | Estimate: ...
+
+
+def build(
+    recipe: PathLike,
+    out: PathLike | None = None,
+    *,
+    data: PathLike | None = None,
+    subjects: str | int | Iterable[str | int] | None = None,
+    labels: str | Iterable[str] | None = None,
+    set: Mapping[str, object] | Sequence[str] = (),
+    workers: int | None = None,
+    cache: PathLike | None = None,
+    report: bool = True,
+    strict: bool = False,
+    dry_run: bool = False,
+    progress: Progress | None = None,
+) -> Summary | Estimate:
+    """Build a dataset folder that `datasets.load_dataset` reads, and return its summary.
+
+    Args:
+        recipe: A YAML file, or the name of a built-in recipe.
+        out: The dataset folder; `clean-mi/<name>` by default.
+        data: A local copy of the source. It is only read, and nothing is downloaded.
+        subjects: Such as `"1-16,42"` or `[1, 2]`; all by default.
+        labels: The classes to build; all by default.
+        set: Changes to the recipe, as `{"cleaning.bandpass.low": 4}` or `["curation=none"]`.
+        workers: How many processes clean at once; one for each core by default.
+        cache: Where cleaned units and downloads are kept.
+        report: False leaves out whatever serves only the report.
+        strict: Fail on a broken recording instead of dropping it.
+        dry_run: Return an estimate of the files, download and disk, and write nothing.
+        progress: Called with a stage's name, the items done and their total.
+
+    Raises:
+        InputError: The recipe, an argument or the data is wrong. The folder is unchanged.
+        BuildError: A passing fault. The folder is unchanged, and the next build resumes.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. Use 1 or more.")
+    with _explaining_system_faults():
+        loaded = load_recipe(
+            recipe,
+            overrides=_overrides(set),
+            data=None if data is None else Path(data),
+            subjects=_commas(subjects),
+            labels=_commas(labels),
+        )
+        folder = Path(ORGANISATION, loaded.header.name) if out is None else Path(out).expanduser()
+        store = Cache.at(cache)
+        plan = make_plan(loaded, store.downloads)
+        _check_places(folder, store)
+        if dry_run:
+            probe_rates(plan.units)
+            return estimate(plan, folder)
+        return _run(plan, folder, store, workers or _cores(), strict, progress)
+
+
+def _run(
+    plan: Plan, out: Path, cache: Cache, workers: int, strict: bool, progress: Progress | None
+) -> Summary:
+    recover(out)
+    inputs = gather_inputs(plan, cache, progress)
+    keys = [unit.key(inputs.hashes, fingerprint(CLEANING_CODE)) for unit in plan.units]
+    curation = [step.version for step in plan.curation]
+    key = sha256_of_json(
+        [
+            keys,
+            plan.recipe.resolved(),
+            plan.splits,
+            curation,
+            plan.decisions,
+            plan.ignored_files,
+            fingerprint(),
+        ]
+    )
+    if record := current_record(out, key):
+        if strict:
+            refuse_broken(record.counts)
+        return Summary.of(out, record)
+
+    # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
+    from mibuilder.pipeline.assembling import clean_units, write_dataset
+
+    units, cleaned = clean_units(plan, keys, inputs, cache, workers, progress)
+    return Summary.of(out, write_dataset(plan, units, inputs, out, key, strict), cleaned)
+
+
+def _check_places(out: Path, cache: Cache) -> None:
+    if cache.root.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"The cache {cache.root} lies inside {out}. Choose another with --cache.")
+    require_replaceable(out)
+    require_writable(cache.root, "Choose another folder with --cache")
+
+
+@contextmanager
+def _explaining_system_faults() -> Iterator[None]:
+    resumes = "The previous dataset is untouched, and the next build resumes."
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(f"{error.filename}: permission denied. Check who may use it.") from error
+    except MemoryError as error:
+        raise BuildError(f"Memory ran out. Use fewer --workers. {resumes}") from error
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space, or move --cache and --out. " if full else ""
+        raise BuildError(
+            f"The system refused to read or write: {error}. {remedy}{resumes}"
+        ) from error
+
+
+def _overrides(given: Mapping[str, object] | Sequence[str]) -> list[str]:
+    if not isinstance(given, Mapping):
+        return [given] if isinstance(given, str) else list(given)
+    return [
+        f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
+        for key, value in given.items()
+    ]
+
+
+def _commas(given: str | int | Iterable[str | int] | None) -> str | None:
+    if given is None:
+        return None
+    return str(given) if isinstance(given, str | int) else ",".join(map(str, given))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

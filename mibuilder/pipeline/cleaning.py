@@ -1,0 +1,103 @@
+"""Running the steps over a unit's recordings, as a stream of batches."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Origin, Recording, Row, Trials
+from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
+from mibuilder.pipeline.spool import Spool
+from mibuilder.pipeline.unit import Unit
+from mibuilder.sources.admission import admit
+from mibuilder.sources.base import Entry
+from mibuilder.steps.base import CutStep, GroupStep, RecordingStep, Step, TrialStep
+
+
+def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
+    """Yield the unit's finished trials. Once they are all taken, the log is complete."""
+    steps = [placed.item for placed in unit.cleaning.steps]
+    at, cutter = next((i, step) for i, step in enumerate(steps) if isinstance(step, CutStep))
+    read: dict[Origin, list[Row]] = {}
+    stream: Iterable[Trials] = (
+        trials
+        for entry in unit.entries
+        for recording in _recordings(unit, entry, log)
+        for trials in _cut(recording, steps[:at], cutter, read, log)
+    )
+    for step in steps[at + 1 :]:
+        stream = _through(step, stream, log.at(step.name), scratch)
+    yield from stream
+    for origin, rows in read.items():
+        _conclude(origin, rows, bool(unit.classes), log.at(cutter.name))
+
+
+def _recordings(unit: Unit, entry: Entry, log: DecisionLog) -> Iterator[Recording]:
+    try:
+        for recording in unit.source.read(entry, unit.paths, log):
+            unit.check(entry, recording.rate)
+            cues = tuple(replace(cue, chosen=cue.label in unit.classes) for cue in recording.cues)
+            yield replace(recording, cues=cues)
+    except BrokenRecording as fault:
+        log.note("recording", unit.source.origin(entry), "dropped", fault.reason, fault.detail)
+
+
+def _cut(
+    recording: Recording,
+    before: Sequence[Step],
+    cutter: CutStep,
+    read: dict[Origin, list[Row]],
+    log: DecisionLog,
+) -> Iterator[Trials]:
+    here = log
+    try:
+        cleaned = admit(recording, here)
+        for step in before:
+            assert isinstance(step, RecordingStep)
+            cleaned = step.apply_to_recording(cleaned, here := log.at(step.name))
+    except BrokenRecording as fault:
+        here.note("recording", recording.origin, "dropped", fault.reason, fault.detail)
+        for row in cutter.find(recording, DecisionLog()):
+            log.found.append(row)
+            here.drop_row(row, fault.reason, "its recording is dropped")
+        return
+    here = log.at(cutter.name)
+    rows = read[recording.origin] = cutter.find(cleaned, here)
+    log.found += rows
+    yield from cutter.cut(cleaned, [row for row in rows if row.id not in log.dropped], here)
+
+
+def _through(
+    step: Step, stream: Iterable[Trials], log: DecisionLog, scratch: Path
+) -> Iterator[Trials]:
+    if isinstance(step, TrialStep):
+        yield from filter(len, (step.apply(trials, log) for trials in stream))
+        return
+    assert isinstance(step, GroupStep)
+    fields = {"recording": len(Origin._fields), "session": 3, "subject": 2}[step.scope]
+    for _, group in groupby(stream, key=lambda trials: trials.origin[:fields]):
+        with Spool(scratch) as spool:
+            spool.fill(group)
+            yield from filter(len, step.apply_to_group(spool, log))
+
+
+def _conclude(origin: Origin, rows: Sequence[Row], labelled: bool, log: DecisionLog) -> None:
+    """Give a recording that was read its own row in the manifest."""
+    drops = [log.dropped[row.id] for row in rows if row.id in log.dropped]
+    kind = "trials" if labelled else "windows"
+    if len(drops) < len(rows):
+        detail = f"{len(rows) - len(drops)} of {len(rows)} {kind} are stored"
+        log.at("read").note("recording", origin, "kept", "read", detail)
+    elif drops:
+        reason = Counter(drop.reason for drop in drops).most_common(1)[0][0]
+        first = next(drop for drop in drops if drop.reason == reason)
+        detail = f"all of its {len(rows)} {kind} are dropped: {first.detail}"
+        log.at(first.step).note("recording", origin, "dropped", reason, detail)
+    elif labelled:
+        log.note("recording", origin, "dropped", NO_CHOSEN_CUES, "its cues are of other classes")
+    else:
+        detail = "it has no unbroken stretch as long as a window"
+        log.note("recording", origin, "dropped", "too_short", detail)

@@ -1,0 +1,67 @@
+"""What a build would take, for `--dry-run`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mibuilder.pipeline.planning import Plan
+from mibuilder.pipeline.unit import Unit
+from mibuilder.report.wording import counted, size
+from mibuilder.sources.base import Entry
+
+_BYTES_PER_VALUE = 3.4  # float32 after compression
+_GROWTH = 2.0  # for files that say no more than their size: 16-bit samples become float32
+_FILES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a build would read, download and write. Print it to read it."""
+
+    path: Path
+    subjects: int
+    files: tuple[Path, ...]
+    downloads: tuple[Path, ...]
+    download_bytes: int
+    dataset_bytes: int
+
+    def __str__(self) -> str:
+        missing = set(self.downloads)
+        shown = [f"  {file}{' (to download)' * (file in missing)}" for file in self.files]
+        if len(shown) > _FILES_SHOWN:
+            shown[_FILES_SHOWN - 2 : -1] = [f"  and {len(shown) - _FILES_SHOWN + 1:,} more"]
+        return "\n".join(
+            [
+                f"Would build {self.path} from {counted(len(self.files), 'file')} of "
+                f"{counted(self.subjects, 'subject')}",
+                *shown,
+                f"Download: {counted(len(missing), 'file')}, about {size(self.download_bytes)}",
+                f"Disk needed: about {size(self.download_bytes + self.dataset_bytes)}, of which "
+                f"{size(self.dataset_bytes)} is the dataset (twice that if the cache is on another "
+                "file system)",
+            ]
+        )
+
+
+def estimate(plan: Plan, out: Path) -> Estimate:
+    return Estimate(
+        path=out,
+        subjects=len(plan.splits),
+        files=tuple(dict.fromkeys(path for unit in plan.units for path in unit.paths.values())),
+        downloads=tuple(plan.downloads),
+        download_bytes=sum(remote.size or 0 for remote in plan.downloads.values()),
+        dataset_bytes=round(sum(_bytes(plan, u, entry) for u in plan.units for entry in u.entries)),
+    )
+
+
+def _bytes(plan: Plan, unit: Unit, entry: Entry) -> float:
+    layout = unit.check(entry, entry.rate)
+    seconds = entry.seconds
+    if layout.kind == "trials" and entry.trials and layout.seconds:
+        seconds = entry.trials * layout.seconds
+    if seconds and layout.channels and layout.rate:
+        return seconds * layout.channels * layout.rate * _BYTES_PER_VALUE
+    paths = [unit.paths[file] for file in entry.files]
+    return _GROWTH * sum(
+        (plan.downloads[path].size or 0) if path in plan.downloads else path.stat().st_size
+        for path in paths
+    )

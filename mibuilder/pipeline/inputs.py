@@ -1,0 +1,81 @@
+"""Getting a plan's files onto this machine, and knowing exactly what they hold."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from mibuilder.core.records import Decision
+from mibuilder.pipeline.cache import Cache, stamp
+from mibuilder.pipeline.planning import Plan
+from mibuilder.pipeline.progress import Progress, counter
+
+T = TypeVar("T")
+R = TypeVar("R")
+_THREADS = 4
+
+
+class Inputs(NamedTuple):
+    hashes: dict[Path, str]
+    stamps: dict[Path, str]
+    decisions: list[Decision]
+
+
+def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs:
+    if plan.downloads:
+        from mibuilder.sources.download import download
+
+        advance = counter(progress, "Downloading", len(plan.downloads))
+        in_threads(lambda path: download(plan.downloads[path], path), list(plan.downloads), advance)
+    stamps = {path: stamp(path) for unit in plan.units for path in unit.paths.values()}
+    paths = list(stamps)
+    advance = counter(progress, "Hashing", len(paths))
+    hashes = dict(zip(paths, in_threads(cache.input_hash, paths, advance), strict=True))
+    decisions = [
+        Decision("recording", unit.source.origin(entry), "flagged", "read", "checksum", detail)
+        for unit in plan.units
+        for entry in unit.entries
+        for file in entry.files
+        if (remote := unit.source.remote(file))
+        and remote.sha256 not in (None, hashes[unit.paths[file]])
+        and (detail := f"{file} does not have its published SHA-256")
+    ]
+    return Inputs(hashes, stamps, decisions)
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T], on_done: Callable[[], None]) -> list[R]:
+    """Map over items that wait for disks or servers.
+
+    The standard pool waits for running calls at exit, so Ctrl-C would wait for a whole download.
+    """
+    waiting = list(enumerate(items))[::-1]
+    finished: queue.SimpleQueue[tuple[int, R] | BaseException] = queue.SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            try:
+                index, item = waiting.pop()
+            except IndexError:
+                return
+            try:
+                finished.put((index, work(item)))
+            except BaseException as error:  # noqa: BLE001 - raised again below
+                finished.put(error)
+                return
+
+    threads = [threading.Thread(target=serve, daemon=True) for _ in items[:_THREADS]]
+    results = {}
+    try:
+        for thread in threads:
+            thread.start()
+        for _ in items:
+            if isinstance(result := finished.get(), BaseException):
+                raise result
+            results[result[0]] = result[1]
+            on_done()
+    finally:
+        waiting.clear()
+    for thread in threads:
+        thread.join()
+    return [results[index] for index in range(len(items))]

@@ -1,0 +1,67 @@
+"""What a worker does: clean one unit and put it in the cache. No signal goes back to the parent."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mibuilder.core.cleaned import COVARIANCES, SHARD, CleanedUnit
+from mibuilder.core.errors import BrokenRecording, BuildError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Row, Shape, Trials
+from mibuilder.dsp.covariance import covariances
+from mibuilder.pipeline.cache import Cache, stamp
+from mibuilder.pipeline.cleaning import clean
+from mibuilder.pipeline.unit import Unit
+from mibuilder.pipeline.workers import single_threaded
+from mibuilder.store.parquet import write_shard
+
+
+@dataclass(frozen=True)
+class Job:
+    unit: Unit
+    key: str
+    stamps: Mapping[Path, str]
+    """How the inputs stood when they were hashed for the key."""
+    cache: Cache
+    scratch: Path
+
+    def __call__(self) -> None:
+        folder = self.scratch / f"{self.key}-{os.urandom(4).hex()}"
+        folder.mkdir()
+        log, shapes, stored = DecisionLog(), list[Shape](), list[Row]()
+        try:
+            with single_threaded(self.unit.source.engine):
+                batches = _noted(clean(self.unit, log, folder), shapes, stored, folder)
+                write_shard(folder / SHARD, batches, self.unit.classes)
+        except BrokenRecording as fault:
+            raise BuildError(
+                f"One of {', '.join(self.unit.paths)} could be read once but not again "
+                f"({fault.detail}). Build again."
+            ) from fault
+        for path, before in self.stamps.items():
+            if stamp(path) != before:
+                raise BuildError(f"{path} changed while it was read. Build again once it is whole.")
+        CleanedUnit.seal(folder, log, stored, shapes[0] if shapes else None)
+        self.cache.put(self.key, folder)
+
+
+def _noted(
+    batches: Iterable[Trials], shapes: list[Shape], stored: list[Row], folder: Path
+) -> Iterator[Trials]:
+    """Pass the batches on, keeping what the parent needs to know of them."""
+    for trials in batches:
+        shapes[:] = shapes or [trials.shape]
+        shapes[0].require_same(trials.shape)
+        if not np.isfinite(trials.signal).all():
+            raise BuildError(
+                f"Cleaning {trials.origin.recording} gave values that are not finite. "
+                "A step has a fault; please report it."
+            )
+        stored += trials.rows
+        if trials.rows[0].label:
+            with (folder / COVARIANCES).open("ab") as file:
+                file.write(covariances(trials.signal).astype("<f8").tobytes())
+        yield trials

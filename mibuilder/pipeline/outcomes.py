@@ -1,0 +1,39 @@
+"""The results that make a build fail although all of its work was done."""
+
+from mibuilder.core.errors import InputError
+from mibuilder.report.wording import counted
+from mibuilder.store.record import Counts, Outcome
+
+NO_CHOSEN_CUES = "no_chosen_cues"
+
+
+def refuse_empty(counts: Counts) -> None:
+    if counts.kept:
+        return
+    if counts.excluded:
+        loss = next(loss for loss in counts.losses if loss.status == "excluded")
+        raise InputError(
+            f"Nothing is kept: curation's `{loss.step}` excludes {counted(loss.count, 'row')} "
+            f"({loss.reason}). Loosen that step, or build with --set curation=none."
+        )
+    worst = max(_dropped_recordings(counts), key=lambda outcome: outcome.count)
+    raise InputError(
+        f"Nothing is kept. The commonest reason is {worst.reason}, for {worst.count:,} of "
+        f"{counted(counts.recordings.found, 'recording')}. {worst.where}: {worst.detail}."
+    )
+
+
+def refuse_broken(counts: Counts) -> None:
+    broken = [
+        outcome for outcome in _dropped_recordings(counts) if outcome.reason != NO_CHOSEN_CUES
+    ]
+    if broken:
+        first, total = broken[0], sum(outcome.count for outcome in broken)
+        raise InputError(
+            f"{first.where} is broken ({first.reason}): {first.detail}. Mend it, or build without "
+            f"--strict, which drops {counted(total, 'recording')} and records why."
+        )
+
+
+def _dropped_recordings(counts: Counts) -> list[Outcome]:
+    return [o for o in counts.decisions if (o.level, o.action) == ("recording", "dropped")]

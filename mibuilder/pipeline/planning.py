@@ -1,0 +1,180 @@
+"""From a recipe to its units of work, without reading a recording."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.records import Decision, Origin
+from mibuilder.core.subjects import Roster, find_subjects, natural_key
+from mibuilder.curation.base import Census, CurationStep
+from mibuilder.pipeline.locating import Locator
+from mibuilder.pipeline.unit import Unit
+from mibuilder.recipe.model import Recipe
+from mibuilder.recipe.validation import Placed
+from mibuilder.sources.base import Entry, Remote, Source
+from mibuilder.steps.base import SCOPES
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    units: Sequence[Unit]
+    splits: dict[str, str]
+    curation: Sequence[CurationStep]
+    downloads: dict[Path, Remote]
+    decisions: list[Decision]
+    ignored_files: int
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.units[0].classes
+
+
+class _Survey(NamedTuple):
+    placed: Placed[Source]
+    entries: list[Entry]
+    roster: Roster
+    ignored_files: int
+
+
+def make_plan(recipe: Recipe, downloads: Path) -> Plan:
+    surveys = [_survey(placed, recipe) for placed in recipe.sources]
+    rosters = [survey.roster for survey in surveys]
+    labelled = recipe.layout_of(recipe.sources[0].item).labelled
+    classes = recipe.classes if labelled else ()
+    depth = len(SCOPES) - SCOPES.index(recipe.cleaning.scope)
+
+    units, decisions = [], list[Decision]()
+    wanted: dict[Path, Remote] = {}
+    for survey in surveys:
+        source, locator = survey.placed.item, Locator(survey.placed.item, downloads)
+        entries = _chosen(survey, surveys, locator, decisions)
+        wanted |= _missing(survey, entries, locator)
+        for _, group in groupby(entries, key=lambda e: (e.subject, e.session, e)[:depth]):
+            together = tuple(group)
+            paths = {file: locator.path(file) for entry in together for file in entry.files}
+            units.append(Unit(source, together, paths, recipe.cleaning, classes))
+    _check_rates(units)
+
+    with recipe.splits.blaming() as settings:
+        fixed = {s.roster.prefix for s in surveys if s.placed.item.facts.subjects is not None}
+        splits = settings.assign(rosters, fixed)
+    built = dict.fromkeys(unit.source.origin(unit.entries[0]).subject for unit in units)
+    ignored = sum(survey.ignored_files for survey in surveys)
+    curation = _resolved_curation(recipe, surveys)
+    splits = {subject: splits[subject] for subject in built}
+    return Plan(recipe, units, splits, curation, wanted, decisions, ignored)
+
+
+def _survey(placed: Placed[Source], recipe: Recipe) -> _Survey:
+    with placed.blaming() as source:
+        if source.path is not None and not source.path.is_dir():
+            what = "is a file" if source.path.exists() else "does not exist"
+            raise placed.node.nearest(["path"]).error(
+                f"{source.path} {what}. Name the folder that holds the recordings."
+            )
+        listing = source.listing(recipe.labels_of(source))
+    entries = sorted(
+        listing.entries, key=lambda e: [natural_key(name) for name in (e.subject, e.session, e.run)]
+    )
+    names = source.facts.subjects or [entry.subject for entry in entries]
+    return _Survey(placed, entries, Roster(names, source.people), listing.ignored_files)
+
+
+def _chosen(
+    survey: _Survey, surveys: Sequence[_Survey], locator: Locator, decisions: list[Decision]
+) -> list[Entry]:
+    """Return the entries of the subjects that were asked for, or else of those that are there."""
+    source, roster = survey.placed.item, survey.roster
+    if source.subjects is not None:
+        # --subjects goes to every source of a pool, and each name need fit only one of them.
+        peers = [other.roster for other in surveys if other.placed.item.subjects == source.subjects]
+        try:
+            names = find_subjects(source.subjects, peers)
+        except LookupError as error:
+            raise survey.placed.node.nearest(["subjects"]).error(str(error)) from error
+        return [entry for entry in survey.entries if roster.full_name(entry.subject) in names]
+    if locator.may_download or source.facts.subjects is None:
+        return survey.entries
+    there = {
+        entry.subject
+        for entry in survey.entries
+        if not entry.files or locator.path(entry.files[0]).exists()
+    }
+    if there and len(there) < len(roster.names):
+        detail = (
+            f"the local copy holds {len(there)} of {len(roster.names)} subjects: "
+            f"{roster.describe(sorted(there, key=natural_key))}"
+        )
+        origin = Origin(source.title)
+        decisions.append(Decision("subject", origin, "flagged", "read", "partial_copy", detail))
+    return [entry for entry in survey.entries if entry.subject in there or not there]
+
+
+def _missing(survey: _Survey, entries: Sequence[Entry], locator: Locator) -> dict[Path, Remote]:
+    """Return the files to download, or refuse if one can be neither found nor downloaded."""
+    source = survey.placed.item
+    absent = [(e, file) for e in entries for file in e.files if not locator.path(file).exists()]
+    remotes = {file: source.remote(file) if locator.may_download else None for _, file in absent}
+    lacking = [file for file, remote in remotes.items() if remote is None]
+    if not lacking:
+        return {locator.path(file): remote for file, remote in remotes.items() if remote}
+    incomplete = {entry.subject for entry, _ in absent}
+    whole = [name for name in dict.fromkeys(e.subject for e in entries) if name not in incomplete]
+    more = f", and so are {len(lacking) - 1} more files" if len(lacking) > 1 else ""
+    narrower = f"build with --subjects {survey.roster.describe(whole)}" if whole else ""
+    remedy = narrower or "narrow the build with --subjects or --labels"
+    raise InputError(
+        f"{locator.path(lacking[0])} is missing{more}. Check --data and complete the copy, "
+        f"or {remedy}."
+    )
+
+
+def _check_rates(units: Sequence[Unit]) -> None:
+    """Try the steps on each rate that the sources announce, and require one rate in the end."""
+    first: dict[tuple[str, float], tuple[Unit, Entry]] = {}
+    for unit in units:
+        for entry in unit.entries:
+            if entry.rate:
+                first.setdefault((unit.source.title, entry.rate), (unit, entry))
+    results = {
+        (layout := unit.check(entry, entry.rate)).rate: layout for unit, entry in first.values()
+    }
+    if len(results) > 1:
+        one, other, *_ = results.values()
+        raise InputError(
+            f"{one.sampling} and {other.sampling}, but a dataset has one rate. "
+            "Add a `resample` step."
+        )
+
+
+def probe_rates(units: Sequence[Unit]) -> None:
+    """Do the same for sources that announce no rate, from their files' headers."""
+    probed = [
+        replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
+        for unit in units
+    ]
+    _check_rates(probed)
+
+
+def _probed(unit: Unit, entry: Entry) -> Entry:
+    if entry.rate or not all(unit.paths[file].exists() for file in entry.files):
+        return entry
+    return replace(entry, rate=unit.source.probe_rate(entry, unit.paths))
+
+
+def _resolved_curation(recipe: Recipe, surveys: Sequence[_Survey]) -> list[CurationStep]:
+    sessions = defaultdict(list)
+    for survey in surveys:
+        for entry in survey.entries:
+            sessions[survey.roster.full_name(entry.subject)].append(entry.session)
+    census = Census([survey.roster for survey in surveys], dict(sessions))
+    resolved = []
+    for placed in recipe.curation:
+        with placed.blaming() as step:
+            resolved.append(step.resolve(census))
+    return resolved

@@ -1,0 +1,42 @@
+"""A unit of work: the recordings that the steps need together, and all that decides its result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mibuilder.core.hashing import sha256_of_json
+from mibuilder.core.options import Layout
+from mibuilder.recipe.model import Cleaning
+from mibuilder.sources.base import Entry, Source
+
+
+@dataclass(frozen=True)
+class Unit:
+    source: Source
+    entries: tuple[Entry, ...]
+    paths: Mapping[str, Path]
+    cleaning: Cleaning
+    classes: tuple[str, ...]
+    """The dataset's classes; none for windows."""
+
+    def key(self, hashes: Mapping[Path, str], environment: str) -> str:
+        source, steps = self.source, [placed.item for placed in self.cleaning.steps]
+        return sha256_of_json(
+            {
+                "source": [source.name, source.version, source.reading_settings()],
+                "entries": [[e.subject, e.session, e.run, e.files, e.trials] for e in self.entries],
+                "inputs": {file: hashes[path] for file, path in self.paths.items()},
+                "classes": self.classes,
+                "steps": [[step.name, step.version, step.settings()] for step in steps],
+                "engine": source.engine,
+                "environment": environment,
+            }
+        )
+
+    def check(self, entry: Entry, rate: float | None) -> Layout:
+        """Refuse the recipe if it cannot work on this entry at this rate."""
+        facts = self.source.facts
+        about = self.source.origin(entry).recording
+        return self.cleaning.plan(
+            Layout(about, bool(facts.labels), rate=rate, mains=facts.mains, channels=facts.channels)
+        )

@@ -1,0 +1,97 @@
+"""Running jobs in worker processes that never outlive the build."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mibuilder.core.errors import BuildError
+from mibuilder.core.options import Engine
+
+Task = Callable[[], None]
+_ORPHAN_CHECK_SECONDS = 0.2
+
+
+def single_threaded(engine: Engine) -> AbstractContextManager[Any]:
+    """Hold linear algebra to one thread: its rounding depends on how many it uses."""
+    if engine == "reference":
+        import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
+    limits: AbstractContextManager[Any] = threadpool_limits(1)
+    return limits
+
+
+def run_tasks(tasks: Iterable[Task], workers: int, on_done: Callable[[], None]) -> None:
+    """Run every task, or raise the first failure and stop the rest."""
+    if workers == 1:
+        for task in tasks:
+            task()
+            on_done()
+        return
+    try:
+        with _processes(workers) as executor:
+            _feed(executor, iter(tasks), 2 * workers, on_done)
+    except BrokenExecutor as error:
+        raise BuildError(
+            "A worker died, perhaps for lack of memory. Build again, which resumes; if it happens "
+            "again, use fewer --workers."
+        ) from error
+
+
+def _feed(
+    executor: Executor, tasks: Iterator[Task], ahead: int, on_done: Callable[[], None]
+) -> None:
+    running: set[Future[None]] = set()
+    while True:
+        running.update(executor.submit(task) for task in islice(tasks, ahead - len(running)))
+        if not running:
+            return
+        done, running = wait(running, return_when=FIRST_COMPLETED)
+        for future in done:
+            future.result()
+            on_done()
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    start = {"initializer": _become_worker, "initargs": (os.getpid(),)}
+    executor: Executor
+    if sys.platform == "linux" and threading.active_count() == 1:
+        from concurrent.futures import ProcessPoolExecutor
+
+        # A fork starts at once, with everything imported, but is safe only without threads.
+        executor = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), **start)  # type: ignore[call-overload]
+    else:
+        from joblib.externals import loky
+
+        # Unlike the standard library's, these workers do not run the user's script again.
+        executor = loky.ProcessPoolExecutor(workers, **start)
+    try:
+        yield executor
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        executor.shutdown(wait=True)
+
+
+def _become_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(_ORPHAN_CHECK_SECONDS)
+    os._exit(1)

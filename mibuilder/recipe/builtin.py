@@ -1,0 +1,44 @@
+"""The recipes, cleanings and curations that ship with mibuilder."""
+
+from pathlib import Path
+
+from mibuilder.core.errors import suggest
+from mibuilder.core.packaged import shipped
+from mibuilder.recipe.nodes import Node, read_yaml
+
+
+def built_in(folder: str = "") -> dict[str, Path]:
+    """Return the recipes by name, or the versions under `cleaning` or `curation`."""
+    return {path.stem: path for path in sorted((shipped("recipes") / folder).glob("*.yaml"))}
+
+
+def expand_steps(node: Node, stage: str) -> None:
+    """Make `node` a list of one-key mappings, putting in the steps of each `name@version`."""
+    if node.is_none:
+        node.value = []
+    if isinstance(node.value, dict):
+        raise node.error(f"{stage} must be a list. Begin each step with a dash: `- name: {{...}}`.")
+    listed = isinstance(node.value, list)
+    steps: list[Node] = []
+    for item in node.value if isinstance(node.value, list) else [Node(node.value, node.place)]:
+        if isinstance(item.value, str) and ("@" in item.value or not listed):
+            steps += _named_steps(item, stage)
+        elif isinstance(item.value, str):
+            steps.append(Node({item.value: Node(None, item.place)}, item.place))
+        elif isinstance(item.value, dict) and len(item.value) == 1:
+            steps.append(item)
+        else:
+            raise item.error(
+                "a step is one name with its settings. Write `- name: {key: value}`, or indent the "
+                "settings under the name."
+            )
+    node.value = steps
+
+
+def _named_steps(item: Node, stage: str) -> list[Node]:
+    name, known = str(item.value), built_in(stage)
+    if name not in known:
+        raise item.error(f"there is no {stage} '{name}'. {suggest(name, known)}")
+    steps = read_yaml(known[name], f"{stage} {name}")
+    expand_steps(steps, stage)
+    return steps.value if isinstance(steps.value, list) else []

@@ -1,0 +1,105 @@
+"""A validated recipe, and the check that its steps fit together."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from mibuilder.core.labels import in_order
+from mibuilder.core.options import Engine, Layout, Options
+from mibuilder.core.subjects import Names
+from mibuilder.curation.base import CurationStep
+from mibuilder.recipe.splits import Splits
+from mibuilder.recipe.validation import Placed
+from mibuilder.sources.base import Source
+from mibuilder.steps.base import SCOPES, Scope, Step
+
+
+class Header(Options):
+    """The keys of a recipe that hold single values."""
+
+    name: str = Field(description="The dataset's name, as on the Hub.")
+    version: str = Field("0.1.0", description="The dataset's version, such as `1.0.0`.")
+    description: str = Field("", description="A sentence for the card.")
+    labels: Names | None = Field(
+        None, min_length=1, description="The classes to build; all of the source's by default."
+    )
+    engine: Engine = Field(
+        "fast", description="`reference` runs the field's own libraries in place of the fast code."
+    )
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_repository_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,94}[A-Za-z0-9])?", name):
+            raise ValueError("it names a folder and a repository. Use letters, digits, - and _")
+        return name
+
+    @field_validator("version")
+    @classmethod
+    def _is_a_version(cls, version: str) -> str:
+        if not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}([-+][A-Za-z0-9.]+)?", version):
+            raise ValueError("it must be numbers with dots, such as 1.0.0")
+        return version
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    steps: Sequence[Placed[Step]]
+
+    def plan(self, layout: Layout) -> Layout:
+        """Return what the steps make of such data, or refuse the first that cannot work."""
+        for placed in self.steps:
+            with placed.blaming() as step:
+                layout = step.plan(layout)
+        return layout
+
+    @property
+    def scope(self) -> Scope:
+        return max((placed.item.scope for placed in self.steps), key=SCOPES.index)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    header: Header
+    sources: Sequence[Placed[Source]]
+    cleaning: Cleaning
+    curation: Sequence[Placed[CurationStep]]
+    splits: Placed[Splits]
+
+    def labels_of(self, source: Source) -> tuple[str, ...]:
+        """Return the source's classes that this recipe builds."""
+        chosen = self.header.labels
+        return tuple(label for label in source.facts.labels if not chosen or label in chosen)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return in_order(label for source in self.sources for label in self.labels_of(source.item))
+
+    def layout_of(self, source: Source) -> Layout:
+        """Return the shape of a source's rows, as far as its facts tell."""
+        facts = source.facts
+        return self.cleaning.plan(
+            Layout(
+                about=source.title,
+                labelled=bool(facts.labels),
+                rate=facts.rate,
+                mains=facts.mains,
+                channels=facts.channels,
+            )
+        )
+
+    def resolved(self) -> dict[str, Any]:
+        """Return the recipe with every default written out, and nothing of this machine."""
+        sources = [{"name": p.item.name} | p.item.shareable_settings() for p in self.sources]
+        header = self.header.model_dump(mode="json")
+        return {
+            **header,
+            "labels": list(self.classes) if self.header.labels else None,
+            **({"source": sources[0]} if len(sources) == 1 else {"sources": sources}),
+            "cleaning": [{p.item.name: p.item.settings()} for p in self.cleaning.steps],
+            "curation": [{p.item.name: p.item.settings()} for p in self.curation],
+            "splits": self.splits.item.model_dump(mode="json"),
+        }

@@ -1,0 +1,76 @@
+"""The JSON Schema of recipes, for editors."""
+
+from typing import Any
+
+from mibuilder.core.options import Options
+from mibuilder.curation.base import CURATION_STEPS
+from mibuilder.recipe.builtin import built_in
+from mibuilder.recipe.model import Header
+from mibuilder.recipe.splits import Splits
+from mibuilder.sources.base import SOURCES
+from mibuilder.steps.base import STEPS
+
+Schema = dict[str, Any]
+_NONE: Schema = {"enum": ["none", None]}
+
+
+def recipe_schema() -> Schema:
+    """Return the JSON Schema of a recipe, with every source and step that is installed."""
+    schema = _of(Header)
+    source = {"$ref": "#/$defs/source"}
+    schema["properties"] |= {
+        "source": source,
+        "sources": {"type": "array", "items": source, "minItems": 1},
+        "cleaning": _stage("cleaning", STEPS.all()),
+        "curation": {"anyOf": [_NONE, *_stage("curation", CURATION_STEPS.all())["anyOf"]]},
+        "splits": {"anyOf": [_NONE, _of(Splits)]},
+    }
+    sources = [_source(name, kind) for name, kind in SOURCES.all().items()]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "mibuilder recipe",
+        "description": "Which recordings to read, and how to clean, curate and split them.",
+        "required": ["name", "cleaning"],
+        "oneOf": [{"required": ["source"]}, {"required": ["sources"]}],
+        "$defs": {"source": {"anyOf": [{"enum": list(SOURCES.all())}, *sources]}},
+    }
+
+
+def _source(name: str, kind: type[Options]) -> Schema:
+    schema = _of(kind)
+    schema["properties"]["name"] = {"const": name}
+    return schema | {"required": ["name", *schema.get("required", [])]}
+
+
+def _stage(stage: str, steps: dict[str, Any]) -> Schema:
+    versions = list(built_in(stage))
+    with_settings = {
+        "type": "object",
+        "properties": {
+            name: {"anyOf": [_of(kind), {"type": "null"}]} for name, kind in steps.items()
+        },
+        "additionalProperties": False,
+        "minProperties": 1,
+        "maxProperties": 1,
+    }
+    items = {"anyOf": [{"enum": [*versions, *steps]}, with_settings]}
+    return {"anyOf": [{"enum": versions}, {"type": "array", "items": items}]}
+
+
+def _of(model: type[Options]) -> Schema:
+    return dict(_as_written(model.model_json_schema()))
+
+
+def _as_written(schema: Any) -> Any:
+    """Allow what people write: an editor reads `007` as a number, and we take `none` for null."""
+    if isinstance(schema, list):
+        return [_as_written(item) for item in schema]
+    if not isinstance(schema, dict):
+        return schema
+    if schema == {"type": "null"}:
+        return _NONE
+    written = {key: _as_written(value) for key, value in schema.items() if key != "title"}
+    if written.get("type") == "string" and "enum" not in written and "const" not in written:
+        written["type"] = ["string", "number", "boolean"]
+    return written

@@ -1,0 +1,88 @@
+"""Which subjects are held out."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.options import Options
+from mibuilder.core.subjects import Roster, find_subjects
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+_HELD_OUT = ("test", "validation")
+
+
+class Splits(Options):
+    """Each held-out split is a share of the subjects, or a list of them. The rest is `train`."""
+
+    validation: Share | tuple[str, ...] = Field(0.1, description="A share, or a list of subjects.")
+    test: Share | tuple[str, ...] = Field(0.2, description="A share, or a list of subjects.")
+    train: tuple[str, ...] = Field((), description="Subjects that no share may take.")
+    seed: int = Field(0, description="Another seed draws other subjects.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lists_stand_alone(cls, given: Any) -> Any:
+        """Whoever lists held-out subjects gets no others that they did not ask for."""
+        if isinstance(given, dict) and any(isinstance(given.get(k), list) for k in _HELD_OUT):
+            return dict.fromkeys(_HELD_OUT, 0.0) | given
+        return given
+
+    @model_validator(mode="after")
+    def _leaves_some_for_training(self) -> Self:
+        if sum(self._share(split) for split in _HELD_OUT) >= 1:
+            raise SettingError("", "holds out every subject. Keep validation + test below 1.")
+        return self
+
+    def assign(self, rosters: Sequence[Roster], fixed: Collection[str]) -> dict[str, str]:
+        """Return every subject's split by full name. `fixed` holds the prefixes of fixed lists."""
+        splits: dict[str, str] = {}
+        for roster in rosters:
+            drawn = self._dealt(roster) if roster.prefix in fixed else self._hashed(roster)
+            splits |= {roster.full_name(name): split for name, split in drawn.items()}
+        return splits | self._listed(rosters)
+
+    def _listed(self, rosters: Sequence[Roster]) -> dict[str, str]:
+        listed: dict[str, str] = {}
+        for split in ("train", *_HELD_OUT):
+            typed = getattr(self, split)
+            try:
+                subjects = find_subjects(typed, rosters) if isinstance(typed, tuple) else set()
+            except LookupError as error:
+                raise SettingError(split, f"is wrong: {error}") from error
+            for subject in sorted(subjects):
+                if listed.setdefault(subject, split) != split:
+                    raise SettingError(
+                        split, f"lists {subject}, and so does {listed[subject]}. Keep it in one."
+                    )
+        return listed
+
+    def _dealt(self, roster: Roster) -> dict[str, str]:
+        """Give each split its exact share of a list that cannot grow."""
+        order = sorted(roster.names, key=lambda name: self._draw(roster.full_name(name)))
+        splits = dict.fromkeys(order, "train")
+        for split in _HELD_OUT:
+            share = self._share(split)
+            count = min(max(1, int(share * len(splits) + 0.5)), len(order) - 1) if share else 0
+            splits |= dict.fromkeys(order[:count], split)
+            order = order[count:]
+        return splits
+
+    def _hashed(self, roster: Roster) -> dict[str, str]:
+        """Decide each subject from its own name, so that a new subject moves no other."""
+        test, held_out = self._share("test"), self._share("test") + self._share("validation")
+        draws = {name: self._draw(name) for name in roster.names}
+        return {
+            name: "test" if draw < test else "validation" if draw < held_out else "train"
+            for name, draw in draws.items()
+        }
+
+    def _share(self, split: str) -> float:
+        value = getattr(self, split)
+        return 0.0 if isinstance(value, tuple) else float(value)
+
+    def _draw(self, name: str) -> float:
+        digest = hashlib.sha256(f"{self.seed}:{name}".encode()).digest()
+        return int.from_bytes(digest[:6], "big") / 2**48

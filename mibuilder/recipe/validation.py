@@ -1,0 +1,97 @@
+"""From nodes to validated settings, and from whatever is wrong with them to one message."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import ValidationError
+
+from mibuilder.core.errors import InputError, SettingError, suggest
+from mibuilder.core.options import Options
+from mibuilder.recipe.nodes import Node
+
+T = TypeVar("T", bound=Options)
+
+
+@dataclass(frozen=True)
+class Placed(Generic[T]):
+    """Settings, and where in the recipe they stand."""
+
+    item: T
+    node: Node
+    label: str
+
+    def blame(self, key: str, problem: str) -> InputError:
+        return _blame(self.node, self.label, SettingError(key, problem))
+
+    @contextmanager
+    def blaming(self) -> Iterator[T]:
+        try:
+            yield self.item
+        except SettingError as error:
+            raise _blame(self.node, self.label, error) from error
+
+
+def _blame(node: Node, label: str, error: SettingError) -> InputError:
+    subject = ".".join(filter(None, [label, error.key]))
+    return node.nearest(error.key.split(".")).error(f"{subject} {error.problem}")
+
+
+def validated(
+    model: type[T], node: Node, label: str, other_keys: tuple[str, ...] = ()
+) -> Placed[T]:
+    """Validate a mapping, leaving `other_keys` to the caller."""
+    given = {} if node.value is None else node.plain()
+    if not isinstance(given, dict):
+        example = next(iter(model.model_fields), "key")
+        raise node.error(f"{label} takes keys with values. Write it as `{{{example}: ...}}`.")
+    values = {
+        key: None if value == "none" and _may_be_none(model, key) else value
+        for key, value in given.items()
+        if key not in other_keys
+    }
+    try:
+        return Placed(model.model_validate(values), node, label)
+    except SettingError as error:
+        raise _blame(node, label, error) from error
+    except ValidationError as error:
+        known = [*other_keys, *model.model_fields]
+        raise _explain(error.errors(), node, label, known) from error
+
+
+def _may_be_none(model: type[Options], key: str) -> bool:
+    return key in model.model_fields and type(None) in get_args(model.model_fields[key].annotation)
+
+
+def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> InputError:
+    # A misspelt key is also a missing one, and the misspelling is the cause.
+    first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+    key = str(first["loc"][0]) if first["loc"] else ""
+    here = node.nearest(first["loc"])
+    subject = ".".join(filter(None, [label, key]))
+    if first["type"] == "extra_forbidden":
+        return here.error(f"{label or 'a recipe'} has no key '{key}'. {suggest(key, known)}")
+    if first["type"] == "missing":
+        return here.error(f"{subject} is missing. Add it.")
+    # Each form that a key may take fails on its own; together they say what it accepts.
+    demands = dict.fromkeys(_demand(error) for error in errors if error["loc"][:1] == (key,))
+    shown = first["input"] if first["input"] is not None else "empty"
+    shown = repr(shown) if isinstance(shown, str) and shown != "empty" else str(shown)
+    return here.error(f"{subject} is {shown[:80]}, but {', or '.join(demands)}.")
+
+
+def _demand(error: Any) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"]).rstrip(".")
+    plain = {
+        "float_parsing": "it must be a number, with a decimal point and no unit",
+        "float_type": "it must be a number",
+        "int_parsing": "it must be a whole number",
+        "tuple_type": "it must be a list, such as [a, b]",
+        "dict_type": "it must be keys with values, such as {a: b}",
+        "string_type": "it must be text, in quotes if it holds { or [",
+        "too_short": "it must not be empty",
+    }
+    fallback = error["msg"].replace("Input should", "it must").replace("String should", "it must")
+    return plain.get(error["type"], str(fallback))

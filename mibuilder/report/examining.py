@@ -1,0 +1,46 @@
+"""`mibuilder.inspect`, `mibuilder.verify` and `mibuilder.diff`."""
+
+import os
+from pathlib import Path
+from typing import overload
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.report.story import Story, story_of
+from mibuilder.report.summary import Summary
+from mibuilder.store.comparing import Difference, compare
+from mibuilder.store.record import read_record
+from mibuilder.store.verifying import verified_record
+
+PathLike = str | os.PathLike[str]
+
+
+@overload
+def inspect(folder: PathLike, id: None = None) -> Summary: ...
+
+
+@overload
+def inspect(folder: PathLike, id: str) -> Story: ...
+
+
+def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
+    """Return a dataset's summary or, given an `id`, the story of that trial or window."""
+    path = Path(folder)
+    record = read_record(path)
+    if id is None:
+        return Summary.of(path, record)
+    for name in (record.table("trials"), record.table("manifest")):
+        if not (path / name).is_file() or sha256_of_file(path / name) != record.outputs[name]:
+            raise InputError(f"{path / name} is missing or damaged. Build or download it again.")
+    return story_of(path, record, id)
+
+
+def verify(folder: PathLike) -> Summary:
+    """Check a dataset's hashes, schema, counts and splits. Raises InputError with its faults."""
+    return Summary.of(Path(folder), verified_record(Path(folder)))
+
+
+def diff(first: PathLike, second: PathLike) -> Difference:
+    """Return what changed from one build to another. Both must pass `verify`."""
+    old, new = Path(first), Path(second)
+    return compare(old, verified_record(old), new, verified_record(new))

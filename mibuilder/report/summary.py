@@ -1,0 +1,73 @@
+"""A dataset in a few lines, for the end of a build and for `inspect`."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from mibuilder.report.wording import columns, counted, shape_of, split_table
+from mibuilder.store.record import BuildRecord, Outcome
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A dataset folder and its counts of trials or windows. Print it to read it."""
+
+    path: Path
+    found: int
+    kept: int
+    excluded: int
+    dropped: int
+    cleaned: int = 0
+    """The units of work that this call cleaned, as opposed to finding them done."""
+    _text: str = field(default="", repr=False)
+
+    @classmethod
+    def of(cls, path: Path, record: BuildRecord, cleaned: int = 0) -> Self:
+        counts = record.counts
+        numbers = counts.found, counts.kept, counts.excluded, counts.dropped
+        return cls(path, *numbers, cleaned, "\n".join(_lines(path, record)))
+
+    def __str__(self) -> str:
+        return self._text
+
+
+def _lines(path: Path, record: BuildRecord) -> list[str]:
+    counts = record.counts
+    simulated = " (simulated)" if any(source.simulated for source in record.sources) else ""
+    lines = [
+        f"{record.recipe['name']} {record.recipe['version']}{simulated}: {shape_of(record)}",
+        f"{counted(counts.found, record.kind)} found in "
+        f"{counted(counts.recordings.found, 'recording')} of "
+        f"{counted(counts.subjects.found, 'subject')}: {counts.kept:,} kept, "
+        f"{counts.excluded:,} excluded, {counts.dropped:,} dropped",
+        "",
+        *columns(split_table(record)),
+    ]
+    if counts.losses:
+        rows = [[f"{loss.count:,}", loss.status, loss.step, loss.reason] for loss in counts.losses]
+        lines += ["", *columns([[record.kind, "status", "step", "reason"], *rows])]
+    notes = [_note(outcome) for outcome in counts.decisions if _is_news(outcome)]
+    if counts.ignored_files:
+        notes.append(
+            f"{counted(counts.ignored_files, 'file')} left alone: no match for the pattern"
+        )
+    if not counts.splits.get("train") or not counts.splits["train"].kept:
+        notes.append("No subject is left in train. Set `splits: none`, or list the held-out ones")
+    lines += ["", *notes] if notes else []
+    return [*lines, "", f"Load it with load_dataset({json.dumps(str(path), ensure_ascii=False)})"]
+
+
+def _is_news(outcome: Outcome) -> bool:
+    """Leave out what is ordinary, and what the table of losses has already."""
+    in_table = outcome.level in ("trial", "window") and outcome.action != "flagged"
+    return outcome.action != "kept" and not in_table
+
+
+def _note(outcome: Outcome) -> str:
+    example = outcome.where + (f": {outcome.detail}" if outcome.detail else "")
+    first = "" if outcome.count == 1 else "first "
+    return (
+        f"{counted(outcome.count, outcome.level)} {outcome.action} ({outcome.reason}), "
+        f"{first}{example}"
+    )

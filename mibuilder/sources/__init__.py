@@ -1,0 +1,1 @@
+"""Where recordings come from: their facts, their files and how to read them."""

@@ -1,0 +1,97 @@
+"""The checks that every recording passes before it is cleaned, in one pass over its samples."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix
+from mibuilder.core.errors import BrokenRecording, some
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Piece, Recording
+from mibuilder.dsp.quality import block_amplitudes, true_runs
+from mibuilder.dsp.signals import read_chunks
+from mibuilder.sources.formats.native import without_spans
+from mibuilder.sources.units import PLAUSIBLE_MICROVOLTS, likely_unit
+
+_CHUNK_SECONDS = 30
+_BLOCK_SECONDS = 0.5
+_BLOCKS_MEASURED = 8  # of each chunk
+_FROZEN_SECONDS = 0.1
+
+
+def admit(recording: Recording, log: DecisionLog) -> Recording:
+    """Return the recording without the stretches where no channel moves, or raise BrokenRecording.
+
+    Such stretches are padding or a lost connection. They are not signal, so no trial may use them.
+    """
+    amplitudes: list[Matrix] = []
+    pieces: list[Piece] = []
+    frozen_seconds = 0.0
+    for piece in recording.pieces:
+        frozen = _scan(recording, piece, amplitudes)
+        frozen_seconds += sum(stop - start for start, stop in frozen)
+        pieces += without_spans([piece], frozen, recording.rate)
+    if not pieces:
+        raise BrokenRecording("flat", "none of its channels ever changes")
+    _check_amplitude(recording, amplitudes)
+
+    origin = recording.origin
+    if frozen_seconds:
+        detail = f"no channel changes for {frozen_seconds:.2f} s, which no trial or window uses"
+        log.note("recording", origin, "flagged", "frozen_signal", detail, score=frozen_seconds)
+    for name in sorted(recording.marked_bad):
+        log.note("channel", origin, "flagged", "marked_bad", "in the file", item=name)
+    return replace(recording, pieces=tuple(pieces))
+
+
+def _scan(
+    recording: Recording, piece: Piece, amplitudes: list[Matrix]
+) -> list[tuple[float, float]]:
+    """Add the piece's amplitudes to the list, and return its frozen spans in seconds."""
+    rate = recording.rate
+    block = max(4, round(_BLOCK_SECONDS * rate))
+    shortest = max(8, round(_FROZEN_SECONDS * rate))
+    runs: list[list[int]] = []
+    last = None
+    for start, chunk in read_chunks(piece.signal, max(block, round(_CHUNK_SECONDS * rate))):
+        finite = np.isfinite(chunk).all(axis=1)
+        if not finite.all():
+            names = some(np.array(recording.channels)[~finite])
+            raise BrokenRecording("not_finite", f"it holds NaN or infinite values in {names}")
+        repeats = np.empty(chunk.shape[1], dtype=bool)
+        repeats[0] = last is not None and bool((chunk[:, 0] == last).all())
+        repeats[1:] = (chunk[:, 1:] == chunk[:, :-1]).all(axis=0)
+        last = chunk[:, -1]
+        for first, stop in (true_runs(repeats) + start).tolist():
+            if runs and runs[-1][1] == first:
+                runs[-1][1] = stop
+            elif stop - first >= shortest or stop == start + len(repeats):
+                runs.append([first - 1, stop])
+        moving = chunk[:, ~repeats] if repeats.mean() > 0.5 else chunk
+        measured = block_amplitudes(moving[:, : _BLOCKS_MEASURED * block], block)
+        if measured.size:
+            amplitudes.append(np.median(measured, axis=1))
+    return [(piece.start + a / rate, piece.start + b / rate) for a, b in runs if b - a > shortest]
+
+
+def _check_amplitude(recording: Recording, amplitudes: list[Matrix]) -> None:
+    if not amplitudes:
+        raise BrokenRecording("too_short", f"it holds under {_BLOCK_SECONDS} s of unbroken signal")
+    spreads = np.array(amplitudes)
+    if not (spreads > 0).any():
+        raise BrokenRecording("flat", "its channels hardly ever change")
+    typical = float(np.median(spreads[spreads > 0]))
+    low, high = PLAUSIBLE_MICROVOLTS
+    if low <= typical <= high:
+        return
+    unit = likely_unit(typical, recording.stored_unit)
+    remedy = (
+        f"If its numbers are in {unit}, add `unit: {unit}` to the source"
+        if unit
+        else "No value of the source's `unit` key would mend that"
+    )
+    raise BrokenRecording(
+        "implausible_amplitude",
+        f"read as {recording.stored_unit}, its typical amplitude is {typical:.3g} µV, "
+        f"but EEG lies between {low:g} and {high:g} µV. {remedy}",
+    )

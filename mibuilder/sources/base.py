@@ -1,0 +1,110 @@
+"""What every source provides."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from pydantic import Field
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Named
+from mibuilder.core.records import Origin, Recording
+from mibuilder.core.registry import Registry
+from mibuilder.core.subjects import Names
+from mibuilder.sources.facts import Facts
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The least that can be read at once: one run, or the runs of one session in one file."""
+
+    subject: str
+    session: str
+    run: str
+    files: tuple[str, ...]
+    """The native file and then its companions, relative to the source's root."""
+    rate: float | None = None
+    trials: int | None = None
+    """How many trials of the chosen labels to expect."""
+    seconds: float | None = None
+
+
+class Listing(NamedTuple):
+    entries: Sequence[Entry]
+    ignored_files: int = 0
+
+
+class Remote(NamedTuple):
+    """Where a file can be downloaded."""
+
+    url: str
+    sha256: str | None = None
+    size: int | None = None
+    """About how many bytes, for estimates."""
+
+
+Paths = Mapping[str, Path]
+"""Where each of an entry's files lies on this machine."""
+
+
+class Source(Named):
+    """A collection of recordings: its facts, which files it needs, and how to read them."""
+
+    local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror")
+    descriptive_keys: ClassVar[tuple[str, ...]] = ("subjects", "license", "citation", "new_labels")
+
+    path: Path | None = Field(
+        None, description="A local copy, relative to the recipe. It is only read."
+    )
+    subjects: Names | None = Field(
+        None, min_length=1, description="The subjects to build, such as `1-16,42`; all by default."
+    )
+
+    @property
+    @abstractmethod
+    def facts(self) -> Facts: ...
+
+    @abstractmethod
+    def listing(self, labels: Sequence[str]) -> Listing:
+        """List, for every subject, the entries that hold any of these labels."""
+
+    @abstractmethod
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        """Yield the entry's runs with the cues of all classes, or raise BrokenRecording."""
+
+    def remote(self, file: str) -> Remote | None:
+        """Say where a file can be downloaded, and what its hash must be."""
+        return None
+
+    def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
+        """Return the entry's sampling rate if that takes no more than its header."""
+        return entry.rate
+
+    def shareable_settings(self) -> dict[str, Any]:
+        """Return the settings without those that only say where this machine finds the files."""
+        return {key: value for key, value in self.settings().items() if key not in self.local_keys}
+
+    def reading_settings(self) -> dict[str, Any]:
+        """Return the settings that can change what is read from a given file."""
+        settings = self.shareable_settings()
+        return {key: value for key, value in settings.items() if key not in self.descriptive_keys}
+
+    @property
+    def title(self) -> str:
+        """The value of the `source` column."""
+        return self.name
+
+    @property
+    def people(self) -> str:
+        """What subject names begin with. Sources that share participants share it."""
+        return self.title
+
+    def origin(self, entry: Entry) -> Origin:
+        recording = entry.files[0] if entry.files else f"{entry.subject}/{entry.run}"
+        subject = f"{self.people}-{entry.subject}"
+        return Origin(self.title, subject, entry.session, entry.run, recording)
+
+
+SOURCES = Registry("mibuilder.sources.catalog", Source, "mibuilder.sources")  # type: ignore[type-abstract]

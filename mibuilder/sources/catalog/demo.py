@@ -1,0 +1,83 @@
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.montage import TEMPLATES, electrode_positions
+from mibuilder.core.records import Cue, Piece, Recording, seed_of
+from mibuilder.dsp.signals import InMemory
+from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.facts import Facts, numbered
+from mibuilder.sources.simulation import simulate_run
+
+_CHANNELS = ("Fp1", "Fp2", *TEMPLATES["mi45"], "O1", "O2")
+_RUNS = ("1", "2")
+_TRIALS_PER_CLASS = 12  # in a run
+_TRIAL_PERIOD = 6.0
+_RATE = 200.0
+_SECONDS = 150.0
+_SUPPRESSION = 0.55
+
+NO_RESPONSE = "07"
+DEAD_CHANNEL = {"02": "FC3"}
+WILD_TRIALS = {("03", "1"): (4, 17), ("05", "2"): (9,)}
+
+_FACTS = Facts(
+    title="Simulated motor imagery",
+    summary="Simulated EEG, not recordings of people: the mu and beta rhythms weaken opposite the "
+    "imagined hand.",
+    license="cc0-1.0",
+    labels=("left_hand", "right_hand"),
+    subjects=numbered(10, width=2),
+    rate=_RATE,
+    channels=len(_CHANNELS),
+    mains=50,
+    task_seconds=4,
+    caveats=(
+        f"Faults are planted: subject {NO_RESPONSE} does not respond, "
+        + ", ".join(f"subject {who}'s {name} is dead" for who, name in DEAD_CHANNEL.items())
+        + f", and {sum(map(len, WILD_TRIALS.values()))} trials hold large bursts.",
+    ),
+    simulated=True,
+)
+
+
+class Demo(Source):
+    """Simulated left and right hand imagery with planted faults. It needs no files."""
+
+    name = "demo"
+    seed: NonNegativeInt = Field(0, description="Another seed simulates other people.")
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str]) -> Listing:
+        trials = _TRIALS_PER_CLASS * len(labels)
+        return Listing(
+            [
+                Entry(subject, "0", run, (), _RATE, trials, _SECONDS)
+                for subject in _FACTS.subjects or ()
+                for run in _RUNS
+            ]
+        )
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        head = np.random.default_rng(seed_of(self.seed, entry.subject))
+        run = np.random.default_rng(seed_of(self.seed, entry.subject, entry.run))
+        labels = run.permutation(_FACTS.labels * _TRIALS_PER_CLASS).tolist()
+        cues = tuple(
+            Cue(3 + i * _TRIAL_PERIOD, label, _FACTS.task_seconds) for i, label in enumerate(labels)
+        )
+        positions = electrode_positions(_CHANNELS)
+        suppression = 0.0 if entry.subject == NO_RESPONSE else _SUPPRESSION
+        signal = simulate_run(head, run, positions, cues, _RATE, _SECONDS, suppression)
+
+        for trial in WILD_TRIALS.get((entry.subject, entry.run), ()):
+            start = round((cues[trial].onset + 1.5) * _RATE)
+            signal[:, start : start + 100] += run.normal(scale=400, size=(len(signal), 100))
+        if entry.subject in DEAD_CHANNEL:
+            signal[_CHANNELS.index(DEAD_CHANNEL[entry.subject])] = 0
+        pieces = (Piece(0.0, InMemory(signal)),)
+        yield Recording(self.origin(entry), _CHANNELS, positions, _RATE, pieces, cues, _FACTS.mains)

@@ -1,0 +1,165 @@
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from mibuilder.core.errors import BrokenRecording, SettingError, nearest, some
+from mibuilder.core.labels import VOCABULARY, in_order
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.core.subjects import Names
+from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.electrodes import identify
+from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.native import Event, NativeFile
+from mibuilder.sources.formats.opening import companions, open_file
+from mibuilder.sources.pattern import compile_pattern, walk
+from mibuilder.sources.reading import labelled_cues, scalp_rate, to_recording, with_cues
+from mibuilder.sources.units import Unit
+
+
+class Files(Source):
+    """A folder of your own recordings, in any format that MNE reads."""
+
+    name = "files"
+    pattern: str = Field(
+        description="The recordings' paths inside `path`, such as `{subject}/{session}_{run}.edf`. "
+        "`{session}` and `{run}` are optional, a field may repeat, and `*` matches without naming."
+    )
+    labels: dict[str, str] | None = Field(
+        None, min_length=1, description="The class of each event code; omit for unlabelled data."
+    )
+    new_labels: Names = Field(
+        (), description="Classes of your own whose names look like misspellings of shared ones."
+    )
+    task_seconds: PositiveFloat | None = Field(
+        None, description="How long the task lasts after a cue; each event's duration by default."
+    )
+    mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
+    rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
+    unit: Unit | None = Field(
+        None, description="The unit of the files' numbers, where their headers are wrong."
+    )
+    license: str = Field("unknown", description="A Hub licence id, such as `cc-by-4.0`.")
+    citation: str = Field("", description="How to credit the recordings on the card.")
+    alias: str = Field(
+        "files",
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$",
+        description="The value of the `source` column, which also begins each subject's name.",
+    )
+
+    @field_validator("pattern")
+    @classmethod
+    def _pattern_compiles(cls, pattern: str) -> str:
+        compile_pattern(pattern)
+        return pattern
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _micro_sign(cls, unit: object) -> object:
+        return "uV" if unit in ("\u00b5V", "\u03bcV") else unit
+
+    @model_validator(mode="after")
+    def _names_are_not_misspelt(self) -> Self:
+        for code, label in (self.labels or {}).items():
+            if not label.strip():
+                raise SettingError(f"labels.{code}", "is empty. Name its class, or remove it.")
+            close = None if label in VOCABULARY else nearest(label, VOCABULARY, cutoff=0.8)
+            if close and label not in self.new_labels:
+                raise SettingError(
+                    f"labels.{code}",
+                    f"is '{label}'. Did you mean '{close}'? If it is a class of your own, "
+                    f"add `new_labels: [{label}]` to the source.",
+                )
+        for label, name in self.rename.items():
+            if identify(name).reason in ("unknown_channel", "bipolar"):
+                raise SettingError(
+                    f"rename.{label}",
+                    f"is '{name}', which is no electrode of the 10-05 system. Use a name such as "
+                    "C3, or EOG, ECG or EMG to leave the channel out.",
+                )
+        return self
+
+    @property
+    def title(self) -> str:
+        return self.alias
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(
+            title="Local recordings",
+            summary=self.citation or "Recordings read from a local folder.",
+            license=self.license,
+            labels=in_order((self.labels or {}).values()),
+            mains=self.mains,
+            task_seconds=self.task_seconds,
+        )
+
+    def listing(self, labels: Sequence[str]) -> Listing:
+        if self.path is None:
+            raise SettingError("path", "is missing. Name the folder of recordings, or pass --data.")
+        expression = compile_pattern(self.pattern)
+        entries, others = [], set()
+        for folder, names in walk(self.path):
+            for name in names:
+                if match := expression.fullmatch(folder + name):
+                    fields = {"session": "0", "run": "0"} | match.groupdict()
+                    files = [name, *_parts(self.path / folder / name, names)]
+                    place = fields["subject"], fields["session"], fields["run"]
+                    entries.append(Entry(*place, tuple(folder + file for file in files)))
+                else:
+                    others.add(folder + name)
+        if not entries:
+            found = f"Its files are {some(sorted(others), 5)}" if others else "It holds no files"
+            raise SettingError(
+                "pattern", f"'{self.pattern}' matches nothing in {self.path}. {found}."
+            )
+        # The later parts of a split FIF file may match too, but are read with the first.
+        parts = {file for entry in entries for file in entry.files[1:]}
+        entries = [e for e in entries if not (e.files[0] in parts and e.files[0].endswith(".fif"))]
+        _refuse_clashes(entries)
+        return Listing(entries, len(others - parts))
+
+    def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
+        try:
+            return scalp_rate(open_file(paths[entry.files[0]], self.engine), self.rename)
+        except BrokenRecording:
+            return None  # reading it finds the same fault, and records it
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        file = open_file(paths[entry.files[0]], self.engine)
+        recording = to_recording(
+            file, self.origin(entry), log, mains=self.mains, rename=self.rename, unit=self.unit
+        )
+        if self.labels:
+            cues = labelled_cues(_events(file), self.labels, self.task_seconds)
+            recording = with_cues(recording, cues, file)
+        yield recording
+
+
+def _events(file: NativeFile) -> list[Event]:
+    """Return annotations and triggers, but an event that the file has in both forms only once."""
+    annotations, rate = file.annotations(), max((c.rate for c in file.channels), default=1.0)
+    known = {(round(e.onset * rate) + slip, e.code) for e in annotations for slip in (-1, 0, 1)}
+    return annotations + [
+        e for e in file.triggers() if (round(e.onset * rate), e.code) not in known
+    ]
+
+
+def _parts(path: Path, siblings: set[str]) -> list[str]:
+    if path.is_dir():
+        return sorted(f"{path.name}/{folder}{n}" for folder, names in walk(path) for n in names)
+    return companions(path, siblings)
+
+
+def _refuse_clashes(entries: Sequence[Entry]) -> None:
+    seen: dict[tuple[str, str, str], Entry] = {}
+    for entry in sorted(entries, key=lambda entry: entry.files):
+        first = seen.setdefault((entry.subject, entry.session, entry.run), entry)
+        if first is not entry:
+            raise SettingError(
+                "pattern",
+                f"gives {first.files[0]} and {entry.files[0]} the same subject, session and run. "
+                "Put {run} or {session} where their names differ.",
+            )

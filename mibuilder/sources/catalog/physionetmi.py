@@ -1,0 +1,104 @@
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from pydantic import Field
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.packaged import mne_file
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Listing, Paths, Remote, Source
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+
+_LEFT_RIGHT = {"T1": "left_hand", "T2": "right_hand"}
+_HANDS_FEET = {"T1": "hands", "T2": "feet"}
+_IMAGINED_RUNS = dict.fromkeys((4, 8, 12), _LEFT_RIGHT) | dict.fromkeys((6, 10, 14), _HANDS_FEET)
+_SLOW_SUBJECTS = ("088", "092", "100")
+_SLOW_RATE = 128.0
+_TRIALS_PER_RUN = 15
+_RUN_SECONDS = 125
+_RUN_BYTES = 2_600_000
+
+_FACTS = Facts(
+    title="PhysioNet EEG Motor Movement/Imagery",
+    summary="Volunteers imagined opening and closing the left fist, the right fist, both fists or "
+    "both feet while a target was shown.",
+    license="odc-by",
+    labels=("left_hand", "right_hand", "hands", "feet"),
+    subjects=numbered(109, width=3),
+    rate=160,
+    channels=64,
+    mains=60,
+    task_seconds=4.1,
+    citations=(
+        Citation(
+            "BCI2000: A General-Purpose Brain-Computer Interface (BCI) System",
+            "Schalk, McFarland, Hinterberger, Birbaumer and Wolpaw",
+            2004,
+            "10.1109/TBME.2004.827072",
+        ),
+        Citation(
+            "PhysioBank, PhysioToolkit, and PhysioNet: Components of a New Research Resource for "
+            "Complex Physiologic Signals",
+            "Goldberger et al.",
+            2000,
+            "10.1161/01.CIR.101.23.e215",
+        ),
+    ),
+    homepage="https://physionet.org/content/eegmmidb/1.0.0/",
+    caveats=(
+        "Subjects 88, 92 and 100 were recorded at 128 Hz, with other trial timing.",
+        "The pauses between trials (event T0) are not a class.",
+        "Left and right hand trials come from other runs than hands and feet trials.",
+    ),
+    folder="MNE-eegbci-data/files/eegmmidb/1.0.0",
+)
+
+
+class PhysionetMI(Source):
+    """PhysioNet's motor imagery: 109 subjects, 64 channels, four classes."""
+
+    name = "physionetmi"
+    mirror: str = Field(
+        "https://physionet.org/files/eegmmidb/1.0.0/",
+        pattern=r"^https?://[^@]+$",
+        description="Where to download from. The files' hashes are checked all the same.",
+    )
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str]) -> Listing:
+        return Listing(
+            [
+                Entry(
+                    subject,
+                    "0",
+                    str(run),
+                    (f"S{subject}/S{subject}R{run:02d}.edf",),
+                    rate=_SLOW_RATE if subject in _SLOW_SUBJECTS else _FACTS.rate,
+                    trials=_TRIALS_PER_RUN * len(chosen) // len(meaning),
+                    seconds=_RUN_SECONDS,
+                )
+                for run, meaning in _IMAGINED_RUNS.items()
+                if (chosen := set(labels) & set(meaning.values()))
+                for subject in _FACTS.subjects or ()
+            ]
+        )
+
+    def remote(self, file: str) -> Remote:
+        return Remote(f"{self.mirror.rstrip('/')}/{file}", _published_hashes()[file], _RUN_BYTES)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        file = open_file(paths[entry.files[0]], self.engine)
+        recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
+        cues = labelled_cues(file.annotations(), _IMAGINED_RUNS[int(entry.run)])
+        yield with_cues(recording, cues, file)
+
+
+@cache
+def _published_hashes() -> dict[str, str]:
+    words = mne_file("data/eegbci_checksums.txt").read_text(encoding="utf-8").split()
+    return dict(zip(words[::2], words[1::2], strict=True))

@@ -1,0 +1,115 @@
+"""Downloads that resume, retry, check their hash and appear whole or not at all.
+
+pooch cannot resume, and single files here reach gigabytes.
+"""
+
+import time
+from pathlib import Path
+
+import requests
+from filelock import FileLock
+
+from mibuilder.core.errors import BuildError
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.sources.base import Remote
+
+ATTEMPTS = 5
+FIRST_PAUSE = 0.5
+_LONGEST_PAUSE = 60.0
+_TIMEOUT = (15, 60)
+_CHUNK = 2**16
+_PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+
+
+class _TryAgain(Exception):
+    def __init__(self, why: str, pause: float = 0.0) -> None:
+        super().__init__(why)
+        self.pause = pause
+
+
+def download(remote: Remote, target: Path) -> None:
+    """Fetch a file unless it is there. Processes that want the same file take turns."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.part")
+    with FileLock(target.with_name(f".{target.name}.lock")):
+        failures = furthest = 0
+        while not target.exists():
+            try:
+                _transfer(remote, partial)
+                _check(remote, partial)
+                partial.replace(target)
+            except requests.exceptions.SSLError as error:
+                if "CERTIFICATE_VERIFY_FAILED" not in str(error):
+                    failures = _pause_or_fail(remote, error, failures + 1)
+                    continue
+                raise BuildError(
+                    f"Cannot download {remote.url}: its TLS certificate is not trusted. Behind a "
+                    "proxy, set REQUESTS_CA_BUNDLE; or get the files yourself and pass --data."
+                ) from error
+            except (requests.RequestException, _TryAgain) as error:
+                # An attempt that got further than any before it is no failure.
+                size = _size(partial)
+                failures = _pause_or_fail(remote, error, 0 if size > furthest else failures + 1)
+                furthest = max(furthest, size)
+
+
+def _pause_or_fail(remote: Remote, error: Exception, failures: int) -> int:
+    if failures >= ATTEMPTS:
+        why = str(error) if isinstance(error, _TryAgain) else "the connection failed"
+        raise BuildError(
+            f"Cannot download {remote.url}: {why} ({ATTEMPTS} attempts). Check the network and "
+            "build again, which resumes; or pass --data with a local copy."
+        ) from error
+    asked = error.pause if isinstance(error, _TryAgain) else 0.0
+    time.sleep(min(max(asked, FIRST_PAUSE * (2**failures - 1) / 2), _LONGEST_PAUSE))
+    return failures
+
+
+def _transfer(remote: Remote, partial: Path) -> None:
+    held = _size(partial)
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
+    with requests.get(remote.url, headers=headers, stream=True, timeout=_TIMEOUT) as reply:
+        status, span = reply.status_code, reply.headers.get("Content-Range", "")
+        if status == 416 and span == f"bytes */{held}":
+            return
+        if status == 416 or (status == 206 and not span.startswith(f"bytes {held}-")):
+            partial.unlink(missing_ok=True)
+            raise _TryAgain("the server cannot resume it")
+        if status in _PASSING_STATUSES:
+            pause = reply.headers.get("Retry-After", "")
+            raise _TryAgain(f"the server answered {status}", float(pause) if pause.isdigit() else 0)
+        if status not in (200, 206):
+            raise BuildError(
+                f"Cannot download {remote.url}: the server answered {status} {reply.reason}. "
+                "Try again later, or get the files yourself and pass --data."
+            )
+        if remote.url.startswith("https:") and not reply.url.startswith("https:"):
+            raise BuildError(
+                f"Cannot download {remote.url}: it redirects to an address without TLS. "
+                "Get the files yourself and pass --data."
+            )
+        with partial.open("ab" if status == 206 else "wb") as file:
+            for chunk in reply.iter_content(_CHUNK):
+                file.write(chunk)
+    total = span.rpartition("/")[2]
+    if status == 206 and total.isdigit() and _size(partial) < int(total):
+        raise _TryAgain("the server sent only a part of it")
+
+
+def _check(remote: Remote, partial: Path) -> None:
+    with partial.open("rb") as file:
+        start = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+    if start.startswith((b"<!doctype html", b"<html", b"<head")):
+        why = "the server sent a web page, such as a login or error page, in its place"
+    elif not _size(partial):
+        why = "the server sent no bytes"
+    elif remote.sha256 and sha256_of_file(partial) != remote.sha256:
+        why = "the bytes received do not have its published SHA-256"
+    else:
+        return
+    partial.unlink()
+    raise _TryAgain(why)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0

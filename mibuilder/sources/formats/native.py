@@ -1,0 +1,80 @@
+"""A recording as its file has it, before channels are chosen and events are given a meaning."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.records import Piece
+from mibuilder.dsp.signals import Cropped
+
+
+class Channel(NamedTuple):
+    label: str
+    rate: float
+    unit: str
+    """The unit of the file's numbers; volts where the header names none, as in MNE."""
+    typed_eeg: bool = True
+    marked_bad: bool = False
+
+
+class Event(NamedTuple):
+    onset: float
+    duration: float
+    code: str
+
+
+class NativeFile(ABC):
+    channels: Sequence[Channel]
+
+    @abstractmethod
+    def annotations(self) -> list[Event]:
+        """Return the file's annotations, in seconds from its first sample."""
+
+    @abstractmethod
+    def triggers(self) -> list[Event]:
+        """Return the onsets on the file's trigger channels."""
+
+    @abstractmethod
+    def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
+        """Return channels of one rate in microvolts, taking their numbers to be in `units`."""
+
+
+def trigger_events(piece: Piece, rate: float, mask: int = -1) -> list[Event]:
+    """Return an event wherever a trigger channel steps to a code other than its resting one."""
+    size = 2**18
+    steps: list[tuple[int, int]] = []
+    previous = None
+    for start in range(0, piece.signal.samples, size):
+        values = piece.signal.read(start, min(start + size, piece.signal.samples))[0]
+        codes = np.rint(np.nan_to_num(values)).astype(np.int64) & mask
+        changed = np.diff(codes, prepend=codes[0] - 1 if previous is None else previous)
+        steps += [(start + int(i), int(codes[i])) for i in np.flatnonzero(changed)]
+        previous = codes[-1]
+    held: dict[int, int] = {}
+    for (at, code), (until, _) in zip(steps, [*steps[1:], (piece.signal.samples, 0)], strict=False):
+        held[code] = held.get(code, 0) + until - at
+    # A port that never shows 0 rests at the value that it holds longest.
+    resting = 0 if 0 in held else max(held, key=held.__getitem__, default=0)
+    return [Event(piece.start + at / rate, 0.0, str(code)) for at, code in steps if code != resting]
+
+
+def without_spans(
+    pieces: Iterable[Piece], spans: Sequence[tuple[float, float]], rate: float
+) -> tuple[Piece, ...]:
+    """Cut (start, stop) seconds out of the pieces. A span of no length is a join."""
+    kept = []
+    for piece in pieces:
+        samples, first = piece.signal.samples, 0
+        cuts = sorted(
+            (round((a - piece.start) * rate), round((b - piece.start) * rate)) for a, b in spans
+        )
+        for start, stop in [*cuts, (samples, samples)]:
+            length = min(start, samples) - first
+            if length == samples:
+                kept.append(piece)
+            elif length > 0:
+                kept.append(Piece(piece.start + first / rate, Cropped(piece.signal, first, length)))
+            first = max(first, stop)
+    return tuple(kept)

@@ -1,0 +1,46 @@
+"""Choosing a file's reader, and finding the files that belong to it."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.options import Engine
+from mibuilder.sources.formats.edf import EdfFile
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.via_mne import MneFile
+
+EDF_SUFFIXES = (".edf", ".bdf")
+_HEADER_BYTES = 2**16
+
+
+def open_file(path: Path, engine: Engine) -> NativeFile:
+    if path.is_file() and path.stat().st_size == 0:
+        raise BrokenRecording("empty", "it has no bytes")
+    if path.suffix.lower() not in EDF_SUFFIXES:
+        return MneFile.open(path)
+    ours = EdfFile(path)
+    # MNE joins the pieces of a discontinuous file, which would misplace its cues.
+    return MneFile.open(path) if engine == "reference" and not ours.discontinuous else ours
+
+
+def companions(path: Path, siblings: Collection[str]) -> list[str]:
+    """Return the names of the other files that reading `path` may open, so as to hash them too."""
+    suffix = path.suffix.lower()
+    if suffix in (*EDF_SUFFIXES, ".gdf"):
+        return []
+    if suffix == ".fif":
+        part = re.compile(rf"{re.escape(path.stem)}-\d+\.fif")
+        return sorted(name for name in siblings if part.fullmatch(name))
+    if suffix in (".vhdr", ".ahdr"):
+        with path.open("rb") as file:
+            lines = re.findall(rb"^(?:Data|Marker)File=(.*?)\s*$", file.read(_HEADER_BYTES), re.M)
+        named = {line.decode(code, "replace") for line in lines for code in ("utf-8", "cp1252")}
+        named |= {f"{path.stem}.vmrk"}
+        return sorted(name for name in named if name in siblings)
+    same_stem = [name for name in siblings if name.startswith(f"{path.stem}.")]
+    if suffix == ".set":
+        # A renamed set still names its old data file inside.
+        own = [name for name in same_stem if name.lower().endswith((".fdt", ".dat"))]
+        return sorted(own or (name for name in siblings if name.lower().endswith(".fdt")))
+    return sorted(name for name in same_stem if name != path.name)

@@ -1,0 +1,52 @@
+"""Finding recordings in a folder by a pattern such as `{subject}/{session}_{run}.edf`."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mibuilder.core.errors import suggest
+
+FIELDS = ("subject", "session", "run")
+FOLDER_FORMATS = (".mff", ".ds")
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """Return the expression for a pattern. Raises ValueError with a remedy."""
+    if pattern.startswith("/") or ".." in pattern.split("/") or "\\" in pattern:
+        raise ValueError("it must be relative to `path`, with / between folders")
+    expression, seen = "", set()
+    for i, part in enumerate(re.split(r"\{([^{}]*)\}", pattern.removeprefix("./"))):
+        if i % 2 == 0:
+            if "{" in part or "}" in part:
+                raise ValueError("it has a brace without its partner. Write fields as {subject}")
+            expression += "[^/]*".join(map(re.escape, re.split(r"\*+", part)))
+        elif part not in FIELDS:
+            raise ValueError(f"it has the unknown field {{{part}}}. {suggest(part, FIELDS)}")
+        else:
+            expression += f"(?P={part})" if part in seen else f"(?P<{part}>[^/]+)"
+            seen.add(part)
+    if "subject" not in seen:
+        raise ValueError("it needs a {subject} field, as in '{subject}/{run}.edf'")
+    return re.compile(expression)
+
+
+def walk(root: Path) -> Iterator[tuple[str, set[str]]]:
+    """Yield each folder's relative path, ending in `/`, and the names of its files.
+
+    Links are followed, but never in a circle. Hidden files are left out, and a recording that is
+    a folder counts as a file.
+    """
+    pending = [("", frozenset({os.path.realpath(root)}))]
+    while pending:
+        folder, above = pending.pop()
+        names = set()
+        with os.scandir(root / folder) as items:
+            for item in items:
+                if item.name.startswith("."):
+                    continue
+                if not item.is_dir() or item.name.lower().endswith(FOLDER_FORMATS):
+                    names.add(item.name)
+                elif (real := os.path.realpath(item)) not in above:
+                    pending.append((f"{folder}{item.name}/", above | {real}))
+        yield folder, names

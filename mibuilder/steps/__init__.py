@@ -1,0 +1,1 @@
+"""The cleaning steps, one module each, named as the step is."""

@@ -1,0 +1,54 @@
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.options import Layout
+from mibuilder.core.records import Signal
+from mibuilder.dsp.filters import band_kernel
+from mibuilder.dsp.signals import Filtered, InMemory, read_all
+from mibuilder.steps.base import SignalStep
+
+
+class Bandpass(SignalStep):
+    """Keep a band of frequencies, with MNE's default zero-phase FIR filter.
+
+    It runs on continuous signal or on windows, and never across a join or a gap. It does not run
+    on trials, whose edges it would distort.
+    """
+
+    name = "bandpass"
+    low: float | None = Field(None, ge=0.01, description="Lower edge in Hz; omit for a low-pass.")
+    high: float | None = Field(None, ge=0.01, description="Upper edge in Hz; omit for a high-pass.")
+
+    @model_validator(mode="after")
+    def _is_a_band(self) -> Self:
+        if self.low is None and self.high is None:
+            raise SettingError("", "has no edge. Give `low`, `high` or both, in Hz.")
+        if self.low and self.high and self.low >= self.high:
+            raise SettingError(
+                "low",
+                f"is {self.low:g} Hz, but `high` is {self.high:g} Hz. Put `low` below `high`.",
+            )
+        return self
+
+    def plan(self, layout: Layout) -> Layout:
+        layout = super().plan(layout)
+        for key, edge in (("high", self.high), ("low", self.low)):
+            if edge and layout.rate and edge >= layout.rate / 2:
+                raise SettingError(
+                    key,
+                    f"is {edge:g} Hz, but {layout.sampling}. "
+                    f"Use a value below {layout.rate / 2:g}.",
+                )
+        return layout
+
+    def transform(self, signal: Signal, rate: float) -> Signal:
+        if self.engine == "fast":
+            return Filtered(signal, band_kernel(rate, self.low, self.high))
+        from mne.filter import filter_data
+
+        values = read_all(signal).astype(np.float64)
+        filtered = filter_data(values, rate, self.low, self.high, verbose="error")
+        return InMemory(filtered.astype(np.float32))

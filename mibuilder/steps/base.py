@@ -1,0 +1,105 @@
+"""The kinds of cleaning step. A step is its parameters plus the method of its kind."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Kind, Layout, Named
+from mibuilder.core.records import Piece, Recording, Row, Signal, Trials
+from mibuilder.core.registry import Registry
+from mibuilder.dsp.signals import InMemory, read_all
+
+Scope = Literal["recording", "session", "subject"]
+SCOPES: tuple[Scope, ...] = ("recording", "session", "subject")
+
+
+class Step(Named):
+    takes: ClassVar[tuple[Kind, ...]] = ("windows", "trials")
+    needs_microvolts: ClassVar[bool] = False
+
+    @property
+    def scope(self) -> Scope:
+        """The recordings that this step must see together."""
+        return "recording"
+
+    def plan(self, layout: Layout) -> Layout:
+        """Return what the step makes of such data, or raise SettingError if it cannot work."""
+        if layout.kind not in self.takes:
+            remedy = (
+                "Put `trials` or `windows` before it."
+                if layout.kind == "recordings"
+                else f"Put it before `{layout.kind}`."
+            )
+            takes = " or ".join(self.takes)
+            raise SettingError("", f"takes {takes}, but here it would get {layout.kind}. {remedy}")
+        if self.needs_microvolts and layout.unit != "uV":
+            raise SettingError(
+                "", f"needs microvolts, but here the signal is already {layout.unit}. Move it up."
+            )
+        return layout
+
+
+class RecordingStep(Step):
+    """Changes a continuous recording."""
+
+    takes: ClassVar[tuple[Kind, ...]] = ("recordings",)
+
+    @abstractmethod
+    def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording: ...
+
+
+class TrialStep(Step):
+    """Changes or drops trials or windows, each on its own."""
+
+    @abstractmethod
+    def apply(self, trials: Trials, log: DecisionLog) -> Trials: ...
+
+
+class SignalStep(RecordingStep, TrialStep):
+    """Treats every channel alike, in a piece of a recording or in a window."""
+
+    takes: ClassVar[tuple[Kind, ...]] = ("recordings", "windows")
+
+    @abstractmethod
+    def transform(self, signal: Signal, rate: float) -> Signal: ...
+
+    def rate_after(self, rate: float) -> float:
+        return rate
+
+    def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
+        rate = recording.rate
+        pieces = tuple(Piece(p.start, self.transform(p.signal, rate)) for p in recording.pieces)
+        return replace(recording, pieces=pieces, rate=self.rate_after(rate))
+
+    def apply(self, trials: Trials, log: DecisionLog) -> Trials:
+        signal = [read_all(self.transform(InMemory(one), trials.rate)) for one in trials.signal]
+        return replace(trials, signal=np.stack(signal), rate=self.rate_after(trials.rate))
+
+
+class CutStep(Step):
+    """Turns a recording into trials or windows."""
+
+    takes = ("recordings",)
+
+    @abstractmethod
+    def find(self, recording: Recording, log: DecisionLog) -> list[Row]:
+        """Return every trial or window in the recording, without reading its signal."""
+
+    @abstractmethod
+    def cut(self, recording: Recording, rows: Sequence[Row], log: DecisionLog) -> Iterator[Trials]:
+        """Yield the signal of these rows in order, and drop those that have none."""
+
+
+class GroupStep(Step):
+    """Needs all trials of its scope, which it may go through more than once."""
+
+    @abstractmethod
+    def apply_to_group(self, group: Iterable[Trials], log: DecisionLog) -> Iterator[Trials]: ...
+
+
+STEPS = Registry("mibuilder.steps", Step, "mibuilder.steps")

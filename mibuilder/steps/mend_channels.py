@@ -1,0 +1,125 @@
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from mibuilder.core.arrays import Mask, Matrix
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Trials
+from mibuilder.dsp.quality import is_rhythm, spread_and_agreement
+from mibuilder.steps._estimating import METHOD_HELP, MIN_MEASURED, Method, estimating_weights
+from mibuilder.steps.base import GroupStep
+
+_SILENT_MICROVOLTS = 0.01
+_DENSE_CAP_AGREEMENT = 0.75
+
+
+class MendChannels(GroupStep):
+    """Replace flat or broken channels by interpolation.
+
+    A channel is judged against the others of the same trial. It is `flat` trial by trial. It is
+    `noisy` or `uncorrelated` for a whole recording, unless all that sets it apart is a strong mu
+    or beta rhythm. Correlation counts only on caps whose channels mostly agree. Channels that the
+    file marks as bad are replaced too.
+    """
+
+    name = "mend_channels"
+    needs_microvolts = True
+    flat: float = Field(
+        0.05, ge=0, lt=1, description="Flat below this share of the median channel's amplitude."
+    )
+    noisy: float = Field(
+        6, gt=1, description="Noisy above this multiple of it, in a quarter or more of the trials."
+    )
+    correlation: float = Field(
+        0.3, ge=0, lt=1, description="Uncorrelated if no other channel typically reaches this."
+    )
+    max_share: float = Field(
+        0.34, gt=0, le=1, description="Drop a trial in which a larger share of the channels is bad."
+    )
+    method: Method = Field("auto", description=METHOD_HELP)
+
+    def apply_to_group(self, group: Iterable[Trials], log: DecisionLog) -> Iterator[Trials]:
+        first = next(iter(group))
+        measures = [spread_and_agreement(trials.signal) for trials in group]
+        spread, agreement = (np.concatenate(parts) for parts in zip(*measures, strict=True))
+        relative = np.array([_relative_to_median(trial) for trial in spread])
+        flat = (relative < self.flat) | (spread < _SILENT_MICROVOLTS)
+        broken = self._broken(group, relative, agreement, flat)
+
+        bad = flat.copy()
+        bad[:, list(broken)] = True
+        good = (~bad & np.concatenate([trials.measured for trials in group])).sum(axis=1)
+        share = bad.mean(axis=1)
+        hopeless = bad.any(axis=1) & ((share > self.max_share) | (good < MIN_MEASURED))
+        for i in np.flatnonzero(bad[~hopeless].any(axis=0)):
+            lowest = float(relative[:, i].min())
+            reason, score, limit = broken.get(int(i), ("flat", lowest, self.flat))
+            detail = f"in {bad[~hopeless, i].sum()} of {len(bad)} {first.rows[0].level}s"
+            log.note_channel_once(
+                first.origin,
+                first.channels[i],
+                "interpolated",
+                reason,
+                detail,
+                score=score,
+                threshold=limit,
+            )
+
+        done = 0
+        for trials in group:
+            own = slice(done, done := done + len(trials))
+            kept = log.drop(
+                trials,
+                hopeless[own],
+                "too_many_bad_channels",
+                "too few good channels are left to mend the others",
+                score=share[own],
+                threshold=self.max_share,
+            )
+            yield self._mended(kept, bad[own][~hopeless[own]])
+
+    def _broken(
+        self, group: Iterable[Trials], relative: Matrix, agreement: Matrix, flat: Mask
+    ) -> dict[int, tuple[str, float | None, float | None]]:
+        """Return the reason, score and threshold of each channel that is bad throughout."""
+        first = next(iter(group))
+        loud = np.sort(relative, axis=0)[len(relative) * 3 // 4]
+        typical = np.median(agreement, axis=0)
+        dense = np.median(typical) > _DENSE_CAP_AGREEMENT
+        broken: dict[int, tuple[str, float | None, float | None]] = {}
+        for i, name in enumerate(first.channels):
+            if name in first.marked_bad:
+                broken[i] = "marked_bad", None, None
+            elif loud[i] > self.noisy and not _holds_a_rhythm(group, i):
+                broken[i] = "noisy", loud[i], self.noisy
+            elif dense and typical[i] < self.correlation and not flat[:, i].all():
+                live = float(np.median(agreement[~flat[:, i], i]))
+                if live < self.correlation and not _holds_a_rhythm(group, i):
+                    broken[i] = "uncorrelated", live, self.correlation
+        return broken
+
+    def _mended(self, trials: Trials, bad: Mask) -> Trials:
+        if not bad.any():
+            return trials
+        signal, measured = trials.signal.copy(), trials.measured & ~bad
+        for i in np.flatnonzero(bad.any(axis=1)):
+            known, wanted = trials.positions[measured[i]], trials.positions[~measured[i]]
+            weights, _ = estimating_weights(known, wanted, self.method, self.engine)
+            signal[i, ~measured[i]] = weights @ signal[i, measured[i]]
+        return replace(trials, signal=signal, measured=measured)
+
+
+def _relative_to_median(spread: Matrix) -> Matrix:
+    live = spread[spread >= _SILENT_MICROVOLTS]
+    return spread / np.median(live) if live.size else np.zeros_like(spread)
+
+
+def _holds_a_rhythm(group: Iterable[Trials], channel: int) -> bool:
+    first = next(iter(group))
+    frequencies = np.fft.rfftfreq(first.signal.shape[-1], 1 / first.rate)[1:]
+    power = np.zeros(len(frequencies))
+    for trials in group:
+        power += (np.abs(np.fft.rfft(trials.signal[:, channel])[:, 1:]) ** 2).sum(axis=0)
+    return is_rhythm(power, frequencies.astype(np.float64))

@@ -1,0 +1,60 @@
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pydantic import Field
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Layout
+from mibuilder.core.records import Cue, Recording, Row, Trials, row_id
+from mibuilder.steps._cutting import check_duration, cut_rows
+from mibuilder.steps.base import CutStep
+
+
+class CutTrials(CutStep):
+    """Cut one trial at each cue.
+
+    A trial without unbroken signal for its whole length is dropped, never padded. Of cues at the
+    same moment one is kept if they agree, and none if they do not.
+    """
+
+    name = "trials"
+    start: float = Field(0, ge=-3600, le=3600, description="Seconds from the cue; may be negative.")
+    duration: float = Field(4, gt=0, le=3600, description="Length in seconds.")
+
+    def plan(self, layout: Layout) -> Layout:
+        layout = super().plan(layout)
+        if not layout.labelled:
+            raise SettingError(
+                "",
+                f"needs cues, but {layout.about} has no labels. "
+                "Give the source `labels`, or cut `windows` instead.",
+            )
+        check_duration(self.duration, layout)
+        return replace(layout, kind="trials", seconds=self.duration)
+
+    def find(self, recording: Recording, log: DecisionLog) -> list[Row]:
+        at_once: dict[str, list[Cue]] = defaultdict(list)
+        for cue in sorted(recording.cues, key=lambda cue: (cue.onset, cue.label)):
+            at_once[row_id(recording.origin, "trial", cue.onset)].append(cue)
+        rows = []
+        for name, cues in at_once.items():
+            classes = sorted({cue.label for cue in cues})
+            for i, cue in enumerate(cues):
+                if not cue.chosen:
+                    continue
+                id = f"{name}+{i}" if i else name
+                rows.append(
+                    row := Row(id, recording.origin, cue.onset, cue.label, cue.task_seconds)
+                )
+                if len(classes) > 1:
+                    log.drop_row(row, "conflicting_cues", f"{' and '.join(classes)} at one moment")
+                elif i:
+                    log.drop_row(row, "repeated_cue", f"it repeats {name}")
+                elif cue.artifact:
+                    log.flag_row(row, "marked_artifact", cue.artifact)
+        return rows
+
+    def cut(self, recording: Recording, rows: Sequence[Row], log: DecisionLog) -> Iterator[Trials]:
+        return cut_rows(recording, rows, self.start, self.duration, log)

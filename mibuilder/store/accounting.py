@@ -1,0 +1,110 @@
+"""The fate of every trial, the manifest that explains it, and the counts of both."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from mibuilder.core.cleaned import Ledger
+from mibuilder.core.errors import BuildError
+from mibuilder.core.records import Decision, Level, Origin, Row
+from mibuilder.store.record import SPLITS, Counts, Loss, Outcome, SplitTally, Tally
+
+Exclusion = Callable[[Row], Decision | None]
+
+
+class Fate(NamedTuple):
+    row: Row
+    status: str
+    cause: Decision | None
+
+
+def fates(ledger: Ledger, exclusion: Exclusion) -> list[Fate]:
+    """Return what became of each row found, and fail unless that is exactly one thing."""
+    drops = [d for d in ledger.decisions if d.action == "dropped" and d.id and not d.item]
+    found = Counter(row.id for row in ledger.found)
+    ended = Counter([*(row.id for row in ledger.stored), *(str(drop.id) for drop in drops)])
+    if odd := [id for id in found | ended if found[id] != 1 or ended[id] != 1]:
+        raise BuildError(
+            f"The counts do not add up: {odd[0]} was found {found[odd[0]]} times, and stored or "
+            f"dropped {ended[odd[0]]} times. A source or step has a fault; please report it."
+        )
+    dropped = {drop.id: drop for drop in drops}
+    causes = [(row, dropped.get(row.id) or exclusion(row)) for row in ledger.found]
+    return [Fate(row, cause.action if cause else "kept", cause) for row, cause in causes]
+
+
+class Accounts:
+    """Counts what it is shown, one subject after another."""
+
+    def __init__(self, classes: Sequence[str], ignored_files: int) -> None:
+        self._classes = classes
+        self._counts = Counts(subjects=Tally(), recordings=Tally(), ignored_files=ignored_files)
+        self._outcomes: dict[tuple[str, ...], Outcome] = {}
+        self._losses: Counter[tuple[str, str, str]] = Counter()
+        self._statuses: dict[Origin, set[str]] = defaultdict(set)
+        self._recordings: list[Decision] = []
+        self._people: dict[str, set[str]] = defaultdict(set)
+
+    def add_fate(self, fate: Fate, split: str) -> None:
+        self._counts.add(fate.status)
+        if split not in self._counts.splits:
+            self._counts.splits[split] = SplitTally(labels=dict.fromkeys(self._classes, 0))
+        tally = self._counts.splits[split]
+        tally.add(fate.status)
+        self._statuses[fate.row.origin].add(fate.status)
+        if fate.cause:
+            self._losses[fate.status, fate.cause.step, fate.cause.reason] += 1
+        else:
+            self._people[split].add(fate.row.origin.subject)
+            if fate.row.label:
+                tally.labels[fate.row.label] += 1
+
+    def add_decision(self, decision: Decision) -> None:
+        kind = decision.level, decision.action, decision.step, decision.reason
+        if kind not in self._outcomes:
+            origin = decision.origin
+            where = decision.id or origin.recording or "/".join(filter(None, origin[1:3]))
+            where = " ".join(filter(None, [where or origin.source, decision.item]))
+            names = dict(zip(("level", "action", "step", "reason"), kind, strict=True))
+            self._outcomes[kind] = Outcome(**names, count=0, where=where, detail=decision.detail)
+        self._outcomes[kind].count += 1
+        if decision.level == "recording" and decision.action in ("kept", "dropped"):
+            self._recordings.append(decision)
+
+    def close_subject(self) -> list[Decision]:
+        """Count the subject that was shown, and return its sessions that lost everything."""
+        for decision in self._recordings:
+            self._counts.recordings.add(_best(self._statuses[decision.origin]))
+        self._counts.subjects.add(_best(set().union(*self._statuses.values())))
+        lost = [
+            *self._lost("session", Origin.of_session),
+            *self._lost("subject", Origin.of_subject),
+        ]
+        self._statuses.clear()
+        self._recordings.clear()
+        return lost
+
+    def _lost(self, level: Level, widen: Callable[[Origin], Origin]) -> Iterator[Decision]:
+        groups = defaultdict(list)
+        for decision in self._recordings:
+            groups[widen(decision.origin)].append(decision)
+        for origin, recordings in groups.items():
+            if all(decision.action == "dropped" for decision in recordings):
+                step, reason = Counter((d.step, d.reason) for d in recordings).most_common(1)[0][0]
+                yield Decision(level, origin, "dropped", step, reason, "no recording is left")
+
+    def counts(self) -> Counts:
+        counts = self._counts
+        counts.splits = {split: counts.splits[split] for split in SPLITS if split in counts.splits}
+        for split, tally in counts.splits.items():
+            tally.subjects = len(self._people[split])
+        counts.losses = [
+            Loss(status=status, step=step, reason=reason, count=count)
+            for (status, step, reason), count in self._losses.most_common()
+        ]
+        counts.decisions = list(self._outcomes.values())
+        return counts
+
+
+def _best(statuses: set[str]) -> str:
+    return next((status for status in ("kept", "excluded") if status in statuses), "dropped")

@@ -1,0 +1,132 @@
+"""What changed between two dataset folders."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mibuilder.core.errors import some
+from mibuilder.store.parquet import read_groups, read_rows
+from mibuilder.store.record import BuildRecord
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The changes from one build to another. It is false if there are none."""
+
+    settings: dict[str, tuple[Any, Any]]
+    """Each recipe key, input file, package or property that differs, with both values."""
+    added: list[str]
+    removed: list[str]
+    changed: dict[str, dict[str, tuple[Any, Any]]]
+    """For each id whose status, reason, split or label differs, both values."""
+    signal_changed: list[str]
+    same_files: bool
+
+    def __bool__(self) -> bool:
+        return not self.same_files
+
+    def __str__(self) -> str:
+        if not self:
+            return "The two builds are identical."
+        lines = []
+        for group in ("recipe", "data", "steps", "packages", "inputs"):
+            keys = [key for key in self.settings if key.startswith(f"{group}.")]
+            shown = keys[: 10 if group == "inputs" else 100]
+            lines += [f"{key}: {_arrow(*self.settings[key])}" for key in shown]
+            lines += [f"and {len(keys) - len(shown)} more {group}"] * (len(keys) > len(shown))
+        for what, ids in (
+            ("added", self.added),
+            ("removed", self.removed),
+            ("with another signal", self.signal_changed),
+        ):
+            lines += [f"Rows {what}: {len(ids)} ({some(ids, 3)})"] * bool(ids)
+        kinds = {
+            id: ", ".join(f"{column} {_arrow(*pair)}" for column, pair in columns.items())
+            for id, columns in self.changed.items()
+        }
+        for kind, count in Counter(kinds.values()).most_common():
+            lines.append(
+                f"Rows with {kind}: {count} ({some((i for i in kinds if kinds[i] == kind), 3)})"
+            )
+        if not (self.added or self.removed or self.changed or self.signal_changed):
+            lines.append("The rows, their signals and their fates are the same.")
+        return "\n".join(lines)
+
+
+def _arrow(before: Any, after: Any) -> str:
+    return " -> ".join("none" if value is None else str(value)[:70] for value in (before, after))
+
+
+def compare(first: Path, old: BuildRecord, second: Path, new: BuildRecord) -> Difference:
+    was, now = _settings(old), _settings(new)
+    before, after = _fates(first, old), _fates(second, new)
+    shared = set(old.outputs.values()) & set(new.outputs.values())
+    old_signals = dict(_signal_hashes(first, old, shared))
+    return Difference(
+        settings={k: (was.get(k), now.get(k)) for k in was | now if was.get(k) != now.get(k)},
+        added=[id for id in after if id not in before],
+        removed=[id for id in before if id not in after],
+        changed={
+            id: {
+                column: (a, b)
+                for column, a, b in zip(_FATE, before[id], fate, strict=True)
+                if a != b
+            }
+            for id, fate in after.items()
+            if before.get(id, fate) != fate
+        },
+        signal_changed=[
+            id for id, sha in _signal_hashes(second, new, shared) if old_signals.get(id, sha) != sha
+        ],
+        same_files=old.outputs == new.outputs and was == now,
+    )
+
+
+_FATE = ("status", "reason", "split", "label_name")
+
+
+def _fates(folder: Path, record: BuildRecord) -> dict[str, tuple[Any, ...]]:
+    rows = read_rows(folder / record.table("trials"), ["id", *_FATE])
+    return {row["id"]: tuple(row[column] for column in _FATE) for row in rows}
+
+
+def _settings(record: BuildRecord) -> dict[str, Any]:
+    data = record.model_dump(include={"kind", "channels", "rate", "samples", "unit", "labels"})
+    recipe = dict(record.recipe)
+    for stage in ("cleaning", "curation"):
+        names = [next(iter(step)) for step in recipe[stage]]
+        settings = {
+            name if names.count(name) == 1 else f"{name}#{names[: i + 1].count(name)}": step[name]
+            for i, (name, step) in enumerate(zip(names, recipe[stage], strict=True))
+        }
+        recipe[stage] = {"steps": names, **settings}
+    if "sources" in recipe:
+        recipe["sources"] = dict(
+            zip((s.name for s in record.sources), recipe["sources"], strict=True)
+        )
+    parts = record.model_dump(include={"steps", "packages", "inputs"})
+    return dict(_flattened({"recipe": recipe, "data": data, **parts}, ""))
+
+
+def _flattened(mapping: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in mapping.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _signal_hashes(
+    folder: Path, record: BuildRecord, skip: set[str]
+) -> Iterator[tuple[str, bytes]]:
+    names = [name for names in record.configs["unpruned"].values() for name in names]
+    for name in (name for name in names if record.outputs[name] not in skip):
+        for group in read_groups(folder / name, ["id", "eeg"]):
+            values = group["eeg"].combine_chunks().flatten().flatten().to_numpy()
+            for id, signal in zip(
+                group["id"].to_pylist(), values.reshape(len(group), -1), strict=True
+            ):
+                yield id, hashlib.sha256(signal).digest()

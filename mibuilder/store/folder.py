@@ -1,0 +1,140 @@
+"""The dataset folder: never overwriting another's files, and replacing ours whole or not at all."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mibuilder.core.errors import InputError, some
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.scratch import clear_abandoned, require_writable, scratch_folder
+from mibuilder.store.record import RECORD, BuildRecord, read_record
+
+_LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
+_NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
+
+
+def require_replaceable(out: Path) -> None:
+    """Refuse a folder that holds anything that mibuilder did not write."""
+    remedy = "Choose another folder with --out"
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. {remedy}.")
+    real = out.resolve()
+    if Path.cwd().resolve().is_relative_to(real) or os.path.ismount(real):
+        raise InputError(
+            f"{out} holds the working directory or is a mount point, so it cannot be replaced "
+            f"whole. {remedy}, such as one inside it."
+        )
+    require_writable(real.parent, remedy)
+    foreign = files_in(out)
+    if RECORD in foreign:
+        foreign -= {RECORD, *read_record(out, require_seal=False).outputs}
+    if foreign:
+        raise InputError(
+            f"{out} holds files that mibuilder did not write: {some(sorted(foreign), 3)}. "
+            f"{remedy}, or move them away."
+        )
+
+
+def files_in(folder: Path) -> set[str]:
+    """Return the relative path of every file and link below a folder."""
+    found = set()
+    for parent, folders, files in os.walk(folder):
+        links = [name for name in folders if Path(parent, name).is_symlink()]
+        for name in [*files, *links]:
+            if name not in _LEFT_BY_FILE_BROWSERS:
+                found.add(Path(parent, name).relative_to(folder).as_posix())
+    return found
+
+
+def damaged_files(folder: Path, record: BuildRecord) -> Iterator[str]:
+    """Say what is wrong with each file that is not as it was written."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    def fault(name: str) -> str:
+        if not (folder / name).is_file():
+            return f"{name} is missing"
+        intact = sha256_of_file(folder / name) == record.outputs[name]
+        return "" if intact else f"{name} does not match its SHA-256"
+
+    with ThreadPoolExecutor(4) as threads:
+        yield from filter(None, threads.map(fault, record.outputs))
+
+
+def current_record(out: Path, key: str) -> BuildRecord | None:
+    """Return the record of a folder that is whole and already is the build with this key."""
+    if not (out / RECORD).is_file():
+        return None
+    record = read_record(out, require_seal=False)
+    whole = record.key == key and record.is_sealed and not list(damaged_files(out, record))
+    return record if whole else None
+
+
+def recover(out: Path) -> None:
+    """Clear away what a killed build left beside the folder."""
+    out = out.resolve()
+    if not out.parent.is_dir():
+        return
+    for previous in out.parent.glob(".*.building-*/previous"):
+        if previous.parent.name.startswith(_prefix(out)) and not out.exists():
+            previous.rename(out)
+    clear_abandoned(out.parent, _prefix(out))
+
+
+@contextmanager
+def replacing(out: Path) -> Iterator[Path]:
+    """Yield an empty folder, which takes the place of `out` if the block succeeds."""
+    real = out.resolve()
+    created = [parent for parent in real.parents if not parent.exists()]
+    try:
+        with scratch_folder(real.parent, _prefix(real)) as scratch:
+            (staged := scratch / "dataset").mkdir()
+            yield staged
+            require_replaceable(out)  # someone may have saved a file there meanwhile
+            _swap(staged, real, scratch / "previous")
+    finally:
+        for parent in created:
+            if parent.is_dir() and not any(parent.iterdir()):
+                parent.rmdir()
+
+
+def _prefix(out: Path) -> str:
+    return f".{out.name[:100]}.building-"
+
+
+def _swap(staged: Path, out: Path, previous: Path) -> None:
+    try:
+        staged.rename(out)
+    except OSError:
+        if not out.exists():
+            raise
+    else:
+        return
+    if not _exchange(staged, out):
+        out.rename(previous)
+        try:
+            staged.rename(out)
+        except BaseException:
+            previous.rename(out)
+            raise
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step. Return False where the system cannot."""
+    if sys.platform == "win32":
+        return False
+    import ctypes
+
+    libc = ctypes.CDLL(None, use_errno=True)
+    here, exchange = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
+    if hasattr(libc, "renameat2"):
+        failed = libc.renameat2(here, bytes(first), here, bytes(second), exchange)
+    elif hasattr(libc, "renamex_np"):
+        failed = libc.renamex_np(bytes(first), bytes(second), exchange)
+    else:
+        return False
+    if failed and (code := ctypes.get_errno()) not in _NO_EXCHANGE:
+        raise OSError(code, os.strerror(code), str(second))
+    return not failed

@@ -1,0 +1,36 @@
+"""The part of a card that tells `datasets` and the Hub which files make each config."""
+
+from typing import Any
+
+import yaml
+
+from mibuilder.core.hashing import sha256_of_json
+from mibuilder.store.record import BuildRecord
+
+MOST_LISTED_FILES = 1000
+
+
+def card_configs(record: BuildRecord) -> list[dict[str, Any]]:
+    configs = []
+    for name, splits in record.configs.items():
+        config: dict[str, Any] = {"config_name": name} | (
+            {"default": True} if name == "default" else {}
+        )
+        if sum(map(len, splits.values())) > MOST_LISTED_FILES:
+            # `datasets` looks up each listed name on its own, which is too slow for a corpus.
+            # The description is part of its cache key, so patterns cannot give stale rows either.
+            config["description"] = f"Files {sha256_of_json(splits)[:16]}"
+            splits = {split: _patterns(names) for split, names in splits.items()}
+        config["data_files"] = [
+            {"split": split, "path": list(names)} for split, names in splits.items()
+        ]
+        configs.append(config)
+    return configs
+
+
+def _patterns(names: list[str]) -> list[str]:
+    return list(dict.fromkeys(f"{name.rpartition('/')[0]}/*.parquet" for name in names))
+
+
+def read_front_matter(card: str) -> Any:
+    return yaml.safe_load(card.removeprefix("---\n").partition("\n---\n")[0])

@@ -1,0 +1,118 @@
+"""Writing and reading Parquet files a row group at a time."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mibuilder.core.arrays import Mask
+from mibuilder.core.records import Trials
+from mibuilder.store.columns import Features, arrow_schema, signal_features, table_of
+
+_ROWS_PER_GROUP = 20_000
+_SIGNAL = "eeg.list.element.list.element"
+
+
+def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    plain = [field.name for field in schema if not pa.types.is_list(field.type)]
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="zstd",
+        compression_level=1,
+        use_dictionary=plain,
+        write_statistics=plain,
+        # Floats compress once the bytes of like weight lie together.
+        use_byte_stream_split=[_SIGNAL],
+        write_page_index=True,
+    )
+
+
+def write_shard(path: Path, batches: Iterable[Trials], classes: Sequence[str]) -> None:
+    """Write signal rows of one shape. Without rows there is no file: an empty one cannot load."""
+    remaining = iter(batches)
+    trials = next(remaining, None)
+    if trials is None:
+        return
+    schema = arrow_schema(signal_features(trials.shape, classes))
+    with _writer(path, schema) as writer:
+        while trials is not None:
+            rows = [
+                {
+                    "id": row.id,
+                    "label": classes.index(row.label) if row.label else None,
+                    "label_name": row.label,
+                    **row.origin._asdict(),
+                    "onset": row.onset,
+                    "task_seconds": row.task_seconds,
+                    "channels": trials.channels,
+                    "rate": trials.rate,
+                    "measured": measured,
+                }
+                for row, measured in zip(trials.rows, trials.measured.tolist(), strict=True)
+            ]
+            signal = trials.signal.astype(np.float32, copy=False)
+            writer.write_table(table_of(schema, rows, {"eeg": signal}))
+            trials = next(remaining, None)
+
+
+def copy_rows(source: Path, target: Path, chosen: Mask) -> None:
+    """Write the chosen rows of a shard to a new one."""
+    with pq.ParquetFile(source) as file, _writer(target, file.schema_arrow) as writer:
+        done = 0
+        for index in range(file.num_row_groups):
+            group = file.read_row_group(index, use_threads=False)
+            rows = np.flatnonzero(chosen[done : done + len(group)]).tolist()
+            done += len(group)
+            if rows:
+                writer.write_table(pa.concat_tables([group.slice(row, 1) for row in rows]))
+
+
+class TableWriter:
+    """Writes plain rows as they come, so that a table may exceed memory."""
+
+    def __init__(self, path: Path, features: Features) -> None:
+        self._schema = arrow_schema(features)
+        self._writer = _writer(path, self._schema)
+        self._rows: list[Mapping[str, Any]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        with self._writer:
+            if failure is None:
+                self._flush()
+
+    def add(self, row: Mapping[str, Any]) -> None:
+        self._rows.append(row)
+        if len(self._rows) >= _ROWS_PER_GROUP:
+            self._flush()
+
+    def add_group(
+        self, rows: Sequence[Mapping[str, Any]], arrays: Mapping[str, np.ndarray]
+    ) -> None:
+        self._writer.write_table(table_of(self._schema, rows, arrays))
+
+    def _flush(self) -> None:
+        if self._rows:
+            self.add_group(self._rows, {})
+            self._rows = []
+
+
+def row_count(path: Path) -> int:
+    return int(pq.read_metadata(path).num_rows)
+
+
+def read_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+    with pq.ParquetFile(path) as file:
+        for index in range(file.num_row_groups):
+            yield file.read_row_group(index, columns, use_threads=False)
+
+
+def read_rows(path: Path, columns: Sequence[str] | None = None) -> Iterator[dict[str, Any]]:
+    for group in read_groups(path, columns):
+        yield from group.to_pylist()

@@ -1,0 +1,159 @@
+"""`build.json`: what a dataset folder holds, and what it was made from."""
+
+import json
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.hashing import sha256_of_json
+
+FORMAT = 1
+RECORD = "build.json"
+CARD = "README.md"
+ALIGNMENT_FILE = "alignment.parquet"
+SPLITS = ("train", "validation", "test")
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class Tally(_Part):
+    found: int = 0
+    kept: int = 0
+    excluded: int = 0
+    dropped: int = 0
+
+    def add(self, status: str) -> None:
+        self.found += 1
+        setattr(self, status, getattr(self, status) + 1)
+
+
+class SplitTally(Tally):
+    subjects: int = 0
+    labels: dict[str, int] = {}
+    """Like `subjects`, this counts what is kept."""
+
+
+class Outcome(_Part):
+    """All decisions of one kind, and the first of them as an example."""
+
+    level: str
+    action: str
+    step: str
+    reason: str
+    count: int = 0
+    where: str
+    detail: str
+
+
+class Loss(_Part):
+    """The trials or windows that one reason took."""
+
+    status: str
+    step: str
+    reason: str
+    count: int
+
+
+class Counts(Tally):
+    splits: dict[str, SplitTally] = {}
+    subjects: Tally
+    recordings: Tally
+    losses: list[Loss] = []
+    decisions: list[Outcome] = []
+    ignored_files: int = 0
+
+
+class SourceCredit(_Part):
+    name: str
+    title: str
+    summary: str
+    license: str
+    citations: list[str]
+    homepage: str
+    caveats: list[str]
+    simulated: bool
+
+
+class BuildRecord(_Part):
+    format: int = FORMAT
+    generator: Literal["mibuilder"]
+    key: str
+    """Equal for two builds of the same recipe, files and code."""
+    recipe: dict[str, Any]
+    sources: list[SourceCredit]
+    steps: dict[str, int]
+    packages: dict[str, str]
+    kind: Literal["trials", "windows"]
+    channels: list[str]
+    rate: float
+    samples: int
+    unit: str
+    labels: list[str]
+    counts: Counts
+    subjects: dict[str, str]
+    """Each subject's split."""
+    configs: dict[str, dict[str, list[str]]]
+    """The files of each config and split."""
+    inputs: dict[str, dict[str, str]]
+    outputs: dict[str, str]
+    seal: str = ""
+    """The SHA-256 of everything above, since no other file holds this one's hash."""
+
+    @field_validator("outputs")
+    @classmethod
+    def _stay_inside(cls, outputs: dict[str, str]) -> dict[str, str]:
+        for name in outputs:
+            if (
+                name.startswith("/")
+                or ".." in PurePosixPath(name).parts
+                or set(name) & set("\\:\0")
+            ):
+                raise ValueError(f"{name} lies outside the folder")
+        return outputs
+
+    _sealed: bool = False
+
+    @property
+    def is_sealed(self) -> bool:
+        return self._sealed
+
+    def table(self, config: str) -> str:
+        """Return the one file of `trials` or `manifest`."""
+        return self.configs[config]["train"][0]
+
+
+def write_record(folder: Path, record: BuildRecord) -> None:
+    content = record.model_dump(mode="json", exclude={"seal"})
+    content["seal"] = sha256_of_json(content)
+    text = json.dumps(content, indent=1, ensure_ascii=False)
+    (folder / RECORD).write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def read_record(folder: Path, require_seal: bool = True) -> BuildRecord:
+    path = folder / RECORD
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name one that `mibuilder build` wrote.")
+    if not path.is_file():
+        raise InputError(f"{folder} has no {RECORD}. Name a folder that `mibuilder build` wrote.")
+    try:
+        content = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: it is not JSON. Build into a new folder.") from error
+    version = content.get("format") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT and content.get("generator") == "mibuilder":
+        raise InputError(f"{path} has format {version}, which is newer. Upgrade mibuilder.")
+    try:
+        record = BuildRecord.model_validate(content)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"])) or "its content"
+        raise InputError(
+            f"{path} is damaged or not mibuilder's: {key} is wrong. Build into a new folder."
+        ) from error
+    record._sealed = content.pop("seal", "") == sha256_of_json(content)
+    if require_seal and not record.is_sealed:
+        raise InputError(f"{path} was changed after the build. Build the dataset again.")
+    return record

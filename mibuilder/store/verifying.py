@@ -1,0 +1,137 @@
+"""Checking a dataset folder against its own `build.json`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import yaml
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.records import Shape
+from mibuilder.store.columns import (
+    MANIFEST,
+    Features,
+    arrow_schema,
+    signal_features,
+    trial_features,
+)
+from mibuilder.store.folder import damaged_files, files_in
+from mibuilder.store.front_matter import card_configs, read_front_matter
+from mibuilder.store.parquet import read_rows
+from mibuilder.store.record import CARD, RECORD, BuildRecord, read_record
+
+_FAULTS_SHOWN = 10
+_LEFT_BY_THE_HUB = (".git", ".cache/")
+
+
+def verified_record(folder: Path) -> BuildRecord:
+    """Return the record of a folder that is whole, or raise InputError with what is wrong."""
+    record = read_record(folder)
+    # Each check relies on those before it.
+    for check in (_files, _card, _schemas, _rows):
+        if faults := list(islice(check(folder, record), _FAULTS_SHOWN)):
+            listed = "".join(f"\n  {fault}" for fault in faults)
+            raise InputError(f"{folder} fails verification:{listed}\nBuild or download it again.")
+    return record
+
+
+def _files(folder: Path, record: BuildRecord) -> Iterator[str]:
+    yield from damaged_files(folder, record)
+    for name in sorted(files_in(folder) - {RECORD, *record.outputs}):
+        if not name.startswith(_LEFT_BY_THE_HUB):
+            yield f"{name} is not part of the build"
+    listed = {
+        name for splits in record.configs.values() for names in splits.values() for name in names
+    }
+    for name in sorted({CARD, *listed} - record.outputs.keys()):
+        yield f"{name} has no hash in {RECORD}"
+    for config in ("default", "unpruned", "trials", "manifest"):
+        if not any(record.configs.get(config, {}).values()):
+            yield f"the config {config} has no files"
+
+
+def _card(folder: Path, record: BuildRecord) -> Iterator[str]:
+    try:
+        front = read_front_matter((folder / CARD).read_text(encoding="utf-8"))
+    except (yaml.YAMLError, UnicodeDecodeError):
+        front = None
+    if not isinstance(front, dict) or front.get("configs") != card_configs(record):
+        yield f"{CARD} does not list the files that {RECORD} does"
+
+
+def _schemas(folder: Path, record: BuildRecord) -> Iterator[str]:
+    shape = Shape(tuple(record.channels), record.rate, record.samples, "")
+    signal = signal_features(shape, record.labels)
+    expected: dict[str, Features] = {
+        **{name: signal for names in record.configs["unpruned"].values() for name in names},
+        record.table("trials"): trial_features([]),
+        record.table("manifest"): MANIFEST,
+    }
+    for name, features in expected.items():
+        try:
+            found = pq.read_schema(folder / name)
+        except pa.ArrowInvalid:
+            yield f"{name} is not Parquet"
+            continue
+        schema = arrow_schema(features)
+        for field in schema:
+            if field.name not in found.names or found.field(field.name).type != field.type:
+                yield f"{name} lacks the column {field.name} of type {field.type}"
+        if features is signal and found.metadata != schema.metadata:
+            yield f"{name} has another shape or other classes than {RECORD} says"
+
+
+def _rows(folder: Path, record: BuildRecord) -> Iterator[str]:
+    tallies: Counter[tuple[str, str]] = Counter()
+    expected: dict[str, int] = {}
+    columns = ["id", "subject", "split", "status", "reason", "label_name"]
+    for row in read_rows(folder / record.table("trials"), columns):
+        tallies[row["split"], row["status"]] += 1
+        if row["id"] in expected:
+            yield f"{row['id']} stands twice in trials"
+        expected[row["id"]] = hash((row["subject"], row["split"], row["status"], row["label_name"]))
+        if row["status"] == "dropped":
+            expected[row["id"]] = 0
+        if record.subjects.get(row["subject"]) != row["split"]:
+            yield f"the splits are not disjoint: {row['subject']} has rows in {row['split']}"
+        if row["status"] != "kept" and not row["reason"]:
+            yield f"{row['id']} is {row['status']} without a reason"
+    yield from _counts(record, tallies)
+    yield from _stored(folder, record, expected)
+
+
+def _counts(record: BuildRecord, tallies: Counter[tuple[str, str]]) -> Iterator[str]:
+    if tallies.total() != record.counts.found:
+        yield f"trials has {tallies.total()} rows, but {RECORD} says {record.counts.found}"
+    for status in ("kept", "excluded", "dropped"):
+        claimed = {split: getattr(tally, status) for split, tally in record.counts.splits.items()}
+        counted = {split: tallies[split, status] for split in claimed}
+        if claimed != counted or sum(counted.values()) != getattr(record.counts, status):
+            yield f"the count of {status} rows in {RECORD} is not that of trials"
+    if record.counts.kept + record.counts.excluded + record.counts.dropped != record.counts.found:
+        yield "kept, excluded and dropped do not add up to found"
+
+
+def _stored(folder: Path, record: BuildRecord, expected: dict[str, int]) -> Iterator[str]:
+    """Match each signal row with its row in `trials`, using the latter up."""
+    columns = ["id", "subject", *(["label", "label_name"] if record.labels else [])]
+    numbers = {label: number for number, label in enumerate(record.labels)}
+    for split in record.configs["default"].keys() | record.configs["unpruned"].keys():
+        kept = set(record.configs["default"].get(split, ()))
+        names = record.configs["unpruned"].get(split, [])
+        for name in sorted(kept - set(names)):
+            yield f"{name} is in default but not in unpruned"
+        for name in names:
+            status = "kept" if name in kept else "excluded"
+            for row in read_rows(folder / name, columns):
+                label = row.get("label_name")
+                if expected.pop(row["id"], 0) != hash((row["subject"], split, status, label)):
+                    yield f"{name} holds {row['id']}, which trials does not list as {status} there"
+                if record.labels and numbers.get(str(label)) != row["label"]:
+                    yield f"{name} gives {row['id']} a label that is not its label_name"
+    for id, stored in expected.items():
+        if stored:
+            yield f"{id} is listed as stored, but no file holds it"

@@ -1,0 +1,167 @@
+"""Writing a dataset's Parquet files from the cleaned units, one subject at a time."""
+
+import os
+import re
+import shutil
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.cleaned import SHARD, CleanedUnit
+from mibuilder.core.errors import BuildError
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.records import Decision, Origin
+from mibuilder.store.accounting import Accounts, Exclusion, Fate, fates
+from mibuilder.store.columns import ALIGNMENT, MANIFEST, trial_features
+from mibuilder.store.parquet import TableWriter, copy_rows, row_count
+from mibuilder.store.record import ALIGNMENT_FILE, SPLITS, Counts
+
+FILES_PER_FOLDER = 5000
+_HASH_DIGITS = 16
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Everything that a dataset's tables are made from."""
+
+    units: Sequence[CleanedUnit]
+    splits: Mapping[str, str]
+    classes: Sequence[str]
+    decisions: Sequence[Decision]
+    """Those made outside the units: in planning and in curation."""
+    exclusion: Exclusion
+    trial_scores: Mapping[str, Mapping[str, float]]
+    subject_scores: Mapping[str, Mapping[Origin, float]]
+    ignored_files: int
+
+
+class Written(NamedTuple):
+    counts: Counts
+    configs: dict[str, dict[str, list[str]]]
+    hashes: dict[str, str]
+
+
+def write_tables(folder: Path, contents: Contents) -> Written:
+    files = _Files(folder)
+    accounts = Accounts(contents.classes, contents.ignored_files)
+    cleaning_scores = {name for unit in contents.units for name in unit.score_names}
+    scores = sorted({*cleaning_scores, *contents.trial_scores, *contents.subject_scores})
+    with (
+        TableWriter(folder / "trials", trial_features(scores)) as trials,
+        TableWriter(folder / "manifest", MANIFEST) as manifest,
+    ):
+
+        def record(decisions: Sequence[Decision]) -> None:
+            for decision in decisions:
+                accounts.add_decision(decision)
+                origin = {key: value or None for key, value in decision.origin._asdict().items()}
+                manifest.add(decision._asdict() | origin)
+
+        for (_, subject), units in groupby(contents.units, lambda u: (u.source, u.subject)):
+            split = contents.splits[subject]
+            for unit in units:
+                ledger = unit.ledger()
+                record(ledger.decisions)
+                known = fates(ledger, contents.exclusion)
+                for fate in known:
+                    accounts.add_fate(fate, split)
+                    trials.add(_trial_row(fate, split, ledger.scores, contents))
+                status = {fate.row.id: fate.status for fate in known}
+                files.add_shard(unit, split, [status[row.id] == "kept" for row in ledger.stored])
+            record(accounts.close_subject())
+        record(contents.decisions)
+
+    configs = files.signal_configs()
+    for name in ("trials", "manifest"):
+        configs[name] = {"train": [files.name_by_hash(folder / name, name)]}
+    if any(unit.aligned for unit in contents.units):
+        _write_alignments(folder / ALIGNMENT_FILE, contents.units)
+        files.hashes[ALIGNMENT_FILE] = sha256_of_file(folder / ALIGNMENT_FILE)
+    return Written(accounts.counts(), configs, files.hashes)
+
+
+def _trial_row(
+    fate: Fate, split: str, scores: Mapping[str, Mapping[str, float]], contents: Contents
+) -> dict[str, object]:
+    row, subject = fate.row, fate.row.origin.of_subject()
+    return {
+        "id": row.id,
+        **row.origin._asdict(),
+        "onset": row.onset,
+        "label_name": row.label,
+        "split": split,
+        "status": fate.status,
+        "step": fate.cause and fate.cause.step,
+        "reason": fate.cause and fate.cause.reason,
+        **{name: values.get(row.id) for name, values in scores.items()},
+        **{name: values.get(row.id) for name, values in contents.trial_scores.items()},
+        **{name: values.get(subject) for name, values in contents.subject_scores.items()},
+    }
+
+
+def _write_alignments(path: Path, units: Sequence[CleanedUnit]) -> None:
+    with TableWriter(path, ALIGNMENT) as table:
+        for unit in units:
+            if alignments := unit.alignments():
+                origins, matrices, inverses = zip(*alignments, strict=True)
+                rows = [{k: v or None for k, v in origin._asdict().items()} for origin in origins]
+                table.add_group(rows, {"matrix": np.stack(matrices), "inverse": np.stack(inverses)})
+
+
+class _Files:
+    """Names each file by its content: `datasets` would serve stale rows from a name it knows."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._shards: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self.hashes: dict[str, str] = {}
+
+    def add_shard(self, unit: CleanedUnit, split: str, kept: Sequence[bool]) -> None:
+        if not kept:
+            return
+        shard, mask = unit.folder / SHARD, np.array(kept)
+        if row_count(shard) != len(kept):
+            raise BuildError(f"The counts do not add up in {shard}. Remove it and build again.")
+        for group, chosen in (("data", mask), ("excluded", ~mask)):
+            if not chosen.any():
+                continue
+            names, new = self._shards[group, split], self._folder / "shard"
+            if chosen.all():
+                _link(shard, new)
+            else:
+                copy_rows(shard, new, chosen)
+            block = f"-{len(names) // FILES_PER_FOLDER}" if len(names) >= FILES_PER_FOLDER else ""
+            subject = re.sub(r"[^A-Za-z0-9_-]", "_", unit.subject)[:60]
+            sha = unit.hashes[SHARD] if chosen.all() else None
+            names.append(self.name_by_hash(new, f"{group}/{split}{block}/{subject}", sha))
+
+    def name_by_hash(self, path: Path, stem: str, sha: str | None = None) -> str:
+        sha = sha or sha256_of_file(path)
+        name = f"{stem}-{sha[:_HASH_DIGITS]}.parquet"
+        (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+        path.rename(self._folder / name)
+        self.hashes[name] = sha
+        return name
+
+    def signal_configs(self) -> dict[str, dict[str, list[str]]]:
+        return {
+            config: {
+                split: names
+                for split in SPLITS
+                if (names := [name for group in groups for name in self._shards[group, split]])
+            }
+            for config, groups in (("default", ["data"]), ("unpruned", ["data", "excluded"]))
+        }
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        # Another file system, or one without links. A real fault fails the copy too.
+        shutil.copyfile(source, target)
