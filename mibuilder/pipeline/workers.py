@@ -1,5 +1,6 @@
 """Running jobs in worker processes that never outlive the build."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -9,24 +10,31 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from itertools import islice
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mibuilder.core.errors import BuildError
 from mibuilder.core.options import Engine
 
 Task = Callable[[], None]
 _ORPHAN_CHECK_SECONDS = 0.2
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def single_threaded(engine: Engine) -> AbstractContextManager[Any]:
     """Hold linear algebra to one thread: its rounding depends on how many it uses."""
+    limits: AbstractContextManager[Any] = _thread_pools(engine).limit(limits=1)
+    return limits
+
+
+@cache
+def _thread_pools(engine: Engine) -> Any:
     if engine == "reference":
         import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
-    limits: AbstractContextManager[Any] = threadpool_limits(1)
-    return limits
+    return ThreadpoolController()
 
 
 def run_tasks(tasks: Iterable[Task], workers: int, on_done: Callable[[], None]) -> None:
@@ -89,6 +97,11 @@ def _become_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        # glibc gives each freed array back to the kernel, and faulting the next one in again
+        # costs a fifth of the cleaning.
+        libc.mallopt(_MMAP_THRESHOLD, 32 * 2**20)
+        libc.mallopt(_TRIM_THRESHOLD, 128 * 2**20)
 
 
 def _exit_with(parent: int) -> None:

@@ -70,8 +70,8 @@ def _contents(record: BuildRecord) -> Iterator[str]:
     yield (
         f"Of {counted(counts.found, record.kind)} found, {counts.kept:,} are kept, "
         f"{counts.excluded:,} excluded and {counts.dropped:,} dropped. "
-        f"Of {counted(counts.recordings.found, 'recording')}, {counts.recordings.dropped:,} "
-        "gave nothing."
+        f"They come from {counted(counts.recordings.found, 'recording')}, of which "
+        f"{counts.recordings.dropped or 'none'} had to be dropped."
     )
     if counts.losses:
         rows = [[loss.status, loss.step, loss.reason, f"{loss.count:,}"] for loss in counts.losses]

@@ -9,10 +9,11 @@ from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Piece, Recording
 from mibuilder.dsp.quality import block_amplitudes, true_runs
-from mibuilder.dsp.signals import read_chunks
+from mibuilder.dsp.signals import InMemory, read_all, read_chunks
 from mibuilder.sources.formats.native import without_spans
 from mibuilder.sources.units import PLAUSIBLE_MICROVOLTS, likely_unit
 
+_VALUES_HELD = 2**22
 _CHUNK_SECONDS = 30
 _BLOCK_SECONDS = 0.5
 _BLOCKS_MEASURED = 8  # of each chunk
@@ -27,7 +28,10 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
     amplitudes: list[Matrix] = []
     pieces: list[Piece] = []
     frozen_seconds = 0.0
+    small = recording.seconds * recording.rate * len(recording.channels) <= _VALUES_HELD
     for piece in recording.pieces:
+        if small:  # decode it once, not again for each trial
+            piece = Piece(piece.start, InMemory(read_all(piece.signal)))
         frozen = _scan(recording, piece, amplitudes)
         frozen_seconds += sum(stop - start for start, stop in frozen)
         pieces += without_spans([piece], frozen, recording.rate)

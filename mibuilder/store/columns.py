@@ -68,8 +68,21 @@ def signal_features(shape: Shape, classes: Sequence[str]) -> Features:
 
 
 def arrow_schema(features: Features) -> pa.Schema:
-    fields = [(name, _arrow_type(feature)) for name, feature in features.items()]
+    fields = [
+        pa.field(name, _arrow_type(feature), metadata=_extension(feature))
+        for name, feature in features.items()
+    ]
     return pa.schema(fields, {"huggingface": json.dumps({"info": {"features": features}})})
+
+
+def _extension(feature: dict[str, Any]) -> dict[str, str] | None:
+    """Name the Arrow type of `datasets` for an array, without which it reads plain lists."""
+    if feature["_type"] != "Array2D":
+        return None
+    return {
+        "ARROW:extension:name": "datasets.features.features.Array2DExtensionType",
+        "ARROW:extension:metadata": json.dumps([feature["shape"], feature["dtype"]]),
+    }
 
 
 def _arrow_type(feature: dict[str, Any]) -> pa.DataType:

@@ -57,11 +57,18 @@ class Difference:
 
 
 def _arrow(before: Any, after: Any) -> str:
-    return " -> ".join("none" if value is None else str(value)[:70] for value in (before, after))
+    def shown(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{some(map(str, value), 20)}]"
+        return "none" if value in (None, "") else str(value)
+
+    return f"{shown(before)} -> {shown(after)}"
 
 
 def compare(first: Path, old: BuildRecord, second: Path, new: BuildRecord) -> Difference:
-    was, now = _settings(old), _settings(new)
+    # A step that only one build has is one change, not one for each of its settings.
+    steps = old.steps.keys() & new.steps.keys()
+    was, now = _settings(old, steps), _settings(new, steps)
     before, after = _fates(first, old), _fates(second, new)
     shared = set(old.outputs.values()) & set(new.outputs.values())
     old_signals = dict(_signal_hashes(first, old, shared))
@@ -93,7 +100,7 @@ def _fates(folder: Path, record: BuildRecord) -> dict[str, tuple[Any, ...]]:
     return {row["id"]: tuple(row[column] for column in _FATE) for row in rows}
 
 
-def _settings(record: BuildRecord) -> dict[str, Any]:
+def _settings(record: BuildRecord, steps: set[str]) -> dict[str, Any]:
     data = record.model_dump(include={"kind", "channels", "rate", "samples", "unit", "labels"})
     recipe = dict(record.recipe)
     for stage in ("cleaning", "curation"):
@@ -101,13 +108,15 @@ def _settings(record: BuildRecord) -> dict[str, Any]:
         settings = {
             name if names.count(name) == 1 else f"{name}#{names[: i + 1].count(name)}": step[name]
             for i, (name, step) in enumerate(zip(names, recipe[stage], strict=True))
+            if name in steps
         }
         recipe[stage] = {"steps": names, **settings}
     if "sources" in recipe:
         recipe["sources"] = dict(
             zip((s.name for s in record.sources), recipe["sources"], strict=True)
         )
-    parts = record.model_dump(include={"steps", "packages", "inputs"})
+    parts = record.model_dump(include={"packages", "inputs"})
+    parts["steps"] = {name: version for name, version in record.steps.items() if name in steps}
     return dict(_flattened({"recipe": recipe, "data": data, **parts}, ""))
 
 

@@ -1,5 +1,6 @@
 """Writing and reading Parquet files a row group at a time."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -61,10 +62,9 @@ def write_shard(path: Path, batches: Iterable[Trials], classes: Sequence[str]) -
 
 def copy_rows(source: Path, target: Path, chosen: Mask) -> None:
     """Write the chosen rows of a shard to a new one."""
-    with pq.ParquetFile(source) as file, _writer(target, file.schema_arrow) as writer:
+    with _writer(target, arrow_schema(read_features(source))) as writer:
         done = 0
-        for index in range(file.num_row_groups):
-            group = file.read_row_group(index, use_threads=False)
+        for group in read_groups(source):
             rows = np.flatnonzero(chosen[done : done + len(group)]).tolist()
             done += len(group)
             if rows:
@@ -103,6 +103,17 @@ class TableWriter:
             self._rows = []
 
 
+def read_features(path: Path) -> Features:
+    """Return the column types that a file declares to `datasets`."""
+    declared = json.loads((pq.read_metadata(path).metadata or {}).get(b"huggingface", b"{}"))
+    return dict(declared.get("info", {}).get("features", {}))
+
+
+def read_types(path: Path) -> dict[str, pa.DataType]:
+    """Return the column types that a file has."""
+    return {f.name: getattr(f.type, "storage_type", f.type) for f in pq.read_schema(path)}
+
+
 def row_count(path: Path) -> int:
     return int(pq.read_metadata(path).num_rows)
 
@@ -110,7 +121,16 @@ def row_count(path: Path) -> int:
 def read_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
     with pq.ParquetFile(path) as file:
         for index in range(file.num_row_groups):
-            yield file.read_row_group(index, columns, use_threads=False)
+            yield _without_extensions(file.read_row_group(index, columns, use_threads=False))
+
+
+def _without_extensions(table: pa.Table) -> pa.Table:
+    """Give plain lists whether or not this process has imported `datasets` and its types."""
+    for index, field in enumerate(table.schema):
+        if isinstance(field.type, pa.BaseExtensionType):
+            storage = pa.chunked_array([chunk.storage for chunk in table.column(index).chunks])
+            table = table.set_column(index, field.name, storage)
+    return table
 
 
 def read_rows(path: Path, columns: Sequence[str] | None = None) -> Iterator[dict[str, Any]]:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import yaml
 
 from mibuilder.core.errors import InputError
@@ -20,7 +18,7 @@ from mibuilder.store.columns import (
 )
 from mibuilder.store.folder import damaged_files, files_in
 from mibuilder.store.front_matter import card_configs, read_front_matter
-from mibuilder.store.parquet import read_rows
+from mibuilder.store.parquet import read_features, read_rows, read_types
 from mibuilder.store.record import CARD, RECORD, BuildRecord, read_record
 
 _FAULTS_SHOWN = 10
@@ -72,16 +70,15 @@ def _schemas(folder: Path, record: BuildRecord) -> Iterator[str]:
     }
     for name, features in expected.items():
         try:
-            found = pq.read_schema(folder / name)
-        except pa.ArrowInvalid:
+            types, declared = read_types(folder / name), read_features(folder / name)
+        except ValueError:
             yield f"{name} is not Parquet"
             continue
-        schema = arrow_schema(features)
-        for field in schema:
-            if field.name not in found.names or found.field(field.name).type != field.type:
+        for field in arrow_schema(features):
+            if types.get(field.name) != field.type:
                 yield f"{name} lacks the column {field.name} of type {field.type}"
-        if features is signal and found.metadata != schema.metadata:
-            yield f"{name} has another shape or other classes than {RECORD} says"
+            elif declared.get(field.name) != features[field.name]:
+                yield f"{name} has another shape or other classes in {field.name} than {RECORD}"
 
 
 def _rows(folder: Path, record: BuildRecord) -> Iterator[str]:

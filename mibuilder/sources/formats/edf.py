@@ -228,11 +228,10 @@ def _text(field: bytes) -> str:
 
 
 def _number(field: bytes, name: str, minimum: float = -math.inf) -> float:
-    fault = BrokenRecording("unreadable", f"its header gives {_text(field)!r} as the {name}")
     try:
-        value = float(_text(field).replace(",", "."))
-    except ValueError as error:
-        raise fault from error
+        value = float(field.replace(b",", b".").rstrip(b" \0"))
+    except ValueError:
+        value = math.nan
     if not math.isfinite(value) or value < minimum:
-        raise fault
+        raise BrokenRecording("unreadable", f"its header gives {_text(field)!r} as the {name}")
     return value

@@ -1,0 +1,90 @@
+"""Keeps every test on this machine and out of the user's own folders."""
+
+import ipaddress
+import os
+import socket
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# These are read at import, and are inherited by the commands that tests start.
+_HOME = tempfile.TemporaryDirectory(prefix="mibuilder-tests-")
+os.environ.update(
+    HF_HOME=f"{_HOME.name}/huggingface",
+    HF_HUB_OFFLINE="1",
+    HF_HUB_DISABLE_TELEMETRY="1",
+    HF_HUB_DISABLE_XET="1",
+    HF_UPDATE_DOWNLOAD_COUNTS="0",
+    HF_DATASETS_DISABLE_PROGRESS_BARS="1",
+    MIBUILDER_CACHE=f"{_HOME.name}/cache",
+    MNE_DATA=f"{_HOME.name}/mne_data",
+    _MNE_FAKE_HOME_DIR=_HOME.name,
+    MPLBACKEND="agg",
+    OPENBLAS_NUM_THREADS="1",
+    NO_PROXY="127.0.0.1,localhost",
+)
+Path(os.environ["MNE_DATA"]).mkdir()
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+_resolve, _connect = socket.getaddrinfo, socket.socket.connect
+
+
+def _require_loopback(host):
+    try:
+        is_local = host in (None, "", "localhost") or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        is_local = False
+    if not is_local:
+        raise RuntimeError(f"a test tried to reach {host}; tests use loopback only")
+
+
+def _resolve_loopback(host, *args, **kwargs):
+    _require_loopback(host)
+    return _resolve(host, *args, **kwargs)
+
+
+def _connect_loopback(self, address):
+    if self.family in (socket.AF_INET, socket.AF_INET6):
+        _require_loopback(address[0])
+    return _connect(self, address)
+
+
+socket.getaddrinfo, socket.socket.connect = _resolve_loopback, _connect_loopback
+
+
+def pytest_unconfigure():
+    _HOME.cleanup()
+
+
+@pytest.fixture(autouse=True)
+def _own_folders(tmp_path, monkeypatch):
+    """Give each test its own working directory and cache."""
+    (work := tmp_path / "work").mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.setenv("MIBUILDER_CACHE", str(tmp_path / "cache"))
+
+
+_REAL_DATA = (
+    os.environ.get("MIBUILDER_TEST_DATA") and Path(os.environ["MIBUILDER_TEST_DATA"]).resolve()
+)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real public recordings."""
+    if not _REAL_DATA:
+        pytest.skip("MIBUILDER_TEST_DATA does not name a folder of real recordings")
+    return _REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The built demo. Copy it before changing it."""
+    import mibuilder
+
+    folder = tmp_path_factory.mktemp("demo")
+    return mibuilder.build("demo", folder / "demo", cache=folder / "cache", workers=1).path
