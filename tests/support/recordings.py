@@ -4,12 +4,32 @@ import edfio
 import numpy as np
 import yaml
 
-CAP = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"]
+CAP = [
+    "Fp1",
+    "Fp2",
+    "F7",
+    "F3",
+    "Fz",
+    "F4",
+    "F8",
+    "T7",
+    "C3",
+    "Cz",
+    "C4",
+    "T8",
+    "P7",
+    "P3",
+    "Pz",
+    "P4",
+    "P8",
+    "O1",
+    "O2",
+]
 CUES = [(3.0 + 6 * i, ("T1", "T2")[i % 2]) for i in range(6)]
 LABELS = {"T1": "left_hand", "T2": "right_hand"}
 
 
-def noise(channels=len(CAP), seconds=40, rate=160, seed=0, microvolts=10.0):
+def noise(channels=19, seconds=40, rate=160, seed=0, microvolts=10.0):
     """Return (channels, samples) microvolts, partly shared between channels as on a scalp."""
     rng = np.random.default_rng(seed)
     samples = round(seconds * rate)
