@@ -1,5 +1,6 @@
 """A cleaned unit of work as it lies in the cache. Its rows are read only when they are wanted."""
 
+import io
 import json
 from dataclasses import dataclass
 from functools import cache
@@ -47,9 +48,11 @@ class CleanedUnit:
         ledger = [log.found, [row.id for row in stored], log.decisions, log.scores]
         (folder / _LEDGER).write_text(json.dumps(ledger), encoding="utf-8")
         if log.alignments:
-            with (folder / _ALIGNMENTS).open("wb") as file:
-                for alignment in log.alignments:
-                    np.save(file, [alignment.matrix, alignment.inverse])
+            # Given a real file, NumPy does not report a full disk in its last buffer.
+            buffer = io.BytesIO()
+            for alignment in log.alignments:
+                np.save(buffer, [alignment.matrix, alignment.inverse])
+            (folder / _ALIGNMENTS).write_bytes(buffer.getvalue())
         index = {
             "source": origins[0].source,
             "subject": origins[0].subject,

@@ -15,14 +15,18 @@ _ATTEMPTS = 20
 @contextmanager
 def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
     """Yield a new folder in `parent`, locked while it is in use and removed afterwards."""
-    from filelock import FileLock
+    from filelock import FileLock, Timeout
 
     parent.mkdir(parents=True, exist_ok=True)
     clear_abandoned(parent, prefix)
     for _ in range(_ATTEMPTS):
         folder = parent / f"{prefix}{os.urandom(6).hex()}"
-        with FileLock(folder / _LOCK):  # makes the folder too
-            # Until the lock was held, another process could take the folder for abandoned.
+        # Until the lock is held, another process can take the folder for abandoned.
+        try:
+            lock = FileLock(folder / _LOCK).acquire(timeout=0)  # makes the folder too
+        except (Timeout, FileNotFoundError, FileExistsError):
+            continue
+        with lock:
             if not (folder / _LOCK).exists():
                 continue
             try:
@@ -45,7 +49,7 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
         try:
             with FileLock(folder / _LOCK, timeout=0):
                 shutil.rmtree(folder, ignore_errors=True)
-        except (Timeout, FileNotFoundError, PermissionError):
+        except (Timeout, FileNotFoundError, FileExistsError, PermissionError):
             continue  # in use, just cleared by another process, or another user's
 
 

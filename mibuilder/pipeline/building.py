@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypedDict, Unpack, overload
 
@@ -20,7 +21,7 @@ from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
 from mibuilder.pipeline.progress import Progress
 from mibuilder.recipe.loading import load_recipe
 from mibuilder.report.summary import Summary
-from mibuilder.store.folder import current_record, recover, require_replaceable
+from mibuilder.store.folder import current_record, files_in, recover, require_replaceable
 
 PathLike = str | os.PathLike[str]
 ORGANISATION = "clean-mi"
@@ -104,8 +105,7 @@ def build(
         plan = make_plan(loaded, store.downloads)
         _check_places(folder, store)
         if dry_run:
-            probe_rates(plan.units)
-            return estimate(plan, folder)
+            return estimate(replace(plan, units=probe_rates(plan.units)), folder)
         return _run(plan, folder, store, workers or _cores(), strict, progress)
 
 
@@ -113,6 +113,7 @@ def _run(
     plan: Plan, out: Path, cache: Cache, workers: int, strict: bool, progress: Progress | None
 ) -> Summary:
     recover(out)
+    plan = replace(plan, ignored_files=max(0, plan.ignored_files - _own_files(plan, out)))
     inputs = gather_inputs(plan, cache, progress)
     keys = [unit.key(inputs.hashes, fingerprint(CLEANING_CODE)) for unit in plan.units]
     curation = [step.version for step in plan.curation]
@@ -137,6 +138,15 @@ def _run(
 
     units, cleaned = clean_units(plan, keys, inputs, cache, workers, progress)
     return Summary.of(out, write_dataset(plan, units, inputs, out, key, strict), cleaned)
+
+
+def _own_files(plan: Plan, out: Path) -> int:
+    """Count the files of an earlier build that a source came across among its recordings."""
+    real = out.resolve()
+    roots = [placed.item.path.resolve() for placed in plan.recipe.sources if placed.item.path]
+    below = [real.relative_to(root).parts for root in roots if real.is_relative_to(root)]
+    visits = sum(not any(part.startswith(".") for part in parts) for parts in below)
+    return visits and visits * len(files_in(real))
 
 
 def _check_places(out: Path, cache: Cache) -> None:

@@ -61,7 +61,12 @@ def _bytes(plan: Plan, unit: Unit, entry: Entry) -> float:
     if seconds and layout.channels and layout.rate:
         return seconds * layout.channels * layout.rate * _BYTES_PER_VALUE
     paths = [unit.paths[file] for file in entry.files]
-    return _GROWTH * sum(
-        (plan.downloads[path].size or 0) if path in plan.downloads else path.stat().st_size
-        for path in paths
+    resampling = layout.rate / entry.rate if layout.rate and entry.rate else 1.0
+    return (
+        _GROWTH
+        * resampling
+        * sum(
+            (plan.downloads[path].size or 0) if path in plan.downloads else path.stat().st_size
+            for path in paths
+        )
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mibuilder.core.cleaned import COVARIANCES, SHARD, CleanedUnit
+from mibuilder.core.cleaned import COVARIANCES, SHARD, CleanedUnit, Ledger
 from mibuilder.core.errors import BrokenRecording, BuildError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Row, Shape, Trials
@@ -16,6 +16,7 @@ from mibuilder.pipeline.cache import Cache, stamp
 from mibuilder.pipeline.cleaning import clean
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import single_threaded
+from mibuilder.store.accounting import require_balanced
 from mibuilder.store.parquet import write_shard
 
 
@@ -44,6 +45,8 @@ class Job:
         for path, before in self.stamps.items():
             if stamp(path) != before:
                 raise BuildError(f"{path} changed while it was read. Build again once it is whole.")
+        # Checked before it is cached, or the fault would outlive its repair.
+        require_balanced(Ledger(log.found, stored, log.decisions, log.scores))
         CleanedUnit.seal(folder, log, stored, shapes[0] if shapes else None)
         self.cache.put(self.key, folder)
 

@@ -53,6 +53,7 @@ def make_plan(recipe: Recipe, downloads: Path) -> Plan:
     for survey in surveys:
         source, locator = survey.placed.item, Locator(survey.placed.item, downloads)
         entries = _chosen(survey, surveys, locator, decisions)
+        _require_utf8(entries)
         wanted |= _missing(survey, entries, locator)
         for _, group in groupby(entries, key=lambda e: (e.subject, e.session, e)[:depth]):
             together = tuple(group)
@@ -115,6 +116,15 @@ def _chosen(
     return [entry for entry in survey.entries if entry.subject in there or not there]
 
 
+def _require_utf8(entries: Sequence[Entry]) -> None:
+    for file in (file for entry in entries for file in entry.files):
+        shown = file.encode(errors="replace").decode()
+        if shown != file:
+            raise InputError(
+                f"The name of {shown} is not UTF-8, so a dataset cannot record it. Rename the file."
+            )
+
+
 def _missing(survey: _Survey, entries: Sequence[Entry], locator: Locator) -> dict[Path, Remote]:
     """Return the files to download, or refuse if one can be neither found nor downloaded."""
     source = survey.placed.item
@@ -152,13 +162,14 @@ def _check_rates(units: Sequence[Unit]) -> None:
         )
 
 
-def probe_rates(units: Sequence[Unit]) -> None:
-    """Do the same for sources that announce no rate, from their files' headers."""
+def probe_rates(units: Sequence[Unit]) -> list[Unit]:
+    """Do the same from the files' headers, and return the units with the rates found there."""
     probed = [
         replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
         for unit in units
     ]
     _check_rates(probed)
+    return probed
 
 
 def _probed(unit: Unit, entry: Entry) -> Entry:

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -59,13 +59,32 @@ def _feed(
 ) -> None:
     running: set[Future[None]] = set()
     while True:
-        running.update(executor.submit(task) for task in islice(tasks, ahead - len(running)))
+        with _interrupt_deferred():
+            running.update(executor.submit(task) for task in islice(tasks, ahead - len(running)))
         if not running:
             return
         done, running = wait(running, return_when=FIRST_COMPLETED)
         for future in done:
             future.result()
             on_done()
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back. Workers started meanwhile inherit that, until they can ignore it."""
+    arrived: list[int] = []
+    with ExitStack() as restore:
+        # A mask alone is not enough: any other thread can take the signal for the main one.
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and callable(handler := signal.getsignal(signal.SIGINT)):
+            signal.signal(signal.SIGINT, lambda number, _: arrived.append(number))
+            restore.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if arrived:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -30,7 +30,7 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
     if id is None:
         return Summary.of(path, record)
     for name in (record.table("trials"), record.table("manifest")):
-        if not (path / name).is_file() or sha256_of_file(path / name) != record.outputs[name]:
+        if not (path / name).is_file() or sha256_of_file(path / name) != record.outputs.get(name):
             raise InputError(f"{path / name} is missing or damaged. Build or download it again.")
     return story_of(path, record, id)
 

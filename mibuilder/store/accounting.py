@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from mibuilder.core.cleaned import Ledger
-from mibuilder.core.errors import BuildError
+from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.records import Decision, Level, Origin, Row
 from mibuilder.store.record import SPLITS, Counts, Loss, Outcome, SplitTally, Tally
 
@@ -18,9 +18,9 @@ class Fate(NamedTuple):
     cause: Decision | None
 
 
-def fates(ledger: Ledger, exclusion: Exclusion) -> list[Fate]:
-    """Return what became of each row found, and fail unless that is exactly one thing."""
-    drops = [d for d in ledger.decisions if d.action == "dropped" and d.id and not d.item]
+def require_balanced(ledger: Ledger) -> None:
+    """Fail unless each row found was either dropped or stored as it was found, and only once."""
+    drops = _drops(ledger)
     found = Counter(row.id for row in ledger.found)
     ended = Counter([*(row.id for row in ledger.stored), *(str(drop.id) for drop in drops)])
     if odd := [id for id in found | ended if found[id] != 1 or ended[id] != 1]:
@@ -28,7 +28,23 @@ def fates(ledger: Ledger, exclusion: Exclusion) -> list[Fate]:
             f"The counts do not add up: {odd[0]} was found {found[odd[0]]} times, and stored or "
             f"dropped {ended[odd[0]]} times. A source or step has a fault; please report it."
         )
-    dropped = {drop.id: drop for drop in drops}
+    identities = {(row.id, row.origin, row.label) for row in ledger.found}
+    for row in ledger.stored:
+        if (row.id, row.origin, row.label) not in identities:
+            raise BuildError(
+                f"{row.id} was stored with another label or origin than it was found with. "
+                "A step has a fault; please report it."
+            )
+
+
+def _drops(ledger: Ledger) -> list[Decision]:
+    return [d for d in ledger.decisions if d.action == "dropped" and d.id and not d.item]
+
+
+def fates(ledger: Ledger, exclusion: Exclusion) -> list[Fate]:
+    """Return what became of each row found, and fail unless that is exactly one thing."""
+    require_balanced(ledger)
+    dropped = {drop.id: drop for drop in _drops(ledger)}
     causes = [(row, dropped.get(row.id) or exclusion(row)) for row in ledger.found]
     return [Fate(row, cause.action if cause else "kept", cause) for row, cause in causes]
 
@@ -44,8 +60,10 @@ class Accounts:
         self._statuses: dict[Origin, set[str]] = defaultdict(set)
         self._recordings: list[Decision] = []
         self._people: dict[str, set[str]] = defaultdict(set)
+        self._runs: dict[tuple[str, ...], Origin] = {}
 
     def add_fate(self, fate: Fate, split: str) -> None:
+        self._require_own_run(fate.row.origin)
         self._counts.add(fate.status)
         if split not in self._counts.splits:
             self._counts.splits[split] = SplitTally(labels=dict.fromkeys(self._classes, 0))
@@ -58,6 +76,16 @@ class Accounts:
             self._people[split].add(fate.row.origin.subject)
             if fate.row.label:
                 tally.labels[fate.row.label] += 1
+
+    def _require_own_run(self, origin: Origin) -> None:
+        """Ids are made of subject, session and run, so no two recordings may share those."""
+        first = self._runs.setdefault((origin.subject, origin.session, origin.run), origin)
+        if first != origin:
+            raise InputError(
+                f"{first.recording} of {first.source} and {origin.recording} of {origin.source} "
+                f"are both session {origin.session}, run {origin.run} of {origin.subject}, so "
+                "their rows could share ids. Build them apart, or name their sessions differently."
+            )
 
     def add_decision(self, decision: Decision) -> None:
         kind = decision.level, decision.action, decision.step, decision.reason

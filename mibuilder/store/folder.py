@@ -3,15 +3,17 @@
 import errno
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from mibuilder.core.errors import InputError, some
 from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.scratch import clear_abandoned, require_writable, scratch_folder
 from mibuilder.store.record import RECORD, BuildRecord, read_record
 
+T = TypeVar("T")
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
 
@@ -28,14 +30,40 @@ def require_replaceable(out: Path) -> None:
             f"whole. {remedy}, such as one inside it."
         )
     require_writable(real.parent, remedy)
-    foreign = files_in(out)
-    if RECORD in foreign:
-        foreign -= {RECORD, *read_record(out, require_seal=False).outputs}
-    if foreign:
+    if foreign := _unswapped(out, lambda: _foreign_files(out)):
         raise InputError(
             f"{out} holds files that mibuilder did not write: {some(sorted(foreign), 3)}. "
             f"{remedy}, or move them away."
         )
+
+
+def _foreign_files(out: Path) -> set[str]:
+    files = files_in(out)
+    if RECORD not in files:
+        return files
+    return files - {RECORD, *read_record(out, require_seal=False).outputs}
+
+
+def _unswapped(out: Path, read: Callable[[], T]) -> T:
+    """Read a folder, and again if another build replaced it meanwhile."""
+    while True:
+        before = _identity(out)
+        try:
+            result = read()
+        except (FileNotFoundError, InputError):
+            if _identity(out) == before:
+                raise
+        else:
+            if _identity(out) == before:
+                return result
+
+
+def _identity(folder: Path) -> tuple[int, int] | None:
+    try:
+        stat = (folder / RECORD).stat()
+    except FileNotFoundError:
+        return None
+    return stat.st_ino, stat.st_mtime_ns
 
 
 def files_in(folder: Path) -> set[str]:
@@ -65,6 +93,10 @@ def damaged_files(folder: Path, record: BuildRecord) -> Iterator[str]:
 
 def current_record(out: Path, key: str) -> BuildRecord | None:
     """Return the record of a folder that is whole and already is the build with this key."""
+    return _unswapped(out, lambda: _whole_record(out, key))
+
+
+def _whole_record(out: Path, key: str) -> BuildRecord | None:
     if not (out / RECORD).is_file():
         return None
     record = read_record(out, require_seal=False)
@@ -96,7 +128,7 @@ def replacing(out: Path) -> Iterator[Path]:
             _swap(staged, real, scratch / "previous")
     finally:
         for parent in created:
-            if parent.is_dir() and not any(parent.iterdir()):
+            with suppress(OSError):  # it stays unless it is empty
                 parent.rmdir()
 
 

@@ -1,6 +1,6 @@
 """Checking a dataset folder against its own `build.json`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -18,7 +18,7 @@ from mibuilder.store.columns import (
 )
 from mibuilder.store.folder import damaged_files, files_in
 from mibuilder.store.front_matter import card_configs, read_front_matter
-from mibuilder.store.parquet import read_features, read_rows, read_types
+from mibuilder.store.parquet import read_features, read_rows, read_types, row_count
 from mibuilder.store.record import CARD, RECORD, BuildRecord, read_record
 
 _FAULTS_SHOWN = 10
@@ -29,7 +29,7 @@ def verified_record(folder: Path) -> BuildRecord:
     """Return the record of a folder that is whole, or raise InputError with what is wrong."""
     record = read_record(folder)
     # Each check relies on those before it.
-    for check in (_files, _card, _schemas, _rows):
+    for check in (_files, _card, _schemas, _rows, _breakdown):
         if faults := list(islice(check(folder, record), _FAULTS_SHOWN)):
             listed = "".join(f"\n  {fault}" for fault in faults)
             raise InputError(f"{folder} fails verification:{listed}\nBuild or download it again.")
@@ -110,6 +110,36 @@ def _counts(record: BuildRecord, tallies: Counter[tuple[str, str]]) -> Iterator[
             yield f"the count of {status} rows in {RECORD} is not that of trials"
     if record.counts.kept + record.counts.excluded + record.counts.dropped != record.counts.found:
         yield "kept, excluded and dropped do not add up to found"
+
+
+def _breakdown(folder: Path, record: BuildRecord) -> Iterator[str]:
+    """Recount what the card and the summary say of classes, subjects and losses."""
+    labels: dict[str, Counter[str]] = defaultdict(Counter)
+    people: dict[str, set[str]] = defaultdict(set)
+    losses: Counter[tuple[str, str, str]] = Counter()
+    columns = ["subject", "split", "status", "step", "reason", "label_name"]
+    for row in read_rows(folder / record.table("trials"), columns):
+        if row["status"] != "kept":
+            losses[row["status"], row["step"], row["reason"]] += 1
+            continue
+        people[row["split"]].add(row["subject"])
+        if row["label_name"]:
+            labels[row["split"]][row["label_name"]] += 1
+    counts = record.counts
+    for split, tally in counts.splits.items():
+        if Counter(tally.labels) != labels[split]:
+            yield f"the count of each class in {split} is not that of trials"
+        if tally.subjects != len(people[split]):
+            yield f"the count of subjects in {split} is not that of trials"
+    if losses != {(loss.status, loss.step, loss.reason): loss.count for loss in counts.losses}:
+        yield f"the reasons for losses in {RECORD} are not those of trials"
+    tallies = {"subjects": counts.subjects, "recordings": counts.recordings, **counts.splits}
+    for name, part in tallies.items():
+        if part.kept + part.excluded + part.dropped != part.found:
+            yield f"the counts of {name} do not add up"
+    decisions = sum(outcome.count for outcome in counts.decisions)
+    if (rows := row_count(folder / record.table("manifest"))) != decisions:
+        yield f"manifest has {rows} rows, but {RECORD} counts {decisions} decisions"
 
 
 def _stored(folder: Path, record: BuildRecord, expected: dict[str, int]) -> Iterator[str]:
