@@ -17,6 +17,9 @@ from mibuilder.models.tangent import (
 
 _FOLDS = 5
 _RISK = 0.05
+# Folds share their training trials, so in simulation the accuracy has up to this many times the
+# variance of independent guesses.
+_OVERDISPERSION = 1.4
 _FEWEST_PEERS = 3
 _MOST_EXCLUDED = 1 / 3
 
@@ -26,10 +29,14 @@ class _Score(NamedTuple):
     accuracy: float
     chance: float
     trials: float
-    """How many trials of equal classes would give the balanced accuracy its precision."""
+    """How many independent trials of equal classes would give the accuracy its precision."""
 
     def bounds(self, tail: float) -> tuple[float, float]:
         return wilson_bounds(self.accuracy, self.trials, tail)
+
+    def at_best(self, tail: float) -> float:
+        # Nobody is truly worse than chance within their own trials, so less than that is noise.
+        return wilson_bounds(max(self.accuracy, self.chance), self.trials, tail)[1]
 
     def describe(self) -> str:
         low, high = self.bounds(_RISK / 2)
@@ -79,9 +86,8 @@ class ScreenSubjects(CurationStep):
         predicted = out_of_fold_probabilities(features, labels, folds, self.engine).argmax(axis=1)
         sizes = np.bincount(labels)
         accuracy = float(np.mean(np.bincount(labels, predicted == labels) / sizes))
-        return _Score(
-            subject, accuracy, 1 / len(classes), len(sizes) ** 2 / float(np.sum(1 / sizes))
-        )
+        balanced = len(sizes) ** 2 / float(np.sum(1 / sizes))
+        return _Score(subject, accuracy, 1 / len(classes), balanced / _OVERDISPERSION)
 
     def _cuts(self, scores: list[_Score]) -> dict[Origin, float]:
         """Return the subjects to exclude, each with the accuracy that it fell short of."""
@@ -90,15 +96,11 @@ class ScreenSubjects(CurationStep):
         if len(scores) < _FEWEST_PEERS:
             return {}
         median = float(np.median([score.accuracy for score in scores]))
-        # Nobody is truly worse than chance within their own trials, so less than that is noise.
         weak = [
             score
             for score in sorted(scores, key=lambda score: score.accuracy)
             if score.bounds(_RISK / 2)[0] <= score.chance
-            and wilson_bounds(max(score.accuracy, score.chance), score.trials, _RISK / len(scores))[
-                1
-            ]
-            < median
+            and score.at_best(_RISK / len(scores)) < median
         ]
         return {score.subject: median for score in weak[: int(len(scores) * _MOST_EXCLUDED)]}
 

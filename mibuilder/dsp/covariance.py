@@ -9,6 +9,7 @@ from mibuilder.core.arrays import Matrix, Samples
 # Real EEG spans about six decades of variance across directions; rounding lies far below.
 RANK_TOLERANCE = 1e-8
 _WILD_POWER = 10.0
+_WILD_CHANNEL_POWER = 20.0
 _MEAN_ITERATIONS = 50
 _MEAN_TOLERANCE = 1e-7
 
@@ -23,11 +24,19 @@ def covariances(signal: Samples) -> Matrix:
 
 
 def tamed_mean(matrices: Matrix) -> Matrix:
-    """Return the mean covariance, with no trial counting for more than ten typical ones."""
-    power = np.trace(matrices, axis1=1, axis2=2)
-    limit = _WILD_POWER * np.median(power)
-    weights = np.ones(len(power)) if limit <= 0 else limit / np.maximum(power, limit)
-    return np.tensordot(weights, matrices, axes=1) / len(matrices)
+    """Return the mean covariance, with no trial counting for more than ten typical ones.
+
+    On any one channel it may count for twenty: a pop there hardly shows in the total power.
+    """
+    power = np.einsum("tcc->tc", matrices)
+    total, typical = power.sum(axis=1), np.median(power, axis=0)
+    excess = np.ones(len(matrices))
+    if (limit := _WILD_POWER * np.median(total)) > 0:
+        excess = np.maximum(excess, total / limit)
+    if (floor := np.median(typical)) > 0:
+        limits = _WILD_CHANNEL_POWER * np.maximum(typical, floor)
+        excess = np.maximum(excess, (power / limits).max(axis=1))
+    return np.tensordot(1 / excess, matrices, axes=1) / len(matrices)
 
 
 def spanned(covariance: Matrix) -> tuple[Matrix, Matrix]:

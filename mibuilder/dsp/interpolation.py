@@ -8,8 +8,9 @@ _STIFFNESS = 4
 _LEGENDRE_TERMS = 50
 _SMOOTHING = 1e-5
 
-MIN_SPLINE_ELECTRODES = 12
-MAX_SPLINE_GAIN = 2.0
+# Chosen by leaving channels out of PhysioNet's recordings, down to eleven common caps.
+_SPARSE_CAP, _SPARSE_GAIN = 8, 1.25
+_DENSE_CAP, _DENSE_GAIN = 16, 1.7
 
 
 def spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
@@ -42,8 +43,10 @@ def distance_weights(known: Matrix, wanted: Matrix) -> Matrix:
 def spline_is_supported(weights: Matrix) -> Mask:
     """Say for each wanted electrode whether the cap supports its spline.
 
-    Outside the area that a cap covers, a spline extrapolates with large weights of both signs.
-    Their norm is the factor by which it multiplies each electrode's own noise.
+    Outside the area that a cap covers, or in a wide hole, a spline has large weights of both signs.
+    Their norm is the factor by which it multiplies each electrode's own noise. A dense cap's
+    spline is worth more of that than a sparse one's.
     """
-    dense = weights.shape[1] >= MIN_SPLINE_ELECTRODES
-    return np.asarray(dense & (np.linalg.norm(weights, axis=1) <= MAX_SPLINE_GAIN))
+    known = weights.shape[1]
+    gain = _DENSE_GAIN if known >= _DENSE_CAP else _SPARSE_GAIN
+    return np.asarray((known >= _SPARSE_CAP) & (np.linalg.norm(weights, axis=1) <= gain))

@@ -59,7 +59,9 @@ class Resampled:
 
     def read(self, start: int, stop: int) -> Samples:
         needed = read_reflected(self.signal, *input_span(start, stop, self.ratio))
-        return resample_span(needed, start, stop, self.ratio)
+        # An amplifier's offset can be 10^5 times the EEG, which float32's sums would round away.
+        offset = needed[:, :1]
+        return resample_span(needed - offset, start, stop, self.ratio) + offset
 
 
 def read_all(signal: Signal) -> Samples:

@@ -44,8 +44,11 @@ class MendChannels(GroupStep):
         first = next(iter(group))
         measures = [spread_and_agreement(trials.signal) for trials in group]
         spread, agreement = (np.concatenate(parts) for parts in zip(*measures, strict=True))
-        relative = np.array([_relative_to_median(trial) for trial in spread])
-        flat = (relative < self.flat) | (spread < _SILENT_MICROVOLTS)
+        medians = np.array([_median_of_live(trial) for trial in spread])[:, None]
+        relative = spread / medians
+        # Beside a burst on most of the cap, the channels that it spared are not flat.
+        calm = spread / np.minimum(medians, _median_of_live(medians))
+        flat = (calm < self.flat) | (spread < _SILENT_MICROVOLTS)
         broken = self._broken(group, relative, agreement, flat)
 
         bad = flat.copy()
@@ -54,7 +57,7 @@ class MendChannels(GroupStep):
         share = bad.mean(axis=1)
         hopeless = bad.any(axis=1) & ((share > self.max_share) | (good < MIN_MEASURED))
         for i in np.flatnonzero(bad[~hopeless].any(axis=0)):
-            lowest = float(relative[:, i].min())
+            lowest = float(calm[:, i].min())
             reason, score, limit = broken.get(int(i), ("flat", lowest, self.flat))
             detail = f"in {bad[~hopeless, i].sum()} of {len(bad)} {first.rows[0].level}s"
             log.note_channel_once(
@@ -111,9 +114,9 @@ class MendChannels(GroupStep):
         return replace(trials, signal=signal, measured=measured)
 
 
-def _relative_to_median(spread: Matrix) -> Matrix:
-    live = spread[spread >= _SILENT_MICROVOLTS]
-    return spread / np.median(live) if live.size else np.zeros_like(spread)
+def _median_of_live(spread: Matrix) -> float:
+    live = spread[spread > _SILENT_MICROVOLTS]
+    return float(np.median(live)) if live.size else _SILENT_MICROVOLTS
 
 
 def _holds_a_rhythm(group: Iterable[Trials], channel: int) -> bool:

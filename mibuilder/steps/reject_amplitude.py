@@ -1,18 +1,24 @@
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mibuilder.core.arrays import Matrix
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Trials
 from mibuilder.steps.base import GroupStep, Scope
+
+_QUIET_ALLOWANCE = 2
 
 
 class RejectAmplitude(GroupStep):
     """Drop trials that are far larger than their session's typical trial.
 
-    A trial's size is the largest peak-to-peak amplitude among its measured channels. Put this step
-    after the filter: drift makes every raw trial large.
+    A trial's size is the largest peak-to-peak amplitude among its measured channels. So that one
+    loud channel cannot hide a pop on the others, a quiet channel is judged against twice its own
+    median instead, or twice the median channel's if that is more. Put this step after the filter:
+    drift makes every raw trial large.
     """
 
     name = "reject_amplitude"
@@ -27,13 +33,42 @@ class RejectAmplitude(GroupStep):
         return "session"
 
     def apply_to_group(self, group: Iterable[Trials], log: DecisionLog) -> Iterator[Trials]:
-        sizes = [(np.ptp(t.signal, axis=-1) * t.measured).max(axis=-1) for t in group]
-        typical = max(float(np.median(np.concatenate(sizes))), 1e-30)
-        relative = self.factor * typical if self.factor else np.inf
-        threshold = min(relative, self.limit or np.inf)
-        detail = f"peak to peak in µV; the session's typical value is {typical:.1f}"
+        sizes = [np.ptp(t.signal, axis=-1).astype(np.float64) * t.measured for t in group]
+        typical_of = _typical_sizes([trials.channels for trials in group], sizes)
         for trials, size in zip(group, sizes, strict=True):
-            log.score("peak_to_peak", trials.rows, size)
-            log.score("amplitude_ratio", trials.rows, size.astype(np.float64) / typical)
-            too_large = size > threshold
-            yield log.drop(trials, too_large, "amplitude", detail, score=size, threshold=threshold)
+            typical = np.array([typical_of[name] for name in trials.channels])
+            limits = np.minimum((self.factor or np.inf) * typical, self.limit or np.inf)
+            log.score("peak_to_peak", trials.rows, size.max(axis=1))
+            log.score("amplitude_ratio", trials.rows, (size / typical).max(axis=1))
+            too_large = (size > limits).any(axis=1)
+            for i in np.flatnonzero(too_large):
+                worst = np.argmax(size[i] / limits)
+                detail = f"peak to peak in µV at {trials.channels[worst]}"
+                log.drop_row(
+                    trials.rows[i],
+                    "amplitude",
+                    detail,
+                    score=size[i, worst],
+                    threshold=limits[worst],
+                )
+            yield trials.select(~too_large)
+
+
+def _typical_sizes(channels: list[tuple[str, ...]], sizes: list[Matrix]) -> dict[str, float]:
+    """Return what each channel is judged against, given each batch's names and sizes."""
+    columns: dict[str, list[Matrix]] = defaultdict(list)
+    for names, size in zip(channels, sizes, strict=True):
+        for name, column in zip(names, size.T, strict=True):
+            columns[name].append(column)
+    own = {name: _median_of_positive(parts) for name, parts in columns.items()}
+    middle = _median_of_positive([np.array(list(own.values()))])
+    whole = _median_of_positive([size.max(axis=1) for size in sizes]) or np.inf
+    return {
+        name: min(whole, _QUIET_ALLOWANCE * max(size, middle) or np.inf)
+        for name, size in own.items()
+    }
+
+
+def _median_of_positive(parts: list[Matrix]) -> float:
+    values = np.concatenate(parts)
+    return float(np.median(values[values > 0])) if values.any() else 0.0

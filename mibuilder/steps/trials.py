@@ -52,8 +52,8 @@ class CutTrials(CutStep):
                     log.drop_row(row, "conflicting_cues", f"{' and '.join(classes)} at one moment")
                 elif i:
                     log.drop_row(row, "repeated_cue", f"it repeats {name}")
-                elif cue.artifact:
-                    log.flag_row(row, "marked_artifact", cue.artifact)
+                elif marks := [copy.artifact for copy in cues if copy.artifact]:
+                    log.flag_row(row, "marked_artifact", marks[0])
         return rows
 
     def cut(self, recording: Recording, rows: Sequence[Row], log: DecisionLog) -> Iterator[Trials]:
