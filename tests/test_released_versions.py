@@ -6,6 +6,7 @@ pins that are missing, and never changes one.
 """
 
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -67,6 +68,8 @@ def meaning(version, folder):
         data = columns(built)
         exact |= {"shape": list(data["eeg"].shape), "channels": " ".join(data["channels"][0])}
         numbers += fingerprint(np.float64(data["eeg"]).ravel())
+    else:  # the intervals, which decide the close cases that this corpus lacks
+        numbers += [float(n) for row in decisions for n in re.findall(r"\d\.\d+", row["detail"])]
     return {"exact": exact, "numbers": [round(number, 5) for number in numbers]}
 
 
