@@ -53,12 +53,15 @@ class Roster:
             if text in self._known:
                 return [text]
         if parts := _NUMBERED.fullmatch(text):
-            return self._by_number(parts[1], int(parts[2]))
+            fits = self._by_number(parts[1], int(parts[2]))
+            return fits if len(fits) == 1 else []
         if parts := _RANGE.fullmatch(text):
             letters, first, last = parts[1], int(parts[2]), int(parts[3])
             if self._by_number(letters, first) and self._by_number(letters, last):
                 inside = (number for number in sorted(self._numbered) if first <= number <= last)
-                return [name for number in inside for name in self._by_number(letters, number)]
+                each = [self._by_number(letters, number) for number in inside]
+                if all(len(fits) <= 1 for fits in each):
+                    return [name for fits in each for name in fits]
         return []
 
     def remedy(self, typed: str) -> str:
@@ -82,12 +85,11 @@ class Roster:
 
     def _by_number(self, letters: str, number: int) -> list[str]:
         letters = letters.casefold()
-        fits = [
+        return [
             name
             for own, name in self._numbered.get(number, [])
             if letters in ("", own) or (not own and letters in _USUAL_PREFIXES)
         ]
-        return fits if len(fits) == 1 else []
 
 
 def find_subjects(typed: Iterable[str], rosters: Sequence[Roster]) -> set[str]:

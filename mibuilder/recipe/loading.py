@@ -71,7 +71,7 @@ def load_recipe(
 
 
 def _locate(recipe: str) -> tuple[Path, str]:
-    known, path = built_in(), Path(recipe).expanduser()
+    known, path = built_in(), _expanded(recipe)
     if path.exists() and not path.is_dir():
         return path, recipe
     if recipe in known:
@@ -81,6 +81,11 @@ def _locate(recipe: str) -> tuple[Path, str]:
     raise InputError(
         f"{recipe} is neither a file nor a built-in recipe. {suggest(path.stem, known)}"
     )
+
+
+def _expanded(path: str | Path) -> Path:
+    # Path.expanduser raises for a name that merely begins with a tilde.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def _normalise(sections: dict[str, Node], place: str) -> None:
@@ -110,7 +115,8 @@ def _source(node: Node, folder: Path, engine: Engine) -> Placed[Source]:
     named = node.child("name")
     if named is None or not isinstance(named.value, str):
         keys = node.value if isinstance(node.value, dict) else {}
-        raise node.error(f"the source has no `name` among its keys ({', '.join(keys)}). Add it.")
+        among = f" among its keys ({', '.join(keys)})" if keys else ""
+        raise node.error(f"the source has no `name`{among}. Add one, such as `name: files`.")
     kind = SOURCES.get(named.value)
     if kind is None:
         raise named.error(
@@ -121,7 +127,7 @@ def _source(node: Node, folder: Path, engine: Engine) -> Placed[Source]:
     if source.path is not None:
         # A path typed on the command line is relative to where it was typed.
         typed = node.nearest(["path"]).place.startswith("--")
-        path = (Path() if typed else folder) / source.path.expanduser()
+        path = (Path() if typed else folder) / _expanded(source.path)
         source = source.model_copy(update={"path": path.absolute()})
     return replace(placed, item=source)
 

@@ -76,8 +76,11 @@ def parse_yaml(text: str, shown: str, with_lines: bool = True) -> Node:
     try:
         return builder.document(yaml.parse(text, Loader=yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:
+        # An unclosed bracket or quote is noticed only on a later line.
+        unclosed = any(word in (error.context or "") for word in ("flow", "quoted"))
+        mark = error.context_mark if unclosed and error.context_mark else error.problem_mark
         raise InputError(
-            f"{builder.place(error.problem_mark)}: this is not valid YAML ({error.problem}). Check "
+            f"{builder.place(mark)}: this is not valid YAML ({error.problem}). Check "
             "the indentation and brackets, use no tabs, and quote text that begins with { or *."
         ) from error
     except yaml.YAMLError as error:

@@ -69,7 +69,8 @@ def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> Inp
     first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
     key = str(first["loc"][0]) if first["loc"] else ""
     here = node.nearest(first["loc"])
-    subject = ".".join(filter(None, [label, key]))
+    inner = [part for part in first["loc"][1:2] if here is not node.child(key)]
+    subject = ".".join(filter(None, [label, key, *(p for p in inner if isinstance(p, str))]))
     if first["type"] == "extra_forbidden":
         return here.error(f"{label or 'a recipe'} has no key '{key}'. {suggest(key, known)}")
     if first["type"] == "missing":
@@ -78,14 +79,17 @@ def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> Inp
     demands = dict.fromkeys(_demand(error) for error in errors if error["loc"][:1] == (key,))
     shown = first["input"] if first["input"] is not None else "empty"
     shown = repr(shown) if isinstance(shown, str) and shown != "empty" else str(shown)
-    return here.error(f"{subject} is {shown[:80]}, but {', or '.join(demands)}.")
+    wanted = ", or ".join(demands).replace(", or it must be ", ", or ")
+    return here.error(f"{subject} is {shown[:80]}, but {wanted}.")
 
 
 def _demand(error: Any) -> str:
     if error["type"] == "value_error":
         return str(error["ctx"]["error"]).rstrip(".")
+    if error["type"] == "string_type" and error["input"] is None:
+        return "it needs a value"
     plain = {
-        "float_parsing": "it must be a number, with a decimal point and no unit",
+        "float_parsing": "it must be a plain number, such as 0.5",
         "float_type": "it must be a number",
         "int_parsing": "it must be a whole number",
         "tuple_type": "it must be a list, such as [a, b]",

@@ -18,6 +18,7 @@ _CHUNK_SECONDS = 30
 _BLOCK_SECONDS = 0.5
 _BLOCKS_MEASURED = 8  # of each chunk
 _FROZEN_SECONDS = 0.1
+_OTHER_UNIT = 300  # times the typical channel; the nearest wrong unit gives about 1000
 
 
 def admit(recording: Recording, log: DecisionLog) -> Recording:
@@ -45,7 +46,29 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
         log.note("recording", origin, "flagged", "frozen_signal", detail, score=frozen_seconds)
     for name in sorted(recording.marked_bad):
         log.note("channel", origin, "flagged", "marked_bad", "in the file", item=name)
-    return replace(recording, pieces=tuple(pieces))
+    bad = recording.marked_bad | _out_of_scale(recording, amplitudes, log)
+    return replace(recording, pieces=tuple(pieces), marked_bad=bad)
+
+
+def _out_of_scale(recording: Recording, amplitudes: list[Matrix], log: DecisionLog) -> set[str]:
+    """Flag and return the channels that are too large to share the others' unit."""
+    sizes = np.median(amplitudes, axis=0)
+    if not sizes.any():
+        return set()
+    limit = max(PLAUSIBLE_MICROVOLTS[1], _OTHER_UNIT * float(np.median(sizes[sizes > 0])))
+    large = {name: n for name, n in zip(recording.channels, sizes, strict=True) if n > limit}
+    for name, size in large.items():
+        log.note(
+            "channel",
+            recording.origin,
+            "flagged",
+            "implausible_amplitude",
+            "it is broken, or its header's unit is wrong; see the source's `unit` key",
+            item=name,
+            score=size,
+            threshold=limit,
+        )
+    return set(large)
 
 
 def _scan(

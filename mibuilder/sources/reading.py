@@ -13,6 +13,7 @@ from mibuilder.sources.formats.native import Event, NativeFile, without_spans
 
 _JOINS = ("boundary", "bad boundary", "edge boundary", "new segment")
 _GAPS = ("bad_acq_skip",)
+_LONGEST_PULSE = 0.1  # seconds; a shorter event has the length of its marker, not of a task
 
 
 def labelled_cues(
@@ -26,7 +27,8 @@ def labelled_cues(
         # MNE puts a BrainVision marker's type before its name, and reads EEGLAB's 1 as 1.0.
         spellings = (code, code.removeprefix("Stimulus/"), code.removesuffix(".0"))
         if label := next((meanings[text] for text in spellings if text in meanings), None):
-            cues.append(Cue(event.onset, label, task_seconds or event.duration or None))
+            stated = event.duration if event.duration > _LONGEST_PULSE else None
+            cues.append(Cue(event.onset, label, task_seconds or stated))
     if not cues:
         found = Counter(event.code for event in events).most_common()
         listed = some((f"{code!r} ({count})" for code, count in found), 12) or "none"

@@ -13,6 +13,7 @@ _SPELLINGS = {
     **dict.fromkeys(["v", "volt", "volts"], "V"),
     **dict.fromkeys(["mv", "millivolt", "millivolts"], "mV"),
     **dict.fromkeys(["uv", "\u03bcv", "microv", "microvolt", "microvolts"], "uV"),
+    "\x83\xeav": "uV",  # Shift JIS, read as Latin-1
     **dict.fromkeys(["nv", "nanovolt", "nanovolts"], "nV"),
 }
 

@@ -1,3 +1,4 @@
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
@@ -45,7 +46,6 @@ class Files(Source):
     citation: str = Field("", description="How to credit the recordings on the card.")
     alias: str = Field(
         "files",
-        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$",
         description="The value of the `source` column, which also begins each subject's name.",
     )
 
@@ -54,6 +54,13 @@ class Files(Source):
     def _pattern_compiles(cls, pattern: str) -> str:
         compile_pattern(pattern)
         return pattern
+
+    @field_validator("alias")
+    @classmethod
+    def _is_a_name(cls, alias: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*", alias):
+            raise ValueError("it becomes part of file names. Use letters, digits, - and _")
+        return alias
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -65,6 +72,12 @@ class Files(Source):
         for code, label in (self.labels or {}).items():
             if not label.strip():
                 raise SettingError(f"labels.{code}", "is empty. Name its class, or remove it.")
+            if label.lower() == "none" and label not in self.new_labels:
+                raise SettingError(
+                    f"labels.{code}",
+                    f"is '{label}', which would become a class. To ignore an event, leave it out "
+                    f"of `labels`; for a class of that name, add `new_labels: [{label}]`.",
+                )
             close = None if label in VOCABULARY else nearest(label, VOCABULARY, cutoff=0.8)
             if close and label not in self.new_labels:
                 raise SettingError(

@@ -1,7 +1,8 @@
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.packaged import mne_file
@@ -62,9 +63,15 @@ class PhysionetMI(Source):
     name = "physionetmi"
     mirror: str = Field(
         "https://physionet.org/files/eegmmidb/1.0.0/",
-        pattern=r"^https?://[^@]+$",
         description="Where to download from. The files' hashes are checked all the same.",
     )
+
+    @field_validator("mirror")
+    @classmethod
+    def _is_an_address(cls, mirror: str) -> str:
+        if not re.fullmatch(r"https?://[^@]+", mirror):
+            raise ValueError("it must begin with https:// or http://, and hold no user name")
+        return mirror
 
     @property
     def facts(self) -> Facts:

@@ -35,6 +35,9 @@ _FIELD_WIDTHS = {
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TRIGGERS = ("status", "trigger")
 _BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's own state
+_BIOSEMI_RANGE = 2**18
+# Nihon Kohden leaves out the byte that ends a record's first list, so the next reads as its text.
+_UNENDED_LIST = re.compile(rb"(?<=\x14\x14)(?=[+-][\d.]+(?:\x15[\d.]+)?\x14[^\x00])")
 _TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
 
 
@@ -122,7 +125,7 @@ class EdfFile(NativeFile):
         self.channels = [
             Channel(
                 labels[i],
-                self._per_record[i] / self._seconds,
+                round(self._per_record[i] / self._seconds, 9),  # 175 / 0.7 is not quite 250
                 parse_unit(_text(self._fields["unit"][i])) or "V",
             )
             for i in self._signals
@@ -152,7 +155,7 @@ class EdfFile(NativeFile):
         events = []
         for i, channel in zip(self._signals, self.channels, strict=True):
             if channel.label.casefold() in _TRIGGERS:
-                gain, shift = (1.0, 0.0) if self._records.width == 3 else self._scaling(i)
+                gain, shift = self._trigger_scaling(i)
                 for piece in self._pieces([i], np.array([gain]), np.array([shift])):
                     events += trigger_events(piece, channel.rate, mask)
         return events
@@ -185,6 +188,12 @@ class EdfFile(NativeFile):
             for first, stop in zip(firsts, [*firsts[1:], len(starts)], strict=True)
         ]
 
+    def _trigger_scaling(self, signal: int) -> tuple[float, float]:
+        """BioSemi stores bare bits, even where it declares the range of its EEG channels."""
+        low = _number(self._fields["physical minimum"][signal], "physical minimum")
+        is_bare = self._records.width == 3 and low <= -_BIOSEMI_RANGE
+        return (1.0, 0.0) if is_bare else self._scaling(signal)
+
     def _scaling(self, signal: int) -> tuple[float, float]:
         low, high, digital_low, digital_high = (
             _number(self._fields[f"{kind} {end}"][signal], f"{kind} {end}")
@@ -206,7 +215,8 @@ class EdfFile(NativeFile):
                 for i in self._annotated:
                     column = record * self._records.values + int(self._columns[i])
                     file.seek(self._records.offset + column * width)
-                    lists = _TIMED_TEXTS.findall(file.read(self._per_record[i] * width))
+                    data = file.read(self._per_record[i] * width)
+                    lists = _TIMED_TEXTS.findall(_UNENDED_LIST.sub(b"\0", data))
                     # A record's first list, whose first text is empty, says when the record began.
                     if i == self._annotated[0] and lists and lists[0][2][:1] == b"\x14":
                         starts.append(float(lists[0][0]))

@@ -52,11 +52,16 @@ def trigger_events(piece: Piece, rate: float, mask: int = -1) -> list[Event]:
         changed = np.diff(codes, prepend=codes[0] - 1 if previous is None else previous)
         steps += [(start + int(i), int(codes[i])) for i in np.flatnonzero(changed)]
         previous = codes[-1]
+    lengths = np.diff([*(at for at, _ in steps), piece.signal.samples]).tolist()
     held: dict[int, int] = {}
-    for (at, code), (until, _) in zip(steps, [*steps[1:], (piece.signal.samples, 0)], strict=False):
-        held[code] = held.get(code, 0) + until - at
+    for (_, code), length in zip(steps, lengths, strict=True):
+        held[code] = held.get(code, 0) + length
     # A port that never shows 0 rests at the value that it holds longest.
     resting = 0 if 0 in held else max(held, key=held.__getitem__, default=0)
+    # A code that is on at the first sample began at an unknown time, unless its pulse is whole.
+    later = [n for (_, code), n in zip(steps[1:], lengths[1:], strict=True) if code != resting]
+    if not any(abs(length - lengths[0]) <= 1 for length in later):
+        steps = steps[1:]
     return [Event(piece.start + at / rate, 0.0, str(code)) for at, code in steps if code != resting]
 
 
@@ -67,9 +72,9 @@ def without_spans(
     kept = []
     for piece in pieces:
         samples, first = piece.signal.samples, 0
-        cuts = sorted(
-            (round((a - piece.start) * rate), round((b - piece.start) * rate)) for a, b in spans
-        )
+        # EEGLAB marks a join halfway between two samples, which must round to the later one.
+        zero = piece.start - 0.01 / rate
+        cuts = sorted((round((a - zero) * rate), round((b - zero) * rate)) for a, b in spans)
         for start, stop in [*cuts, (samples, samples)]:
             length = min(start, samples) - first
             if length == samples:

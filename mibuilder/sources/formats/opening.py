@@ -30,8 +30,7 @@ def companions(path: Path, siblings: Collection[str]) -> list[str]:
     if suffix in (*EDF_SUFFIXES, ".gdf"):
         return []
     if suffix == ".fif":
-        part = re.compile(rf"{re.escape(path.stem)}-\d+\.fif")
-        return sorted(name for name in siblings if part.fullmatch(name))
+        return _later_parts(path, siblings)
     if suffix in (".vhdr", ".ahdr"):
         with path.open("rb") as file:
             lines = re.findall(rb"^(?:Data|Marker)File=(.*?)\s*$", file.read(_HEADER_BYTES), re.M)
@@ -44,3 +43,20 @@ def companions(path: Path, siblings: Collection[str]) -> list[str]:
         own = [name for name in same_stem if name.lower().endswith((".fdt", ".dat"))]
         return sorted(own or (name for name in siblings if name.lower().endswith(".fdt")))
     return sorted(name for name in same_stem if name != path.name)
+
+
+def _later_parts(path: Path, siblings: Collection[str]) -> list[str]:
+    """Return the rest of a split FIF file. Only the file can tell `run-1.fif` from another run."""
+    before, bids, after = path.name.partition("_split-01")
+    part = re.compile(
+        rf"{re.escape(before)}_split-\d+{re.escape(after)}"
+        if bids
+        else rf"{re.escape(path.stem)}-\d+\.fif"
+    )
+    alike = sorted(name for name in siblings if name != path.name and part.fullmatch(name))
+    if not alike:
+        return []
+    try:
+        return [Path(name).name for name in MneFile.open(path).raw.filenames[1:]]
+    except BrokenRecording:
+        return alike  # reading it finds the same fault, and records it

@@ -78,7 +78,9 @@ class MneFile(NativeFile):
         with blaming_the_file(path.parent), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             raw = mne.io.read_raw(path, verbose="warning")
-        if any(sign in str(w.message) for w in caught for sign in _SIGNS_OF_TRUNCATION):
+        # A sound EEGLAB set may have a boundary just outside its data; a short one fails to read.
+        signs = () if type(raw).__name__ == "RawEEGLAB" else _SIGNS_OF_TRUNCATION
+        if any(sign in str(w.message) for w in caught for sign in signs):
             raise BrokenRecording("truncated", "it ends before its header or its markers say")
         if raw.n_times == 0:
             raise BrokenRecording("empty", "it holds a header and no signal")

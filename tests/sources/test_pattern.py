@@ -1,0 +1,28 @@
+import pytest
+
+from mibuilder.sources.pattern import compile_pattern, walk
+
+
+@pytest.mark.parametrize(
+    ("pattern", "path", "fields"),
+    [
+        ("{subject}/{session}_{run}.edf", "a_b/1_2.edf", ("a_b", "1", "2")),
+        ("{subject}/{subject}R{run}.edf", "SR1/SR1R04.edf", ("SR1", "04")),
+        ("{subject}/{subject}R{run}.edf", "S1/S2R04.edf", None),
+        ("./*/{subject} (1).edf", "x/Zoë (1).edf", ("Zoë",)),
+        ("{subject}.edf", "a/b.edf", None),
+        ("{subject}.edf", "a.edf.event", None),
+        ("{subject}.edf", "a_edf", None),
+    ],
+)
+def test_fields_match_any_text_within_one_name(pattern, path, fields):
+    match = compile_pattern(pattern).fullmatch(path)
+    assert (match and match.groups()) == fields
+
+
+def test_walking_skips_hidden_files_and_circular_links(tmp_path):
+    (folder := tmp_path / "root/S1").mkdir(parents=True)
+    (folder / "a.edf").touch()
+    (folder / "._a.edf").touch()
+    (folder / "up").symlink_to(folder.parent)
+    assert dict(walk(folder.parent)) == {"": set(), "S1/": {"a.edf"}}
