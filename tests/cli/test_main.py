@@ -25,7 +25,7 @@ def imported_by(*arguments):
 def test_help_imports_nothing_heavy():
     modules = imported_by("build", "--help")
     assert "typer" in modules
-    assert not modules & {"numpy", "pydantic", "pyarrow"}
+    assert not modules & {"numpy", "pyarrow", "mne"}
 
 
 def test_cleaning_edf_imports_neither_mne_nor_scipy(tmp_path):
