@@ -1,5 +1,7 @@
 """The `mibuilder` command. Each subcommand is one call into the public interface."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -153,6 +155,9 @@ def diff(
 
 
 def main() -> None:
+    # Imports make many objects and no garbage; looking for some costs a tenth of a rebuild.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="mibuilder")
     except MibuilderError as error:

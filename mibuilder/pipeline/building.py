@@ -128,7 +128,7 @@ def _run(
             fingerprint(),
         ]
     )
-    if record := current_record(out, key):
+    if record := current_record(out, key, cache.file_hash):
         if strict:
             refuse_broken(record.counts)
         return Summary.of(out, record)
@@ -137,7 +137,12 @@ def _run(
     from mibuilder.pipeline.assembling import clean_units, write_dataset
 
     units, cleaned = clean_units(plan, keys, inputs, cache, workers, progress)
-    return Summary.of(out, write_dataset(plan, units, inputs, out, key, strict), cleaned)
+    record = write_dataset(plan, units, inputs, out, key, strict)
+    # So that an unchanged rebuild need not read the corpus. `verify` always does.
+    for names in record.configs["unpruned"].values():
+        for name in names:
+            cache.vouch(out / name, record.outputs[name])
+    return Summary.of(out, record, cleaned)
 
 
 def _own_files(plan: Plan, out: Path) -> int:

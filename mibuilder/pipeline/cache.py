@@ -1,9 +1,9 @@
-"""The cache: cleaned units by content key, downloads, and the hashes of inputs."""
+"""The cache: cleaned units by content key, downloads, and the hashes of files."""
 
 import hashlib
 import os
 import time
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -69,19 +69,27 @@ class Cache:
             if not entry.is_dir():  # if it is, another build made the same bytes first
                 raise
 
-    def input_hash(self, path: Path) -> str:
+    def file_hash(self, path: Path) -> str:
         """Return a file's SHA-256, reading it only if it changed since the last time."""
         if path.is_dir():
             return "folder"
-        note = self.root / "hashes" / hashlib.sha256(bytes(path)).hexdigest()[:32]
-        current = stamp(path)
-        noted, _, sha = (note.read_bytes().decode("latin-1") if note.exists() else "").partition(
-            "="
-        )
+        note, current = self._note(path), stamp(path)
+        noted, _, sha = (note.read_text("latin-1") if note.exists() else "").partition("=")
         if noted == current and len(sha) == 64:
             return sha
         sha = sha256_of_file(path)
         if time.time_ns() - path.stat().st_ctime_ns > _SETTLED_NANOSECONDS:
-            note.parent.mkdir(parents=True, exist_ok=True)
-            note.write_text(f"{current}={sha}", encoding="ascii")
+            self._write_note(path, current, sha)
         return sha
+
+    def vouch(self, path: Path, sha: str) -> None:
+        """Note the hash of a file that this build has just put in place."""
+        with suppress(FileNotFoundError):  # another build has replaced the folder since
+            self._write_note(path, stamp(path), sha)
+
+    def _note(self, path: Path) -> Path:
+        return self.root / "hashes" / hashlib.sha256(bytes(path.absolute())).hexdigest()[:32]
+
+    def _write_note(self, path: Path, stamped: str, sha: str) -> None:
+        self._note(path).parent.mkdir(parents=True, exist_ok=True)
+        self._note(path).write_text(f"{stamped}={sha}", encoding="ascii")

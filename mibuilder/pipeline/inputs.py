@@ -31,7 +31,7 @@ def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs
     stamps = {path: stamp(path) for unit in plan.units for path in unit.paths.values()}
     paths = list(stamps)
     advance = counter(progress, "Hashing", len(paths))
-    hashes = dict(zip(paths, in_threads(cache.input_hash, paths, advance), strict=True))
+    hashes = dict(zip(paths, in_threads(cache.file_hash, paths, advance), strict=True))
     decisions = [
         Decision("recording", unit.source.origin(entry), "flagged", "read", "checksum", detail)
         for unit in plan.units

@@ -14,6 +14,7 @@ from mibuilder.core.scratch import clear_abandoned, require_writable, scratch_fo
 from mibuilder.store.record import RECORD, BuildRecord, read_record
 
 T = TypeVar("T")
+Hasher = Callable[[Path], str]
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
 
@@ -77,30 +78,32 @@ def files_in(folder: Path) -> set[str]:
     return found
 
 
-def damaged_files(folder: Path, record: BuildRecord) -> Iterator[str]:
+def damaged_files(
+    folder: Path, record: BuildRecord, sha256: Hasher = sha256_of_file
+) -> Iterator[str]:
     """Say what is wrong with each file that is not as it was written."""
     from concurrent.futures import ThreadPoolExecutor
 
     def fault(name: str) -> str:
         if not (folder / name).is_file():
             return f"{name} is missing"
-        intact = sha256_of_file(folder / name) == record.outputs[name]
+        intact = sha256(folder / name) == record.outputs[name]
         return "" if intact else f"{name} does not match its SHA-256"
 
     with ThreadPoolExecutor(4) as threads:
         yield from filter(None, threads.map(fault, record.outputs))
 
 
-def current_record(out: Path, key: str) -> BuildRecord | None:
+def current_record(out: Path, key: str, sha256: Hasher) -> BuildRecord | None:
     """Return the record of a folder that is whole and already is the build with this key."""
-    return _unswapped(out, lambda: _whole_record(out, key))
+    return _unswapped(out, lambda: _whole_record(out, key, sha256))
 
 
-def _whole_record(out: Path, key: str) -> BuildRecord | None:
+def _whole_record(out: Path, key: str, sha256: Hasher) -> BuildRecord | None:
     if not (out / RECORD).is_file():
         return None
     record = read_record(out, require_seal=False)
-    whole = record.key == key and record.is_sealed and not list(damaged_files(out, record))
+    whole = record.key == key and record.is_sealed and not list(damaged_files(out, record, sha256))
     return record if whole else None
 
 
