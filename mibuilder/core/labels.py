@@ -27,6 +27,13 @@ VOCABULARY = (
     "target",
     "error",
     "correct",
+    "ssvep_5.45hz",
+    "ssvep_7hz",
+    "ssvep_8hz",
+    "ssvep_8.57hz",
+    "ssvep_10hz",
+    "ssvep_12hz",
+    "ssvep_13hz",
 )
 
 

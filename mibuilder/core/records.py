@@ -1,7 +1,8 @@
 """What flows through a build: recordings, then trials, and the decisions made about them."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -62,6 +63,15 @@ class Cue:
 
 
 @dataclass(frozen=True)
+class Motion:
+    """Inertial sensors from the recording's start, in their own units and at their own rate."""
+
+    channels: tuple[str, ...]
+    rate: float
+    signal: Signal
+
+
+@dataclass(frozen=True)
 class Recording:
     """One run of EEG in microvolts. No filter ever reaches from one piece into another."""
 
@@ -77,6 +87,9 @@ class Recording:
     """Channels that the recording's authors marked as bad."""
     stored_unit: str = "uV"
     """The unit that the file's numbers were taken to be in."""
+    motion: Motion | None = None
+    columns: Mapping[str, float] = field(default_factory=dict)
+    """This run's value of each column that its source adds."""
 
     @property
     def seconds(self) -> float:
@@ -91,6 +104,7 @@ class Row(NamedTuple):
     onset: float
     label: str | None = None
     task_seconds: float | None = None
+    columns: Mapping[str, float] | None = None
 
     @property
     def level(self) -> Level:

@@ -15,7 +15,7 @@ from mibuilder.core.scratch import require_writable
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint
 from mibuilder.pipeline.estimating import Estimate, estimate
-from mibuilder.pipeline.inputs import gather_inputs
+from mibuilder.pipeline.inputs import download_inputs, gather_inputs
 from mibuilder.pipeline.outcomes import refuse_broken
 from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
 from mibuilder.pipeline.progress import Progress
@@ -113,6 +113,7 @@ def _run(
     plan: Plan, out: Path, cache: Cache, workers: int, strict: bool, progress: Progress | None
 ) -> Summary:
     recover(out)
+    plan = download_inputs(plan, cache, progress)
     plan = replace(plan, ignored_files=max(0, plan.ignored_files - _own_files(plan, out)))
     inputs = gather_inputs(plan, cache, progress)
     keys = [unit.key(inputs.hashes, fingerprint(CLEANING_CODE)) for unit in plan.units]

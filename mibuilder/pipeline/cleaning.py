@@ -1,9 +1,11 @@
 """Running the steps over a unit's recordings, as a stream of batches."""
 
+import gc
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
@@ -14,6 +16,7 @@ from mibuilder.pipeline.spool import Spool
 from mibuilder.pipeline.unit import Unit
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry
+from mibuilder.sources.expectations import check_recording, check_trials
 from mibuilder.steps.base import CutStep, GroupStep, RecordingStep, Step, TrialStep
 
 
@@ -22,11 +25,8 @@ def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
     steps = [placed.item for placed in unit.cleaning.steps]
     at, cutter = next((i, step) for i, step in enumerate(steps) if isinstance(step, CutStep))
     read: dict[Origin, list[Row]] = {}
-    stream: Iterable[Trials] = (
-        trials
-        for entry in unit.entries
-        for recording in _recordings(unit, entry, log)
-        for trials in _cut(recording, steps[:at], cutter, read, log)
+    stream: Iterable[Trials] = chain.from_iterable(
+        _entry_trials(unit, entry, steps[:at], cutter, read, log) for entry in unit.entries
     )
     for step in steps[at + 1 :]:
         stream = _through(step, stream, log.at(step.name), scratch)
@@ -35,14 +35,40 @@ def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
         _conclude(origin, rows, bool(unit.classes), log.at(cutter.name))
 
 
+def _entry_trials(
+    unit: Unit,
+    entry: Entry,
+    before: Sequence[Step],
+    cutter: CutStep,
+    read: dict[Origin, list[Row]],
+    log: DecisionLog,
+) -> Iterator[Trials]:
+    for recording in _recordings(unit, entry, log):
+        yield from _cut(recording, before, cutter, read, log)
+        del recording  # or it would stay in memory while the next one is read
+    if "mne" in sys.modules:
+        gc.collect()  # a Raw refers to itself, so nothing else frees its samples in time
+
+
 def _recordings(unit: Unit, entry: Entry, log: DecisionLog) -> Iterator[Recording]:
+    source, found = unit.source, Counter[str]()
     try:
-        for recording in unit.source.read(entry, unit.paths, log):
+        for recording in source.read(entry, unit.paths, log):
             unit.check(entry, recording.rate)
+            check_recording(recording, entry, source.facts, log)
+            found.update(cue.label for cue in recording.cues)
             cues = tuple(replace(cue, chosen=cue.label in unit.classes) for cue in recording.cues)
             yield replace(recording, cues=cues)
+            del recording
     except BrokenRecording as fault:
-        log.note("recording", unit.source.origin(entry), "dropped", fault.reason, fault.detail)
+        log.note("recording", source.origin(entry), "dropped", fault.reason, fault.detail)
+    else:
+        check_trials(found, entry, source.origin(entry), unit.classes, log)
+
+
+def _found(recording: Recording, cutter: CutStep, log: DecisionLog) -> list[Row]:
+    columns = dict(recording.columns) or None
+    return [row._replace(columns=columns) for row in cutter.find(recording, log)]
 
 
 def _cut(
@@ -60,12 +86,12 @@ def _cut(
             cleaned = step.apply_to_recording(cleaned, here := log.at(step.name))
     except BrokenRecording as fault:
         here.note("recording", recording.origin, "dropped", fault.reason, fault.detail)
-        for row in cutter.find(recording, DecisionLog()):
+        for row in _found(recording, cutter, DecisionLog()):
             log.found.append(row)
             here.drop_row(row, fault.reason, "its recording is dropped")
         return
     here = log.at(cutter.name)
-    rows = read[recording.origin] = cutter.find(cleaned, here)
+    rows = read[recording.origin] = _found(cleaned, cutter, here)
     log.found += rows
     yield from cutter.cut(cleaned, [row for row in rows if row.id not in log.dropped], here)
 

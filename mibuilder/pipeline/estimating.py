@@ -1,5 +1,6 @@
 """What a build would take, for `--dry-run`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,30 +44,30 @@ class Estimate:
 
 
 def estimate(plan: Plan, out: Path) -> Estimate:
+    coming = {
+        download.copy.home / file: download.parcel.size / len(download.files)
+        for download in plan.downloads
+        for file in download.files
+    }
+    sizes = [_bytes(unit, entry, coming) for unit in plan.units for entry in unit.entries]
     return Estimate(
         path=out,
         subjects=len(plan.splits),
         files=tuple(dict.fromkeys(path for unit in plan.units for path in unit.paths.values())),
-        downloads=tuple(plan.downloads),
-        download_bytes=sum(remote.size or 0 for remote in plan.downloads.values()),
-        dataset_bytes=round(sum(_bytes(plan, u, entry) for u in plan.units for entry in u.entries)),
+        downloads=tuple(coming),
+        download_bytes=sum(download.parcel.size for download in plan.downloads),
+        dataset_bytes=round(sum(sizes)),
     )
 
 
-def _bytes(plan: Plan, unit: Unit, entry: Entry) -> float:
+def _bytes(unit: Unit, entry: Entry, coming: Mapping[Path, float]) -> float:
     layout = unit.check(entry, entry.rate)
     seconds = entry.seconds
     if layout.kind == "trials" and entry.trials and layout.seconds:
-        seconds = entry.trials * layout.seconds
+        counts = [sum(span) / 2 for label, span in entry.trials.items() if label in unit.classes]
+        seconds = sum(counts) * layout.seconds
     if seconds and layout.channels and layout.rate:
         return seconds * layout.channels * layout.rate * _BYTES_PER_VALUE
     paths = [unit.paths[file] for file in entry.files]
-    resampling = layout.rate / entry.rate if layout.rate and entry.rate else 1.0
-    return (
-        _GROWTH
-        * resampling
-        * sum(
-            (plan.downloads[path].size or 0) if path in plan.downloads else path.stat().st_size
-            for path in paths
-        )
-    )
+    stored = sum(coming[path] if path in coming else path.stat().st_size for path in paths)
+    return _GROWTH * stored * (layout.rate / entry.rate if layout.rate and entry.rate else 1.0)

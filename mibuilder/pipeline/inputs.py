@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from mibuilder.core.errors import BuildError
 from mibuilder.core.records import Decision
 from mibuilder.pipeline.cache import Cache, stamp
-from mibuilder.pipeline.planning import Plan
+from mibuilder.pipeline.planning import Download, Plan, make_plan
 from mibuilder.pipeline.progress import Progress, counter
 
 T = TypeVar("T")
@@ -22,12 +23,24 @@ class Inputs(NamedTuple):
     decisions: list[Decision]
 
 
-def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs:
-    if plan.downloads:
-        from mibuilder.sources.download import download
-
+def download_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Plan:
+    """Fetch what is missing, and plan again: a host's index may have shown what there is."""
+    tried: set[Path] = set()
+    while plan.downloads:
+        wanted = {d.copy.home / file: d for d in plan.downloads for file in d.files}
+        if stubborn := sorted(tried & wanted.keys()):
+            raise BuildError(
+                f"{stubborn[0]} is still missing after {wanted[stubborn[0]].parcel.name} was "
+                "fetched, so its host has changed. Get the file yourself and pass --data."
+            )
+        tried |= wanted.keys()
         advance = counter(progress, "Downloading", len(plan.downloads))
-        in_threads(lambda path: download(plan.downloads[path], path), list(plan.downloads), advance)
+        in_threads(Download.run, plan.downloads, advance)
+        plan = make_plan(plan.recipe, cache.downloads)
+    return plan
+
+
+def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs:
     stamps = {path: stamp(path) for unit in plan.units for path in unit.paths.values()}
     paths = list(stamps)
     advance = counter(progress, "Hashing", len(paths))
@@ -37,8 +50,7 @@ def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs
         for unit in plan.units
         for entry in unit.entries
         for file in entry.files
-        if (remote := unit.source.remote(file))
-        and remote.sha256 not in (None, hashes[unit.paths[file]])
+        if unit.source.published_hash(file) not in (None, hashes[unit.paths[file]])
         and (detail := f"{file} does not have its published SHA-256")
     ]
     return Inputs(hashes, stamps, decisions)

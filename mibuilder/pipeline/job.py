@@ -36,7 +36,7 @@ class Job:
         try:
             with single_threaded(self.unit.source.engine):
                 batches = _noted(clean(self.unit, log, folder), shapes, stored, folder)
-                write_shard(folder / SHARD, batches, self.unit.classes)
+                write_shard(folder / SHARD, batches, self.unit.classes, self.unit.columns)
         except BrokenRecording as fault:
             raise BuildError(
                 f"One of {', '.join(self.unit.paths)} could be read once but not again "

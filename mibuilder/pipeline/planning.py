@@ -11,12 +11,24 @@ from mibuilder.core.errors import InputError
 from mibuilder.core.records import Decision, Origin
 from mibuilder.core.subjects import Roster, find_subjects, natural_key
 from mibuilder.curation.base import Census, CurationStep
-from mibuilder.pipeline.locating import Locator
 from mibuilder.pipeline.unit import Unit
 from mibuilder.recipe.model import Recipe
 from mibuilder.recipe.validation import Placed
-from mibuilder.sources.base import Entry, Remote, Source
+from mibuilder.sources.base import Entry, Listing, Source
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel
+from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.steps.base import SCOPES
+
+
+class Download(NamedTuple):
+    source: HostedSource
+    parcel: Parcel
+    files: list[str]
+    """The missing files that it holds."""
+    copy: LocalCopy
+
+    def run(self) -> None:
+        self.source.fetch(self.parcel, self.files, self.copy)
 
 
 @dataclass(frozen=True)
@@ -25,7 +37,7 @@ class Plan:
     units: Sequence[Unit]
     splits: dict[str, str]
     curation: Sequence[CurationStep]
-    downloads: dict[Path, Remote]
+    downloads: list[Download]
     decisions: list[Decision]
     ignored_files: int
 
@@ -38,57 +50,74 @@ class _Survey(NamedTuple):
     placed: Placed[Source]
     entries: list[Entry]
     roster: Roster
-    ignored_files: int
+    listing: Listing
+    copy: LocalCopy
 
 
 def make_plan(recipe: Recipe, downloads: Path) -> Plan:
-    surveys = [_survey(placed, recipe) for placed in recipe.sources]
-    rosters = [survey.roster for survey in surveys]
+    surveys = [_survey(placed, recipe, downloads) for placed in recipe.sources]
     labelled = recipe.layout_of(recipe.sources[0].item).labelled
-    classes = recipe.classes if labelled else ()
+    classes, columns = recipe.classes if labelled else (), tuple(recipe.columns)
     depth = len(SCOPES) - SCOPES.index(recipe.cleaning.scope)
 
     units, decisions = [], list[Decision]()
-    wanted: dict[Path, Remote] = {}
+    wanted: dict[Path, Download] = {}
     for survey in surveys:
-        source, locator = survey.placed.item, Locator(survey.placed.item, downloads)
-        entries = _chosen(survey, surveys, locator, decisions)
+        source = survey.placed.item
+        entries = _chosen(survey, surveys, decisions)
         _require_utf8(entries)
-        wanted |= _missing(survey, entries, locator)
-        for _, group in groupby(entries, key=lambda e: (e.subject, e.session, e)[:depth]):
+        # Sources that share their files share the download.
+        wanted |= {survey.copy.home / d.parcel.name: d for d in _missing(survey, entries)}
+        people = {"", *(survey.roster.full_name(entry.subject) for entry in entries)}
+        decisions += [d for d in survey.listing.decisions if d.origin.subject in people]
+        for _, group in groupby(entries, key=lambda e: (e.subject, e.session, id(e))[:depth]):
             together = tuple(group)
-            paths = {file: locator.path(file) for entry in together for file in entry.files}
-            units.append(Unit(source, together, paths, recipe.cleaning, classes))
+            paths = {file: survey.copy.path(file) for entry in together for file in entry.files}
+            units.append(Unit(source, together, paths, recipe.cleaning, classes, columns))
+    if not units:
+        raise recipe.sources[0].node.error(
+            "the chosen subjects have no recordings of the chosen labels. Choose others."
+        )
     _check_rates(units)
 
-    with recipe.splits.blaming() as settings:
-        fixed = {s.roster.prefix for s in surveys if s.placed.item.facts.subjects is not None}
-        splits = settings.assign(rosters, fixed)
+    splits = _splits(recipe, surveys)
     built = dict.fromkeys(unit.source.origin(unit.entries[0]).subject for unit in units)
-    ignored = sum(survey.ignored_files for survey in surveys)
+    ignored = sum(survey.listing.ignored_files for survey in surveys)
     curation = _resolved_curation(recipe, surveys)
     splits = {subject: splits[subject] for subject in built}
-    return Plan(recipe, units, splits, curation, wanted, decisions, ignored)
+    return Plan(recipe, units, splits, curation, list(wanted.values()), decisions, ignored)
 
 
-def _survey(placed: Placed[Source], recipe: Recipe) -> _Survey:
+def _survey(placed: Placed[Source], recipe: Recipe, downloads: Path) -> _Survey:
     with placed.blaming() as source:
-        if source.path is not None and not source.path.is_dir():
+        if source.path is None:
+            copy = LocalCopy.cached(downloads, source.name, source.facts)
+        elif source.path.is_dir():
+            copy = LocalCopy.given(source.path, source.facts)
+        else:
             what = "is a file" if source.path.exists() else "does not exist"
             raise placed.node.nearest(["path"]).error(
                 f"{source.path} {what}. Name the folder that holds the recordings."
             )
-        listing = source.listing(recipe.labels_of(source))
+        listing = source.listing(recipe.labels_of(source), copy)
     entries = sorted(
         listing.entries, key=lambda e: [natural_key(name) for name in (e.subject, e.session, e.run)]
     )
     names = source.facts.subjects or [entry.subject for entry in entries]
-    return _Survey(placed, entries, Roster(names, source.people), listing.ignored_files)
+    return _Survey(placed, entries, Roster(names, source.people), listing, copy)
 
 
-def _chosen(
-    survey: _Survey, surveys: Sequence[_Survey], locator: Locator, decisions: list[Decision]
-) -> list[Entry]:
+def _splits(recipe: Recipe, surveys: Sequence[_Survey]) -> dict[str, str]:
+    with recipe.splits.blaming() as settings:
+        fixed = {s.roster.prefix for s in surveys if s.placed.item.facts.subjects is not None}
+        splits = settings.assign([survey.roster for survey in surveys], fixed)
+    for survey in surveys if settings.is_default else ():
+        own = survey.listing.splits or {}
+        splits |= {survey.roster.full_name(name): split for name, split in own.items()}
+    return splits
+
+
+def _chosen(survey: _Survey, surveys: Sequence[_Survey], decisions: list[Decision]) -> list[Entry]:
     """Return the entries of the subjects that were asked for, or else of those that are there."""
     source, roster = survey.placed.item, survey.roster
     if source.subjects is not None:
@@ -99,12 +128,12 @@ def _chosen(
         except LookupError as error:
             raise survey.placed.node.nearest(["subjects"]).error(str(error)) from error
         return [entry for entry in survey.entries if roster.full_name(entry.subject) in names]
-    if locator.may_download or source.facts.subjects is None:
+    if survey.copy.may_download or source.facts.subjects is None:
         return survey.entries
     there = {
         entry.subject
         for entry in survey.entries
-        if not entry.files or locator.path(entry.files[0]).exists()
+        if not entry.files or survey.copy.has(entry.files[0])
     }
     if there and len(there) < len(roster.names):
         detail = (
@@ -125,21 +154,27 @@ def _require_utf8(entries: Sequence[Entry]) -> None:
             )
 
 
-def _missing(survey: _Survey, entries: Sequence[Entry], locator: Locator) -> dict[Path, Remote]:
-    """Return the files to download, or refuse if one can be neither found nor downloaded."""
-    source = survey.placed.item
-    absent = [(e, file) for e in entries for file in e.files if not locator.path(file).exists()]
-    remotes = {file: source.remote(file) if locator.may_download else None for _, file in absent}
-    lacking = [file for file, remote in remotes.items() if remote is None]
+def _missing(survey: _Survey, entries: Sequence[Entry]) -> list[Download]:
+    """Return what to download, or refuse if a file can be neither found nor downloaded."""
+    source, copy = survey.placed.item, survey.copy
+    absent = [(entry, file) for entry in entries for file in entry.files if not copy.has(file)]
+    lacking = list(dict.fromkeys(file for _, file in absent))
     if not lacking:
-        return {locator.path(file): remote for file, remote in remotes.items() if remote}
+        return []
+    if copy.may_download and isinstance(source, HostedSource):
+        with survey.placed.blaming():
+            source.check_download()
+        parcels = defaultdict(list)
+        for file in lacking:
+            parcels[source.parcel(file)].append(file)
+        return [Download(source, parcel, files, copy) for parcel, files in parcels.items()]
     incomplete = {entry.subject for entry, _ in absent}
     whole = [name for name in dict.fromkeys(e.subject for e in entries) if name not in incomplete]
     more = f", and so are {len(lacking) - 1} more files" if len(lacking) > 1 else ""
     narrower = f"build with --subjects {survey.roster.describe(whole)}" if whole else ""
     remedy = narrower or "narrow the build with --subjects or --labels"
     raise InputError(
-        f"{locator.path(lacking[0])} is missing{more}. Check --data and complete the copy, "
+        f"{copy.path(lacking[0])} is missing{more}. Check --data and complete the copy, "
         f"or {remedy}."
     )
 

@@ -18,15 +18,18 @@ class Unit:
     cleaning: Cleaning
     classes: tuple[str, ...]
     """The dataset's classes; none for windows."""
+    columns: tuple[str, ...] = ()
+    """The columns that the dataset's sources add."""
 
     def key(self, hashes: Mapping[Path, str], environment: str) -> str:
         source, steps = self.source, [placed.item for placed in self.cleaning.steps]
         return sha256_of_json(
             {
                 "source": [source.name, source.version, source.reading_settings()],
-                "entries": [[e.subject, e.session, e.run, e.files, e.trials] for e in self.entries],
+                "entries": [vars(entry) for entry in self.entries],
                 "inputs": {file: hashes[path] for file, path in self.paths.items()},
                 "classes": self.classes,
+                "columns": self.columns,
                 "steps": [[step.name, step.version, step.settings()] for step in steps],
                 "engine": source.engine,
                 "environment": environment,

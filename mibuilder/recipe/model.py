@@ -78,6 +78,11 @@ class Recipe:
     def classes(self) -> tuple[str, ...]:
         return in_order(label for source in self.sources for label in self.labels_of(source.item))
 
+    @property
+    def columns(self) -> dict[str, str]:
+        """The meaning of each column that the sources add."""
+        return dict(item for p in self.sources for item in p.item.facts.columns.items())
+
     def layout_of(self, source: Source) -> Layout:
         """Return the shape of a source's rows, as far as its facts tell."""
         facts = source.facts

@@ -36,6 +36,10 @@ class Splits(Options):
             raise SettingError("", "holds out every subject. Keep validation + test below 1.")
         return self
 
+    @property
+    def is_default(self) -> bool:
+        return self.model_dump() == Splits().model_dump()
+
     def assign(self, rosters: Sequence[Roster], fixed: Collection[str]) -> dict[str, str]:
         """Return every subject's split by full name. `fixed` holds the prefixes of fixed lists."""
         splits: dict[str, str] = {}

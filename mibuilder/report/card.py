@@ -17,6 +17,7 @@ def credit(name: str, facts: Facts) -> SourceCredit:
         title=facts.title,
         summary=facts.summary,
         license=facts.license,
+        terms=facts.terms,
         citations=[
             f'{c.authors} ({c.year}), "{c.title}"' + (f", https://doi.org/{c.doi}" if c.doi else "")
             for c in facts.citations

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,10 +10,11 @@ from pydantic import Field
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Named
-from mibuilder.core.records import Origin, Recording
+from mibuilder.core.records import Decision, Origin, Recording
 from mibuilder.core.registry import Registry
 from mibuilder.core.subjects import Names
 from mibuilder.sources.facts import Facts
+from mibuilder.sources.local_copy import LocalCopy
 
 
 @dataclass(frozen=True)
@@ -26,23 +27,18 @@ class Entry:
     files: tuple[str, ...]
     """The native file and then its companions, relative to the source's root."""
     rate: float | None = None
-    trials: int | None = None
-    """How many trials of the chosen labels to expect."""
+    trials: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    """The fewest and the most trials to expect of each class. Another count is flagged."""
     seconds: float | None = None
 
 
 class Listing(NamedTuple):
     entries: Sequence[Entry]
     ignored_files: int = 0
-
-
-class Remote(NamedTuple):
-    """Where a file can be downloaded."""
-
-    url: str
-    sha256: str | None = None
-    size: int | None = None
-    """About how many bytes, for estimates."""
+    splits: Mapping[str, str] | None = None
+    """The source's own split of each subject, which takes the place of the default one."""
+    decisions: Sequence[Decision] = ()
+    """What the list of files alone shows, such as a session that is missing."""
 
 
 Paths = Mapping[str, Path]
@@ -52,7 +48,7 @@ Paths = Mapping[str, Path]
 class Source(Named):
     """A collection of recordings: its facts, which files it needs, and how to read them."""
 
-    local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror")
+    local_keys: ClassVar[tuple[str, ...]] = ("path",)
     descriptive_keys: ClassVar[tuple[str, ...]] = ("subjects", "license", "citation", "new_labels")
 
     path: Path | None = Field(
@@ -67,15 +63,18 @@ class Source(Named):
     def facts(self) -> Facts: ...
 
     @abstractmethod
-    def listing(self, labels: Sequence[str]) -> Listing:
-        """List, for every subject, the entries that hold any of these labels."""
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        """List, for every subject, the entries that hold any of these labels. It uses no network.
+
+        Files that are missing are fetched or refused, and after a fetch this is asked again.
+        """
 
     @abstractmethod
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         """Yield the entry's runs with the cues of all classes, or raise BrokenRecording."""
 
-    def remote(self, file: str) -> Remote | None:
-        """Say where a file can be downloaded, and what its hash must be."""
+    def published_hash(self, file: str) -> str | None:
+        """Return the SHA-256 that a file should have, if that is known without the network."""
         return None
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
@@ -102,6 +101,7 @@ class Source(Named):
         return self.title
 
     def origin(self, entry: Entry) -> Origin:
+        """Return the entry's origin. An entry of several runs replaces `run` for each."""
         recording = entry.files[0] if entry.files else f"{entry.subject}/{entry.run}"
         subject = f"{self.people}-{entry.subject}"
         return Origin(self.title, subject, entry.session, entry.run, recording)

@@ -4,7 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mibuilder.core.montage import EARS, electrode
+import numpy as np
+
+from mibuilder.core.arrays import Matrix
+from mibuilder.core.montage import EARS, electrode, electrode_positions
 
 _PREFIX = re.compile(r"^EEG[\s_.:-]*", re.IGNORECASE)
 _COMMON_REFERENCES = EARS | {"REF", "LE", "AR", "AVG", "AV", "CAR"}
@@ -19,6 +22,12 @@ class Verdict(NamedTuple):
 
     name: str = ""
     reason: str = ""
+    direction: tuple[float, ...] | None = None
+    """Where it was measured to be, if not at its name's standard place."""
+
+    @property
+    def position(self) -> Matrix:
+        return np.array(self.direction or electrode_positions([self.name])[0])
 
 
 def identify(label: str) -> Verdict:

@@ -1,7 +1,21 @@
 """What is known of a source before any file is read. Cards, listings and checks come from this."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+Activity = Literal[
+    "motor imagery",
+    "motor imagery and mental tasks",
+    "executed movement",
+    "mental arithmetic",
+    "event-related potentials",
+    "steady-state visual potentials",
+    "error potentials",
+    "clinical monitoring",
+    "not stated",
+]
+Verified = Literal["real files", "replicas", "not reviewed"]
 
 
 class Citation(NamedTuple):
@@ -17,20 +31,38 @@ class Facts:
     summary: str
     license: str
     """A licence id of the Hugging Face Hub."""
+    terms: str = ""
+    """What the licence id does not say, such as an agreement that binds the user."""
+    activity: Activity = "motor imagery"
+    participants: str = "healthy volunteers"
     labels: tuple[str, ...] = ()
     """The classes, by their names in the vocabulary; none for unlabelled recordings."""
     subjects: tuple[str, ...] | None = None
     """Every subject's own name, or None where the list can grow."""
     rate: float | None = None
     channels: int | None = None
+    """Scalp electrodes that a recording gives, without ears and channels of no known position."""
+    reference: str = ""
+    filtered: str = ""
+    """What was done to the signal before it was published."""
     mains: float | None = None
     task_seconds: float | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The meaning of each number that this source adds to its rows."""
     citations: tuple[Citation, ...] = ()
     homepage: str = ""
     caveats: tuple[str, ...] = ()
+    """What a user must know of the data."""
+    mended: tuple[str, ...] = ()
+    """Where our reading departs from the usual loader's, and why."""
+    verified: Verified = "replicas"
     simulated: bool = False
-    folder: str = ""
-    """Where the files lie inside an `MNE_DATA` folder."""
+    gigabytes: float | None = None
+    """About how large the whole download is."""
+    folders: tuple[str, ...] = ()
+    """Where the files lie inside an `MNE_DATA` folder; then where older tools put them."""
+    mne_setting: str = ""
+    """The NAME in MNE_DATASETS_NAME_PATH, which takes the place of `MNE_DATA` for this source."""
 
 
 def numbered(count: int, width: int = 1) -> tuple[str, ...]:

@@ -1,12 +1,13 @@
 """From a native file to a Recording: scalp channels in microvolts, split at joins, with cues."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.montage import electrode_positions
 from mibuilder.core.records import Cue, Origin, Recording
 from mibuilder.sources.electrodes import Verdict, identify_all
 from mibuilder.sources.formats.native import Event, NativeFile, without_spans
@@ -46,9 +47,13 @@ def to_recording(
     mains: float | None = None,
     rename: Mapping[str, str] | None = None,
     unit: str | None = None,
+    known: Mapping[str, Verdict] | None = None,
 ) -> Recording:
-    """Choose the scalp channels, and record why each other channel is left out."""
-    verdicts = _judge_channels(file, rename or {})
+    """Choose the scalp channels, and record why each other channel is left out.
+
+    `known` holds, by label, what a source knows better than a channel's name and type tell.
+    """
+    verdicts = _judge_channels(file, rename or {}, known or {})
     indices = [i for i, verdict in enumerate(verdicts) if verdict.name]
     for channel, verdict in zip(file.channels, verdicts, strict=True):
         if verdict.reason:
@@ -60,7 +65,7 @@ def to_recording(
     return Recording(
         origin=origin,
         channels=names,
-        positions=electrode_positions(names),
+        positions=np.array([verdicts[i].position for i in indices]),
         rate=rate,
         pieces=without_spans(file.pieces(indices, units), _breaks(file.annotations()), rate),
         mains=mains,
@@ -79,14 +84,23 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
     return replace(recording, cues=tuple(_marked(cue, marks) for cue in cues))
 
 
+def split_at(recording: Recording, joins: Iterable[float]) -> Recording:
+    """Divide a glued recording at these seconds, so that nothing reaches across them."""
+    spans = [(join, join) for join in joins]
+    return replace(recording, pieces=without_spans(recording.pieces, spans, recording.rate))
+
+
 def scalp_rate(file: NativeFile, rename: Mapping[str, str]) -> float:
-    pairs = zip(file.channels, _judge_channels(file, rename), strict=True)
+    pairs = zip(file.channels, _judge_channels(file, rename, {}), strict=True)
     return next(channel.rate for channel, verdict in pairs if verdict.name)
 
 
-def _judge_channels(file: NativeFile, rename: Mapping[str, str]) -> list[Verdict]:
+def _judge_channels(
+    file: NativeFile, rename: Mapping[str, str], known: Mapping[str, Verdict]
+) -> list[Verdict]:
     labels = [channel.label for channel in file.channels]
     verdicts = identify_all(labels, [channel.typed_eeg for channel in file.channels], rename)
+    verdicts = [known.get(label, verdict) for label, verdict in zip(labels, verdicts, strict=True)]
     pairs = list(zip(file.channels, verdicts, strict=True))
     rates = Counter(channel.rate for channel, verdict in pairs if verdict.name)
     if not rates:

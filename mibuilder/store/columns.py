@@ -46,7 +46,7 @@ def trial_features(scores: Iterable[str]) -> Features:
     }
 
 
-def signal_features(shape: Shape, classes: Sequence[str]) -> Features:
+def signal_features(shape: Shape, classes: Sequence[str], columns: Iterable[str] = ()) -> Features:
     features = {
         "id": _TEXT,
         "eeg": {
@@ -62,6 +62,7 @@ def signal_features(shape: Shape, classes: Sequence[str]) -> Features:
         "channels": _list(_TEXT),
         "rate": _value("float32"),
         "measured": _list(_value("bool")),
+        **dict.fromkeys(columns, _NUMBER),
     }
     only_labelled = () if classes else ("label", "label_name", "task_seconds")
     return {name: feature for name, feature in features.items() if name not in only_labelled}

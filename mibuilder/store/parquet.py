@@ -32,13 +32,15 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     )
 
 
-def write_shard(path: Path, batches: Iterable[Trials], classes: Sequence[str]) -> None:
+def write_shard(
+    path: Path, batches: Iterable[Trials], classes: Sequence[str], columns: Sequence[str] = ()
+) -> None:
     """Write signal rows of one shape. Without rows there is no file: an empty one cannot load."""
     remaining = iter(batches)
     trials = next(remaining, None)
     if trials is None:
         return
-    schema = arrow_schema(signal_features(trials.shape, classes))
+    schema = arrow_schema(signal_features(trials.shape, classes, columns))
     with _writer(path, schema) as writer:
         while trials is not None:
             rows = [
@@ -52,6 +54,7 @@ def write_shard(path: Path, batches: Iterable[Trials], classes: Sequence[str]) -
                     "channels": trials.channels,
                     "rate": trials.rate,
                     "measured": measured,
+                    **(row.columns or {}),
                 }
                 for row, measured in zip(trials.rows, trials.measured.tolist(), strict=True)
             ]

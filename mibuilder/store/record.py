@@ -72,6 +72,7 @@ class SourceCredit(_Part):
     title: str
     summary: str
     license: str
+    terms: str = ""
     citations: list[str]
     homepage: str
     caveats: list[str]
@@ -93,6 +94,8 @@ class BuildRecord(_Part):
     samples: int
     unit: str
     labels: list[str]
+    columns: dict[str, str] = {}
+    """The meaning of each column that the sources add."""
     counts: Counts
     subjects: dict[str, str]
     """Each subject's split."""

@@ -62,7 +62,7 @@ def _card(folder: Path, record: BuildRecord) -> Iterator[str]:
 
 def _schemas(folder: Path, record: BuildRecord) -> Iterator[str]:
     shape = Shape(tuple(record.channels), record.rate, record.samples, "")
-    signal = signal_features(shape, record.labels)
+    signal = signal_features(shape, record.labels, record.columns)
     expected: dict[str, Features] = {
         **{name: signal for names in record.configs["unpruned"].values() for name in names},
         record.table("trials"): trial_features([]),

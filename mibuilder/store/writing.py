@@ -32,6 +32,7 @@ class Contents:
     units: Sequence[CleanedUnit]
     splits: Mapping[str, str]
     classes: Sequence[str]
+    columns: Sequence[str]
     decisions: Sequence[Decision]
     """Those made outside the units: in planning and in curation."""
     exclusion: Exclusion
@@ -52,7 +53,7 @@ def write_tables(folder: Path, contents: Contents) -> Written:
     cleaning_scores = {name for unit in contents.units for name in unit.score_names}
     scores = sorted({*cleaning_scores, *contents.trial_scores, *contents.subject_scores})
     with (
-        TableWriter(folder / "trials", trial_features(scores)) as trials,
+        TableWriter(folder / "trials", trial_features([*contents.columns, *scores])) as trials,
         TableWriter(folder / "manifest", MANIFEST) as manifest,
     ):
 
@@ -98,6 +99,7 @@ def _trial_row(
         "status": fate.status,
         "step": fate.cause and fate.cause.step,
         "reason": fate.cause and fate.cause.reason,
+        **(row.columns or {}),
         **{name: values.get(row.id) for name, values in scores.items()},
         **{name: values.get(row.id) for name, values in contents.trial_scores.items()},
         **{name: values.get(subject) for name, values in contents.subject_scores.items()},

@@ -22,7 +22,7 @@ def test_labels_get_their_standard_spelling(label, name):
     ],
 )
 def test_other_labels_get_a_reason(label, reason):
-    assert identify(label) == ("", reason)
+    assert identify(label)[:2] == ("", reason)
 
 
 def test_biosemi_sockets_are_not_taken_for_sites_unless_renamed():

@@ -9,6 +9,7 @@ from mibuilder.core.records import Cue, Piece, Recording, seed_of
 from mibuilder.dsp.signals import InMemory
 from mibuilder.sources.base import Entry, Listing, Paths, Source
 from mibuilder.sources.facts import Facts, numbered
+from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.simulation import simulate_run
 
 _CHANNELS = ("Fp1", "Fp2", *TEMPLATES["mi45"], "O1", "O2")
@@ -39,6 +40,7 @@ _FACTS = Facts(
         + ", ".join(f"subject {who}'s {name} is dead" for who, name in DEAD_CHANNEL.items())
         + f", and {sum(map(len, WILD_TRIALS.values()))} trials hold large bursts.",
     ),
+    participants="simulated people",
     simulated=True,
 )
 
@@ -53,8 +55,8 @@ class Demo(Source):
     def facts(self) -> Facts:
         return _FACTS
 
-    def listing(self, labels: Sequence[str]) -> Listing:
-        trials = _TRIALS_PER_CLASS * len(labels)
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        trials = dict.fromkeys(_FACTS.labels, (_TRIALS_PER_CLASS, _TRIALS_PER_CLASS))
         return Listing(
             [
                 Entry(subject, "0", run, (), _RATE, trials, _SECONDS)

@@ -15,6 +15,7 @@ from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
 from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.opening import companions, open_file
+from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.pattern import compile_pattern, walk
 from mibuilder.sources.reading import labelled_cues, scalp_rate, to_recording, with_cues
 from mibuilder.sources.units import Unit
@@ -104,12 +105,15 @@ class Files(Source):
             title="Local recordings",
             summary=self.citation or "Recordings read from a local folder.",
             license=self.license,
+            activity="not stated",
+            participants="not stated",
+            verified="real files",
             labels=in_order((self.labels or {}).values()),
             mains=self.mains,
             task_seconds=self.task_seconds,
         )
 
-    def listing(self, labels: Sequence[str]) -> Listing:
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         if self.path is None:
             raise SettingError("path", "is missing. Name the folder of recordings, or pass --data.")
         expression = compile_pattern(self.pattern)

@@ -1,15 +1,14 @@
-import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-
-from pydantic import Field, field_validator
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.packaged import mne_file
 from mibuilder.core.records import Recording
-from mibuilder.sources.base import Entry, Listing, Paths, Remote, Source
+from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.facts import Citation, Facts, numbered
 from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
 
 _LEFT_RIGHT = {"T1": "left_hand", "T2": "right_hand"}
@@ -17,7 +16,8 @@ _HANDS_FEET = {"T1": "hands", "T2": "feet"}
 _IMAGINED_RUNS = dict.fromkeys((4, 8, 12), _LEFT_RIGHT) | dict.fromkeys((6, 10, 14), _HANDS_FEET)
 _SLOW_SUBJECTS = ("088", "092", "100")
 _SLOW_RATE = 128.0
-_TRIALS_PER_RUN = 15
+_TRIALS_PER_CLASS = {False: (7, 8), True: (5, 10)}  # in a run; the slow subjects vary
+_HOST = "https://physionet.org/files/eegmmidb/1.0.0/"
 _RUN_SECONDS = 125
 _RUN_BYTES = 2_600_000
 
@@ -53,31 +53,24 @@ _FACTS = Facts(
         "The pauses between trials (event T0) are not a class.",
         "Left and right hand trials come from other runs than hands and feet trials.",
     ),
-    folder="MNE-eegbci-data/files/eegmmidb/1.0.0",
+    reference="mastoid",
+    verified="real files",
+    gigabytes=1.7,
+    folders=("MNE-eegbci-data/files/eegmmidb/1.0.0",),
+    mne_setting="EEGBCI",
 )
 
 
-class PhysionetMI(Source):
+class PhysionetMI(HostedSource):
     """PhysioNet's motor imagery: 109 subjects, 64 channels, four classes."""
 
     name = "physionetmi"
-    mirror: str = Field(
-        "https://physionet.org/files/eegmmidb/1.0.0/",
-        description="Where to download from. The files' hashes are checked all the same.",
-    )
-
-    @field_validator("mirror")
-    @classmethod
-    def _is_an_address(cls, mirror: str) -> str:
-        if not re.fullmatch(r"https?://[^@]+", mirror):
-            raise ValueError("it must begin with https:// or http://, and hold no user name")
-        return mirror
 
     @property
     def facts(self) -> Facts:
         return _FACTS
 
-    def listing(self, labels: Sequence[str]) -> Listing:
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(
             [
                 Entry(
@@ -86,17 +79,25 @@ class PhysionetMI(Source):
                     str(run),
                     (f"S{subject}/S{subject}R{run:02d}.edf",),
                     rate=_SLOW_RATE if subject in _SLOW_SUBJECTS else _FACTS.rate,
-                    trials=_TRIALS_PER_RUN * len(chosen) // len(meaning),
+                    trials=dict.fromkeys(
+                        meaning.values(), _TRIALS_PER_CLASS[subject in _SLOW_SUBJECTS]
+                    ),
                     seconds=_RUN_SECONDS,
                 )
                 for run, meaning in _IMAGINED_RUNS.items()
-                if (chosen := set(labels) & set(meaning.values()))
+                if set(labels) & set(meaning.values())
                 for subject in _FACTS.subjects or ()
             ]
         )
 
-    def remote(self, file: str) -> Remote:
-        return Remote(f"{self.mirror.rstrip('/')}/{file}", _published_hashes()[file], _RUN_BYTES)
+    def published_hash(self, file: str) -> str:
+        return _published_hashes()[file]
+
+    def parcel(self, file: str) -> Parcel:
+        return Parcel(file, _RUN_BYTES)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        return Remote(_HOST + parcel.name, f"sha256:{self.published_hash(parcel.name)}")
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         file = open_file(paths[entry.files[0]], self.engine)

@@ -56,7 +56,10 @@ class _RawSignal:
 
     def read(self, start: int, stop: int) -> Samples:
         with blaming_the_file(self.folder), np.errstate(over="ignore", invalid="ignore"):
-            values = self.raw.get_data(self.picks, start, stop, verbose="error")
+            if self.raw.preload:  # `get_data` takes a millisecond to check its arguments
+                values = self.raw._data[self.picks, start:stop]
+            else:
+                values = self.raw.get_data(self.picks, start, stop, verbose="error")
             return np.asarray(values * self.scale[:, None], dtype=np.float32)
 
 

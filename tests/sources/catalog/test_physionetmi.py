@@ -8,13 +8,14 @@ import pytest
 
 import mibuilder
 from mibuilder.core.log import DecisionLog
-from mibuilder.sources import download
 from mibuilder.sources.catalog.physionetmi import PhysionetMI
+from mibuilder.sources.hosts import download
 from tests.support.loading import columns, rows
 from tests.support.recordings import CUES, write_edf
 from tests.support.server import serving
 
 HANDS = "left_hand,right_hand"
+HOSTED = "files/eegmmidb/1.0.0"
 MNE_FOLDER = "MNE-eegbci-data/files/eegmmidb/1.0.0"
 MEANINGS = {
     **{run: {"T1": "left_hand", "T2": "right_hand"} for run in (4, 8, 12)},
@@ -47,8 +48,11 @@ def test_the_run_decides_what_t1_and_t2_mean(tmp_path):
 
 def test_every_imagined_run_of_109_subjects_has_a_hash_and_a_tls_address():
     source = PhysionetMI()
-    remotes = [source.remote(e.files[0]) for e in source.listing(source.facts.labels).entries]
-    assert len({remote.sha256 for remote in remotes}) == 109 * 6
+    remotes = [
+        source.address(source.parcel(e.files[0]), None)
+        for e in source.listing(source.facts.labels, None).entries
+    ]
+    assert len({remote.checksum for remote in remotes}) == 109 * 6
     assert all(remote.url.startswith("https://") for remote in remotes)
 
 
@@ -70,7 +74,7 @@ def test_real_rows_equal_mne_epochs(real_data):
 def test_the_real_128_hz_run_has_the_rate_announced_and_mne_s_cues(real_data):
     source, name = PhysionetMI(), "S088/S088R10.edf"
     path = real_data / "eegmmidb" / name
-    [entry] = [e for e in source.listing(["feet"]).entries if e.files == (name,)]
+    [entry] = [e for e in source.listing(["feet"], None).entries if e.files == (name,)]
     [recording] = source.read(entry, {name: path}, DecisionLog())
     assert recording.rate == entry.rate == 128
     assert [(cue.onset, cue.label) for cue in recording.cues] == [
@@ -108,7 +112,7 @@ def test_a_needed_file_that_the_copy_lacks_is_named(tmp_path):
 
 def test_only_files_that_are_needed_and_absent_are_downloaded(real_data, tmp_path, monkeypatch):
     root = real_data / "eegmmidb"
-    files = {f"S001/{path.name}": path.read_bytes() for path in (root / "S001").iterdir()}
+    files = {f"{HOSTED}/S001/{path.name}": path.read_bytes() for path in (root / "S001").iterdir()}
     (held := tmp_path / "mne" / MNE_FOLDER / "S001").mkdir(parents=True)
     shutil.copy(root / "S001/S001R04.edf", held)
     monkeypatch.setenv("MNE_DATA", str(tmp_path / "mne"))
@@ -116,7 +120,9 @@ def test_only_files_that_are_needed_and_absent_are_downloaded(real_data, tmp_pat
     with serving(files, ["drop", "html", "wrong", 503]) as server:
         mirror = [f"source.mirror={server.url}"]
         fetched = build("fetched", mirror, subjects=1, labels=HANDS).path
-        assert {name for name, _ in server.requests} == {"S001/S001R08.edf", "S001/S001R12.edf"}
+        assert {name for name, _ in server.requests} == {
+            f"{HOSTED}/S001/S001R{run}.edf" for run in ("08", "12")
+        }
         server.requests.clear()
         build("again", mirror, subjects=1, labels=HANDS)
         assert server.requests == []
@@ -127,7 +133,7 @@ def test_only_files_that_are_needed_and_absent_are_downloaded(real_data, tmp_pat
 @pytest.mark.parametrize("fault", ["wrong", "html", 404, 503])
 def test_a_failed_download_fails_the_build_instead_of_dropping_the_run(fault, monkeypatch):
     monkeypatch.setattr(download, "time", SimpleNamespace(sleep=lambda seconds: None))
-    files = {f"S001/S001R{run:02d}.edf": b"not the published bytes" for run in MEANINGS}
+    files = {f"{HOSTED}/S001/S001R{run:02d}.edf": b"not the published bytes" for run in MEANINGS}
     with serving(files, always=fault) as server, pytest.raises(mibuilder.BuildError, match="S001R"):
         build(changes=[f"source.mirror={server.url}"], subjects=1, labels=HANDS)
     assert not Path("out").exists()

@@ -3,15 +3,17 @@
 pooch cannot resume, and single files here reach gigabytes.
 """
 
+import hashlib
 import time
+import warnings
 from pathlib import Path
 
 import requests
 from filelock import FileLock
+from urllib3.exceptions import InsecureRequestWarning
 
 from mibuilder.core.errors import BuildError
-from mibuilder.core.hashing import sha256_of_file
-from mibuilder.sources.base import Remote
+from mibuilder.sources.hosts.hosted import Remote
 
 ATTEMPTS = 5
 FIRST_PAUSE = 0.5
@@ -44,7 +46,8 @@ def download(remote: Remote, target: Path) -> None:
                     continue
                 raise BuildError(
                     f"Cannot download {remote.url}: its TLS certificate is not trusted. Behind a "
-                    "proxy, set REQUESTS_CA_BUNDLE; or get the files yourself and pass --data."
+                    "proxy, set REQUESTS_CA_BUNDLE. To accept the risk for this source alone, add "
+                    "`verify_tls: false` to it (--set source.verify_tls=false)."
                 ) from error
             except (requests.RequestException, _TryAgain) as error:
                 # An attempt that got further than any before it is no failure.
@@ -68,7 +71,12 @@ def _pause_or_fail(remote: Remote, error: Exception, failures: int) -> int:
 def _transfer(remote: Remote, partial: Path) -> None:
     held = _size(partial)
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
-    with requests.get(remote.url, headers=headers, stream=True, timeout=_TIMEOUT) as reply:
+    headers["User-Agent"] = "mibuilder"  # some hosts refuse the library's own
+    if not remote.verify_tls:  # the user asked for this, and need not be told for each file
+        warnings.filterwarnings("once", category=InsecureRequestWarning)
+    with requests.get(
+        remote.url, headers=headers, stream=True, timeout=_TIMEOUT, verify=remote.verify_tls
+    ) as reply:
         status, span = reply.status_code, reply.headers.get("Content-Range", "")
         if status == 416 and span == f"bytes */{held}":
             return
@@ -103,12 +111,19 @@ def _check(remote: Remote, partial: Path) -> None:
         why = "the server sent a web page, such as a login or error page, in its place"
     elif not _size(partial):
         why = "the server sent no bytes"
-    elif remote.sha256 and sha256_of_file(partial) != remote.sha256:
-        why = "the bytes received do not have its published SHA-256"
+    elif remote.checksum and not _has_checksum(partial, remote.checksum):
+        name = remote.checksum.partition(":")[0].upper().replace("SHA", "SHA-")
+        why = f"the bytes received do not have its published {name}"
     else:
         return
     partial.unlink()
     raise _TryAgain(why)
+
+
+def _has_checksum(path: Path, checksum: str) -> bool:
+    algorithm, _, expected = checksum.partition(":")
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, algorithm).hexdigest() == expected.lower()
 
 
 def _size(path: Path) -> int:

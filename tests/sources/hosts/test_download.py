@@ -8,8 +8,8 @@ import pytest
 import trustme
 
 from mibuilder import BuildError
-from mibuilder.sources import download as downloading
-from mibuilder.sources.base import Remote
+from mibuilder.sources.hosts import download as downloading
+from mibuilder.sources.hosts.hosted import Remote
 from tests.support.server import serving
 
 BODY = random.Random(0).randbytes(2**20)
@@ -30,7 +30,7 @@ def target(tmp_path):
 
 
 def fetch(server, target, sha256=SHA256):
-    downloading.download(Remote(f"{server.url}/a.edf", sha256), target)
+    downloading.download(Remote(f"{server.url}/a.edf", sha256 and f"sha256:{sha256}"), target)
     return target.read_bytes()
 
 

@@ -1,0 +1,1 @@
+"""Getting files from the hosts of public sources."""

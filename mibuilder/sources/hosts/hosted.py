@@ -1,0 +1,102 @@
+"""Sources that can be downloaded."""
+
+import re
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
+
+from mibuilder.core.errors import BuildError
+from mibuilder.sources.base import Source
+from mibuilder.sources.local_copy import LocalCopy
+
+
+class Parcel(NamedTuple):
+    """One download: a file of the source, or an archive of several."""
+
+    name: str
+    size: int
+    """About how many bytes, for estimates."""
+    is_archive: bool = False
+
+
+class Remote(NamedTuple):
+    url: str
+    checksum: str | None = None
+    """Such as `sha256:...` or `md5:...`, where the host publishes one."""
+    verify_tls: bool = True
+
+
+class HostedSource(Source):
+    local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror", "verify_tls", "accept_terms")
+
+    mirror: str | None = Field(
+        None,
+        description="A server to download from instead. It takes the place of the host's name in "
+        "each address.",
+    )
+    verify_tls: bool = Field(
+        True, description="`false` downloads from a host whose certificate is not trusted."
+    )
+
+    @field_validator("mirror")
+    @classmethod
+    def _is_an_address(cls, mirror: str | None) -> str | None:
+        if mirror and not re.fullmatch(r"https?://[^@]+", mirror):
+            raise ValueError("it must begin with https:// or http://, and hold no password")
+        return mirror
+
+    @abstractmethod
+    def parcel(self, file: str) -> Parcel:
+        """Say which download holds a file, without the network and without MOABB."""
+
+    @abstractmethod
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote | None:
+        """Return the parcel's address at its own host, or None if the host has no such file."""
+
+    def place_member(self, parcel: Parcel, member: str) -> str | None:
+        """Return the name of an archive's member among the source's files; None leaves it out."""
+        return member
+
+    def check_download(self) -> None:
+        """Raise SettingError if the user must do something, such as accept terms, first."""
+
+    def fetch(self, parcel: Parcel, files: list[str], copy: LocalCopy) -> None:
+        """Bring the parcel that holds these missing files into `copy.home`."""
+        from filelock import FileLock
+
+        if not parcel.is_archive:
+            if remote := self.address(parcel, copy):
+                self.download(remote, parcel.name, copy)
+            return
+        copy.home.mkdir(parents=True, exist_ok=True)
+        with FileLock(copy.home / f".{parcel.name.replace('/', '_')}.unpack.lock"):
+            if not all(map(copy.has, files)):  # another build may have unpacked it meanwhile
+                self._fetch_archive(parcel, copy)
+
+    def download(self, remote: Remote, name: str, copy: LocalCopy) -> None:
+        """Download to `name` in `copy.home`, through the mirror if there is one."""
+        from mibuilder.sources.hosts.download import download
+
+        url = remote.url
+        if self.mirror:
+            url = self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+        download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home / name)
+
+    def _fetch_archive(self, parcel: Parcel, copy: LocalCopy) -> None:
+        from mibuilder.sources.hosts.archives import DamagedArchive, unpack
+
+        if not copy.has(parcel.name) and (remote := self.address(parcel, copy)):
+            self.download(remote, parcel.name, copy)
+        archive = copy.path(parcel.name)
+        is_ours = archive.is_relative_to(copy.home)
+        try:
+            unpack(archive, copy.home, lambda member: self.place_member(parcel, member))
+        except DamagedArchive as error:
+            if is_ours:
+                archive.unlink()
+            remedy = "Build again to fetch it anew" if is_ours else "Remove it and build again"
+            raise BuildError(f"{error} {remedy}, or pass --data with a local copy.") from error
+        if is_ours:
+            archive.unlink()
