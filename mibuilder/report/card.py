@@ -94,6 +94,8 @@ def _contents(record: BuildRecord) -> Iterator[str]:
         f"Channels: {' '.join(record.channels)}. "
         "The `measured` column is false where a channel was interpolated."
     )
+    for column, meaning in record.columns.items():
+        yield f"The column `{column}`: {text(meaning)}"
     if record.unit == "aligned":
         yield (
             "Alignment reads no labels, but it does use each subject's own unlabelled trials, "
@@ -103,13 +105,17 @@ def _contents(record: BuildRecord) -> Iterator[str]:
 
 
 def _sources(record: BuildRecord) -> Iterator[str]:
+    if len(record.sources) > 1:
+        yield "## Licences"
+        yield "No one licence covers this pool. Each row's `source` says which applies to it."
+        yield table([["source", "licence"], *([s.name, s.license] for s in record.sources)])
     for source in record.sources:
         yield f"## Source: {text(source.title)} ({text(source.name)})"
         yield text(source.summary)
         if source.caveats:
             yield "\n".join(f"- {text(caveat)}" for caveat in source.caveats)
         home = f" Home: <{source.homepage}>." if source.homepage else ""
-        yield f"Licence: {text(source.license)}.{home}"
+        yield f"Licence: {text(source.license)}. {text(source.terms)}".strip() + home
         if source.citations:
             yield "Please cite:"
             yield "\n".join(f"- {text(citation)}" for citation in source.citations)
