@@ -1,0 +1,130 @@
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.positions import identify_by_position
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.via_moabb import parse_subject, parsing
+
+_TRIALS_PER_CLASS = 150
+_SECONDS = 3000
+_BYTES = {"set": 1_000_000, "fdt": 750_000_000}
+
+_FACTS = Facts(
+    title="Munich motor imagery (Grosse-Wentrup 2009)",
+    summary="Volunteers imagined the feeling of moving the left or the right hand for as long as "
+    "an arrow pointed to that side.",
+    license="cc-by-4.0",
+    labels=("left_hand", "right_hand"),
+    subjects=numbered(10),
+    rate=500,
+    channels=128,
+    reference="Cz, then the common average",
+    filtered="analogue high-pass with a time constant of 10 s",
+    mains=50,
+    task_seconds=7,
+    citations=(
+        Citation(
+            "Beamforming in Noninvasive Brain-Computer Interfaces",
+            "Grosse-Wentrup, Liefhold, Gramann and Buss",
+            2009,
+            "10.1109/TBME.2008.2009768",
+        ),
+    ),
+    homepage="https://zenodo.org/records/1217449",
+    caveats=(
+        "The files number their channels. Names are inferred from each subject's measured "
+        "positions, and a channel near no standard site is named # and its number. Subjects "
+        "therefore differ in their names, and need a channel template to share a dataset.",
+        "Left and right rest on the positions following EEGLAB's axes. Neither that nor the "
+        "amplitudes have been checked on the real files.",
+        "Each subject chose which hand movement to imagine.",
+    ),
+    mended=(
+        "MOABB leaves the channels numbered; here they are placed by their measured positions.",
+        "MOABB discards EEGLAB's boundary events; here no filter or trial reaches across one.",
+    ),
+    gigabytes=7.5,
+    folders=("MNE-munichmi-data/zenodo/1217449",),
+    mne_setting="MUNICHMI",
+)
+
+
+class GrosseWentrup2009(HostedSource):
+    """Munich's left and right hand imagery: 10 subjects, 128 channels at measured positions."""
+
+    name = "grossewentrup2009"
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        trials = dict.fromkeys(_FACTS.labels, (_TRIALS_PER_CLASS, _TRIALS_PER_CLASS))
+        return Listing(
+            [
+                Entry(
+                    subject,
+                    "0",
+                    "0",
+                    (f"subject{subject}.set", f"subject{subject}.fdt"),
+                    rate=_FACTS.rate,
+                    trials=trials,
+                    seconds=_SECONDS,
+                )
+                for subject in _FACTS.subjects or ()
+            ]
+        )
+
+    def parcel(self, file: str) -> Parcel:
+        return Parcel(file, _BYTES[file.rpartition(".")[2]])
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.mpi_mi import DOWNLOAD_URL
+
+        return Remote(DOWNLOAD_URL + parcel.name)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        from moabb.datasets import GrosseWentrup2009 as Dataset
+
+        path = paths[entry.files[0]]
+        with parsing(path):
+            native = MneFile.open(path)
+            _require_whole(native)
+            raw = parse_subject(Dataset(), entry.subject, str(path))["0"]["0"]
+        parsed = MneFile(raw)
+        labels = {label: label for label in _FACTS.labels}
+        cues = labelled_cues(parsed.annotations(), labels, _FACTS.task_seconds)
+        origin = self.origin(entry)
+        # Only the file's own annotations still hold its boundaries.
+        with parsing(path):
+            raw.set_annotations(native.raw.annotations)
+        # MOABB's added trigger channel is not one of the file's.
+        known = _placed(native) | {"STIM": Verdict()}
+        recording = to_recording(parsed, origin, log, mains=_FACTS.mains, known=known)
+        yield with_cues(recording, cues, native)
+
+
+def _require_whole(file: MneFile) -> None:
+    data = file.raw.filenames[0]
+    if data.suffix == ".fdt" and data.stat().st_size < 4 * len(file.channels) * file.raw.n_times:
+        raise BrokenRecording("truncated", f"{data.name} ends before its header says")
+
+
+def _placed(file: MneFile) -> dict[str, Verdict]:
+    """Judge the numbered channels by where they are. A channel with a name needs no guess."""
+    points = {
+        channel.label: info["loc"][:3]
+        for channel, info in zip(file.channels, file.raw.info["chs"], strict=True)
+        if channel.typed_eeg and channel.label.strip().isdigit()
+    }
+    return identify_by_position(list(points), np.array(list(points.values()))) if points else {}

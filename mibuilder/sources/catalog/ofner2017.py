@@ -1,0 +1,156 @@
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.dsp.quality import true_runs
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.native import without_spans
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.via_moabb import parse_subject, parsing
+
+_SESSION = "1imagination"
+_RUNS = 10
+_TRIALS_PER_CLASS = 6
+_RUN_SECONDS = 330
+_RUN_BYTES = 93_000_000
+_MOABB_SCALE = 1e-6
+
+_FACTS = Facts(
+    title="Upper limb motor imagery (Ofner 2017)",
+    summary="Volunteers imagined six sustained movements of the right elbow, forearm and hand, "
+    "or rested.",
+    license="cc-by-4.0",
+    labels=(
+        "rest",
+        "right_elbow_flexion",
+        "right_elbow_extension",
+        "right_supination",
+        "right_pronation",
+        "right_hand_close",
+        "right_hand_open",
+    ),
+    subjects=numbered(15),
+    rate=512,
+    channels=61,
+    reference="right mastoid",
+    filtered="0.01 to 200 Hz band-pass and a 50 Hz notch",
+    mains=50,
+    task_seconds=3,
+    citations=(
+        Citation(
+            "Upper limb movements can be decoded from the time-domain of low-frequency EEG",
+            "Ofner, Schwarz, Pereira and Müller-Putz",
+            2017,
+            "10.1371/journal.pone.0182578",
+        ),
+    ),
+    homepage="https://zenodo.org/records/834976",
+    caveats=(
+        "Only the session of imagined movements is read, not that of executed ones.",
+        "Every movement is of the right arm.",
+        "The task lasts 3 s, so a longer trial includes the pause after it.",
+        "The cap is dense over the motor areas and has no temporal, frontopolar or occipital "
+        "sites, so a template's outer channels are extrapolated.",
+        "Numbers without a declared unit are taken as microvolts, which has not been checked on "
+        "the real files.",
+    ),
+    mended=(
+        "MOABB turns missing samples (NaN) into zeros. Here a stretch that any scalp channel lacks "
+        "is a gap, and a channel that lacks most of a run is left out of it.",
+        "MOABB makes a file that declares its unit a million times too small; here it is not.",
+    ),
+    gigabytes=14,
+    folders=("MNE-upperlimb-data/zenodo/834976",),
+    mne_setting="UPPERLIMB",
+)
+
+
+class Ofner2017(HostedSource):
+    """Imagined movements of the right arm: 15 subjects, 61 channels, seven classes."""
+
+    name = "ofner2017"
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        return Listing(
+            [
+                Entry(
+                    subject,
+                    _SESSION,
+                    str(run),
+                    (f"motorimagination_subject{subject}_run{run + 1}.gdf",),
+                    rate=_FACTS.rate,
+                    trials=dict.fromkeys(_FACTS.labels, (_TRIALS_PER_CLASS, _TRIALS_PER_CLASS)),
+                    seconds=_RUN_SECONDS,
+                )
+                for subject in _FACTS.subjects or ()
+                for run in range(_RUNS)
+            ]
+        )
+
+    def parcel(self, file: str) -> Parcel:
+        return Parcel(file, _RUN_BYTES)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.upper_limb import UPPER_LIMB_URL
+
+        return Remote(UPPER_LIMB_URL + parcel.name)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        from moabb.datasets import Ofner2017 as Dataset
+
+        path = paths[entry.files[0]]
+        with parsing(path):
+            native = MneFile.open(path)
+            _require_whole(native)
+            lost = ~np.isfinite(native.raw.get_data())
+            dataset = Dataset(imagined=True, executed=False)
+            raw = parse_subject(dataset, entry.subject, [str(path)])[_SESSION]["0"]
+            file = MneFile(raw.drop_channels(["STIM"]))
+        # MNE has already made volts of a channel whose unit it knows.
+        raw._data[[channel.unit != "V" for channel in file.channels]] /= _MOABB_SCALE
+
+        is_eeg = np.array([channel.typed_eeg for channel in file.channels])
+        dead = is_eeg & _mostly_lost(lost, is_eeg)
+        known = {file.channels[i].label: Verdict(reason="not_finite") for i in np.flatnonzero(dead)}
+        recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains, known=known)
+        recording = _with_gaps(recording, lost[is_eeg & ~dead].any(axis=0), log)
+        labels = {label: label for label in _FACTS.labels}
+        cues = labelled_cues(file.annotations(), labels, _FACTS.task_seconds)
+        yield with_cues(recording, cues, file)
+
+
+def _require_whole(file: MneFile) -> None:
+    header = file.raw._raw_extras[0]
+    promised = int(header["data_offset"]) + int(header["n_records"]) * int(header["bytes_tot"])
+    if file.raw.filenames[0].stat().st_size <= promised:
+        raise BrokenRecording("truncated", "it ends before its table of events")
+
+
+def _mostly_lost(lost: Mask, is_eeg: Mask) -> Mask:
+    """Find the channels that lack over half of the samples that any scalp channel has."""
+    recorded = ~lost[is_eeg].all(axis=0)
+    return np.asarray(lost[:, recorded].sum(axis=1) > recorded.sum() / 2)
+
+
+def _with_gaps(recording: Recording, lost: Mask, log: DecisionLog) -> Recording:
+    if lost.all():
+        raise BrokenRecording("not_finite", "at every sample, some channel holds NaN")
+    if seconds := float(lost.sum() / recording.rate):
+        detail = f"{seconds:.3f} s are missing (NaN), which no trial or window uses"
+        log.note("recording", recording.origin, "flagged", "not_finite", detail, score=seconds)
+    spans = (true_runs(lost) / recording.rate).tolist()
+    return replace(recording, pieces=without_spans(recording.pieces, spans, recording.rate))

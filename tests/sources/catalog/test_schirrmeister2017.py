@@ -1,0 +1,60 @@
+import mne
+import pytest
+from moabb.datasets.schirrmeister2017 import GIN_URL
+
+import mibuilder
+from tests.replicas import schirrmeister2017 as replica
+from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
+from tests.support.loading import rows
+from tests.support.server import serving
+
+NAME = "schirrmeister2017"
+
+
+@pytest.mark.parametrize("folder", [replica.FOLDER, replica.OLD_FOLDER])
+def test_either_cache_layout_holds_each_burst_at_its_cue(tmp_path, folder):
+    replica.write(tmp_path, folder=folder)
+    out = build_replica(NAME, tmp_path, *UNALIGNED)
+    found = assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    assert list(zip(found["run"], found["onset"], found["label_name"], strict=True)) == [
+        (run, *cue) for run in ("0train", "1test") for cue in replica.CUES[run[1:]]
+    ]
+    assert {row["item"] for row in rows(out, "manifest", reason="ear")} == {"M1", "M2"}
+    assert {row["item"] for row in rows(out, "manifest", reason="not_eeg")} == {"EOGh", "EMG_RH"}
+
+
+def test_each_file_is_loaded_once(tmp_path, monkeypatch):
+    paths, loaded, load = replica.write(tmp_path), [], mne.io.read_raw_edf
+
+    def noting(path, **options):
+        loaded.append(path)
+        return load(path, **options)
+
+    monkeypatch.setattr(mne.io, "read_raw_edf", noting)
+    build_replica(NAME, tmp_path, *UNALIGNED)
+    assert [path for path in loaded if path in paths] == paths
+
+
+def test_a_truncated_file_is_dropped_and_the_other_is_built(tmp_path):
+    train, _ = replica.write(tmp_path)
+    train.write_bytes(train.read_bytes()[:-100_000])
+    out = build_replica(NAME, tmp_path, *UNALIGNED)
+    assert [row["run"] for row in rows(out, "manifest", reason="truncated")] == ["0train"]
+    assert_bursts(out, replica.CHANNELS, dict.fromkeys(replica.CHANNELS, 1))
+
+
+def test_a_missing_file_is_named(tmp_path):
+    replica.write(tmp_path)[1].unlink()
+    with pytest.raises(mibuilder.InputError, match=r"data.test.1\.edf is missing"):
+        build_replica(NAME, tmp_path)
+
+
+def test_only_what_an_old_cache_lacks_is_downloaded_from_moabb_s_address(tmp_path, monkeypatch):
+    _, test = replica.write(tmp_path / "mne", folder=replica.OLD_FOLDER)
+    files = {f"{GIN_URL.split('/', 3)[3]}/test/1.edf": test.read_bytes()}
+    test.unlink()
+    monkeypatch.setenv("MNE_DATA", str(tmp_path / "mne"))
+    with serving(files) as server:
+        out = build_replica(NAME, None, *UNALIGNED, f"source.mirror={server.url}", subjects=1)
+    assert [name for name, _ in server.requests] == list(files)
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
