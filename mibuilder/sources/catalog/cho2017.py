@@ -1,0 +1,151 @@
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Cue, Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.catalog._stored_trials import end_to_end, markers
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import to_recording
+from mibuilder.sources.via_moabb import parse_subject, parsing
+
+_LABELS = {1: "left_hand", 2: "right_hand"}
+_FLAGS = {"bad_trial_idx_voltage": "high voltage", "bad_trial_idx_mi": "muscle activity"}
+_COUNTS_PER_MICROVOLT = 32  # of BioSemi's ActiveTwo amplifier
+_FILE_BYTES = 200_000_000
+
+_FACTS = Facts(
+    title="Cho 2017: left and right hand motor imagery",
+    summary="Volunteers imagined moving the fingers of the left or the right hand, without "
+    "feedback during the trial.",
+    license="cc-by-4.0",
+    terms="The licence is as MOABB states it, and was not checked at the host.",
+    labels=tuple(_LABELS.values()),
+    subjects=numbered(52, width=2),
+    rate=512,
+    channels=64,
+    reference="none (BioSemi's CMS and DRL)",
+    mains=60,
+    task_seconds=3,
+    citations=(
+        Citation(
+            "EEG datasets for motor imagery brain-computer interface",
+            "Cho, Ahn, Ahn, Kwon and Jun",
+            2017,
+            "10.1093/gigascience/gix034",
+        ),
+    ),
+    homepage="https://doi.org/10.5524/100295",
+    caveats=(
+        "The scale is unverified. Like MOABB, we take the files' numbers for microvolts. They may "
+        "be the amplifier's counts, which would make every amplitude 32 times too large; "
+        "`--set source.unit=counts` reads them so. Aligned trials do not depend on the scale.",
+        "Imagery lasts 3 s, so a trial of 4 s ends with a second of pause.",
+        "The files hold separate trials, from 2 s before the cue to 5 s after it, sorted by class. "
+        "`onset` counts through the left hand's trials and then the right hand's, so it gives "
+        "away the label, as do `id` and the order of rows. The true order is lost.",
+        "Each class is read without its own mean, so signal that was not high-pass filtered can "
+        "give away the label too.",
+        "The authors set subjects 29 and 34 aside for muscle activity. They are built here.",
+    ),
+    mended=(
+        "MOABB glues the trials together, with zeros between the classes. We take the zeros out "
+        "and filter each trial alone.",
+        "MOABB ignores the authors' lists of bad trials. We flag those trials in the manifest.",
+    ),
+    gigabytes=10,
+    folders=tuple(
+        f"MNE-gigadb-data/{host}/10.5524/100001_101000/100295/mat_data"
+        for host in ("gigadb-datasets/live/pub", "gigadb/pub", "pub/gigadb/pub")
+    ),
+    mne_setting="GIGADB",
+)
+
+
+class Cho2017(HostedSource):
+    """Left and right hand imagery: 52 subjects, 64 channels."""
+
+    name = "cho2017"
+
+    unit: Literal["uV", "counts"] = Field(
+        "uV",
+        description="What the files' numbers are taken for: microvolts, as in MOABB, or the "
+        "amplifier's `counts` of 1/32 µV.",
+    )
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        trials = dict.fromkeys(_FACTS.labels, (100, 120))
+        return Listing(
+            [
+                Entry(subject, "0", "0", (f"s{subject}.mat",), rate=_FACTS.rate, trials=trials)
+                for subject in _FACTS.subjects or ()
+            ]
+        )
+
+    def parcel(self, file: str) -> Parcel:
+        return Parcel(file, _FILE_BYTES)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.gigadb import GIGA_URL
+
+        return Remote(GIGA_URL + parcel.name)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        from moabb import datasets
+
+        path = paths[entry.files[0]]
+        with parsing(path):
+            block, flags = _block_and_flags(path)
+            raw = parse_subject(datasets.Cho2017(), entry.subject, str(path))["0"]["0"]
+            if self.unit == "counts":
+                raw.apply_function(lambda volts: volts / _COUNTS_PER_MICROVOLT, picks="eeg")
+        recording = to_recording(MneFile(raw), self.origin(entry), log, mains=_FACTS.mains)
+
+        # One row of markers serves both classes, and each is equally far into its trial.
+        marks = [at for at, _ in markers(raw, _LABELS) if at < block]
+        edges = [*(at - marks[0] for at in marks), block]
+        blocks = (0, int(raw.n_times) - block)
+        spans = [(first + a, b - a) for first in blocks for a, b in pairwise(edges)]
+        cues = tuple(
+            Cue(
+                (side * block + at) / recording.rate,
+                label,
+                _FACTS.task_seconds,
+                artifact=" and ".join(flags.get((label, number), ())),
+            )
+            for side, label in enumerate(_FACTS.labels)
+            for number, at in enumerate(marks, start=1)
+        )
+        yield replace(end_to_end(recording, spans), cues=cues, stored_unit="uV")
+
+
+def _block_and_flags(path: Path) -> tuple[int, dict[tuple[str, int], list[str]]]:
+    """Return the samples of one class, and what is wrong with a class's trial, counted from 1."""
+    from scipy.io import loadmat
+
+    # Squeezing would make one list of two trials look like two lists of one.
+    options = {"struct_as_record": False, "verify_compressed_data_integrity": False}
+    eeg = loadmat(str(path), **options)["eeg"].item()
+    flags = defaultdict(list)
+    for lists in np.ravel(getattr(eeg, "bad_trial_indices", [])):
+        for field, fault in _FLAGS.items():
+            if np.size(sides := getattr(lists, field, [])):
+                sides = np.ravel(sides) if np.asarray(sides).dtype == object else sides
+                for label, numbers in zip(_FACTS.labels, sides, strict=True):
+                    for number in np.unique(numbers):
+                        flags[label, int(number)].append(fault)
+    return eeg.imagery_event.size, flags

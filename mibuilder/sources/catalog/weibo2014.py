@@ -1,0 +1,142 @@
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Cue, Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.catalog._stored_trials import end_to_end, markers
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import to_recording
+from mibuilder.sources.via_moabb import parse_subject, parsing
+
+_LABELS = {
+    1: "left_hand",
+    2: "right_hand",
+    3: "hands",
+    4: "feet",
+    5: "left_hand_right_foot",
+    6: "right_hand_left_foot",
+    7: "rest",
+}
+_CUE_SECONDS = 3.0  # into each stored trial
+_SHORT_SUBJECT = "6"
+_SUBJECT_BYTES = 400_000_000
+# The archives name each file by its subject's initials, and MOABB renames it.
+_ARCHIVES = {
+    "data0.zip": {"cl": 1, "cyy": 2, "kyf": 3, "lnn": 4},
+    "data1.zip": {"ls": 5, "ry": 6, "wcf": 7},
+    "data2.zip": {"wx": 8, "yyx": 9, "zd": 10},
+}
+
+_FACTS = Facts(
+    title="Weibo 2014: simple and compound limb motor imagery",
+    summary="Volunteers imagined moving one hand, both hands, the feet, or a hand with the "
+    "opposite foot, or they rested, while the task's name was shown.",
+    license="cc0-1.0",
+    terms="The licence is as MOABB states it, and was not checked at the host.",
+    labels=tuple(_LABELS.values()),
+    subjects=numbered(10),
+    rate=200,
+    channels=60,
+    reference="nose",
+    filtered="0.5 to 100 Hz, with a 50 Hz notch",
+    mains=50,
+    task_seconds=4,
+    citations=(
+        Citation(
+            "Evaluation of EEG Oscillatory Patterns and Cognitive Process during Simple and "
+            "Compound Limb Motor Imagery",
+            "Yi et al.",
+            2014,
+            "10.1371/journal.pone.0114853",
+        ),
+    ),
+    homepage="https://doi.org/10.1371/journal.pone.0114853",
+    caveats=(
+        "The files hold separate trials, from 3 s before the cue to 5 s after it, and each is read "
+        "without its mean. `onset` counts through the stored trials, not through the experiment.",
+        "Rest was recorded in a block of its own, so slow changes can tell it from the others.",
+        "Subject 6 has 500 trials, and the others 560.",
+        "The files name no channels; the names are MOABB's. CB1 and CB2 have no known position "
+        "and are left out.",
+    ),
+    mended=(
+        "MOABB glues the trials together with zeros between them. We take the zeros out and "
+        "filter each trial alone.",
+    ),
+    gigabytes=4,
+    folders=("MNE-weibo-2014",),
+    mne_setting="WEIBO",
+)
+
+
+class Weibo2014(HostedSource):
+    """Simple and compound limb imagery: 10 subjects, 60 channels, seven classes."""
+
+    name = "weibo2014"
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        return Listing(
+            [
+                Entry(
+                    subject,
+                    "0",
+                    "0",
+                    (_file(subject),),
+                    rate=_FACTS.rate,
+                    trials=dict.fromkeys(
+                        _FACTS.labels, (70 if subject == _SHORT_SUBJECT else 80, 80)
+                    ),
+                )
+                for subject in _FACTS.subjects or ()
+            ]
+        )
+
+    def parcel(self, file: str) -> Parcel:
+        return next(
+            Parcel(archive, len(subjects) * _SUBJECT_BYTES, is_archive=True)
+            for archive, subjects in _ARCHIVES.items()
+            if file in map(_file, subjects.values())
+        )
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.Weibo2014 import FILES
+
+        return Remote(FILES[list(_ARCHIVES).index(parcel.name)])
+
+    def place_member(self, parcel: Parcel, member: str) -> str | None:
+        name = PurePosixPath(member).name
+        for initials, subject in _ARCHIVES[parcel.name].items():
+            if name.startswith(initials) and name.lower().endswith(".mat"):
+                return _file(subject)
+        return None
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        from moabb import datasets
+        from scipy.io import whosmat
+
+        path = paths[entry.files[0]]
+        with parsing(path):
+            raw = parse_subject(datasets.Weibo2014(), entry.subject, str(path))["0"]["0"]
+            _, samples, trials = {name: shape for name, shape, _ in whosmat(str(path))}["data"]
+        period = int(raw.n_times) // trials
+        padding = (period - samples) // 2
+        recording = to_recording(MneFile(raw), self.origin(entry), log, mains=_FACTS.mains)
+        cues = tuple(
+            Cue(at // period * samples / recording.rate + _CUE_SECONDS, label, _FACTS.task_seconds)
+            for at, label in markers(raw, _LABELS)
+        )
+        spans = [(trial * period + padding, samples) for trial in range(trials)]
+        yield replace(end_to_end(recording, spans), cues=cues, stored_unit="uV")
+
+
+def _file(subject: int | str) -> str:
+    return f"subject_{subject}.mat"

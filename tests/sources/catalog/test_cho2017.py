@@ -1,0 +1,84 @@
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+from mibuilder.core.errors import InputError
+from tests.replicas import cho2017 as replica
+from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
+from tests.support.loading import columns, rows
+from tests.support.server import serving
+
+
+def build(data, *changes, **options):
+    return build_replica("cho2017", data, *UNALIGNED, *changes, **options)
+
+
+def reasons(folder, **equal):
+    return [row["reason"] for row in rows(folder, "manifest", **equal)]
+
+
+def test_bursts_are_found_at_cues_that_count_no_padding(tmp_path):
+    replica.write(tmp_path)
+    out = build(tmp_path)
+    found = assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    np.testing.assert_allclose(found["onset"], 1023 / 512 + 7 * np.arange(6))
+    assert set(found["task_seconds"]) == {3}
+    assert not {"frozen_signal", "unexpected_channels", "marked_artifact"} & set(reasons(out))
+
+
+@pytest.mark.parametrize(
+    ("voltage", "muscle", "expected"),
+    [
+        (([1, 3], []), ([], [2]), {2: "high voltage", 16: "high voltage", 30: "muscle activity"}),
+        (([2], [1]), ([2], []), {9: "high voltage and muscle activity", 23: "high voltage"}),
+        (([], []), ([], []), {}),
+    ],
+)
+def test_the_authors_bad_trials_are_flagged_and_kept(tmp_path, voltage, muscle, expected):
+    replica.write(tmp_path, bad={"bad_trial_idx_voltage": voltage, "bad_trial_idx_mi": muscle})
+    out = build(tmp_path)
+    found = assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    seconds = dict(zip(found["id"], np.rint(found["onset"]), strict=True))
+    flags = rows(out, "manifest", reason="marked_artifact")
+    assert {seconds[row["id"]]: row["detail"] for row in flags} == expected
+
+
+def test_a_step_at_a_join_leaves_no_trace(tmp_path):
+    signals = []
+    for step in (0, 5000):
+        replica.write(tmp_path, step=step)
+        changes = ("cleaning.trials.start=-1.99", "cleaning.trials.duration=6.98")
+        signals.append(columns(build(tmp_path, *changes, out=f"out{step}"))["eeg"])
+    assert len(signals[1]) == 6
+    np.testing.assert_allclose(signals[1], signals[0], atol=0.5)
+
+
+def test_amplifier_counts_are_rescaled_only_on_request(tmp_path):
+    replica.write(tmp_path, scale=32)
+    asked = assert_bursts(build(tmp_path, "source.unit=counts"), replica.CHANNELS, replica.COUNTS)
+    plain = columns(build(tmp_path, out="plain"))
+    np.testing.assert_allclose(plain["eeg"], 32 * asked["eeg"], atol=0.01)
+
+
+def test_a_truncated_file_is_dropped(tmp_path):
+    replica.write(tmp_path, 1)
+    path = replica.write(tmp_path, 2)
+    path.write_bytes(path.read_bytes()[:-100_000])
+    assert reasons(build(tmp_path), level="recording", action="dropped") == ["unreadable"]
+
+
+def test_a_missing_file_names_its_path(tmp_path):
+    replica.write(tmp_path)
+    with pytest.raises(InputError, match=r"mat_data.s03\.mat is missing"):
+        build(tmp_path, subjects="3")
+
+
+def test_a_file_is_fetched_from_moabbs_address(tmp_path):
+    from moabb.datasets.gigadb import GIGA_URL
+
+    address = urlsplit(GIGA_URL).path.lstrip("/") + "s07.mat"
+    with serving({address: replica.write(tmp_path / "host", 7).read_bytes()}) as server:
+        out = build(None, f"source.mirror={server.url}", subjects="7")
+    assert server.requests == [(address, None)]
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)

@@ -1,0 +1,79 @@
+import io
+import zipfile
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+from mibuilder.core.errors import InputError
+from tests.replicas import weibo2014 as replica
+from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
+from tests.support.loading import columns, rows
+from tests.support.server import serving
+
+
+def build(data, *changes, **options):
+    return build_replica("weibo2014", data, *UNALIGNED, *changes, **options)
+
+
+def reasons(folder, **equal):
+    return [row["reason"] for row in rows(folder, "manifest", **equal)]
+
+
+def test_bursts_are_found_at_cues_that_count_no_padding(tmp_path):
+    replica.write(tmp_path)
+    out = build(tmp_path)
+    found = assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    assert found["onset"].tolist() == [3 + 8 * i for i in range(14)]
+    assert found["label_name"].tolist() == replica.ORDER
+    assert "unexpected_trials" in reasons(out)
+    assert not {"frozen_signal", "unexpected_channels", "unexpected_rate"} & set(reasons(out))
+
+
+def test_a_step_before_a_join_leaves_no_trace_in_the_next_trial(tmp_path):
+    signals = []
+    for step in (0, 5000):
+        replica.write(tmp_path, seconds=7.5, step=step)
+        changes = ("cleaning.trials.start=-3", "cleaning.trials.duration=5")
+        signals.append(columns(build(tmp_path, *changes, out=f"out{step}"))["eeg"])
+    assert len(signals[1]) == 14
+    np.testing.assert_allclose(signals[1][1::2], signals[0][1::2], atol=1e-3)
+
+
+def test_a_trial_across_a_join_is_dropped(tmp_path):
+    replica.write(tmp_path, 1)
+    replica.write(tmp_path, 2, seconds=6.9)
+    out = build(tmp_path)
+    assert set(columns(out)["subject"]) == {"weibo2014-1"}
+    assert len(reasons(out, level="trial", action="dropped", step="trials")) == 14
+
+
+def test_a_truncated_file_is_dropped(tmp_path):
+    replica.write(tmp_path, 1)
+    path = replica.write(tmp_path, 2)
+    path.write_bytes(path.read_bytes()[:100_000])
+    assert reasons(build(tmp_path), level="recording", action="dropped") == ["unreadable"]
+
+
+def test_a_missing_file_names_its_path(tmp_path):
+    replica.write(tmp_path)
+    with pytest.raises(InputError, match=r"MNE-weibo-2014.subject_3\.mat is missing"):
+        build(tmp_path, subjects="3")
+
+
+def test_one_archive_is_fetched_and_its_members_get_their_subjects_numbers(tmp_path):
+    from moabb.datasets.Weibo2014 import FILES
+
+    members = {"wcf": 7, "ls": 5, "ry": 6}
+    written = {n: replica.write(tmp_path / "host", n).read_bytes() for n in members.values()}
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
+        zipped.writestr("ry.txt", "no recording")
+        for initials, subject in members.items():
+            zipped.writestr(f"{initials}_data.mat", written[subject])
+    address = urlsplit(FILES[1]).path.lstrip("/")
+    with serving({address: archive.getvalue()}) as server:
+        out = build(None, f"source.mirror={server.url}", subjects="6")
+    assert server.requests == [(address, None)]
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    fetched = {path.name: path.read_bytes() for path in (tmp_path / "cache").rglob("subject_*.mat")}
+    assert fetched == {f"subject_{n}.mat": content for n, content in written.items()}
