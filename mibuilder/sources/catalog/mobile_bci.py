@@ -1,0 +1,318 @@
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Cue, Decision, Motion, Origin, Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.catalog._osf import INDEX_FOLDER, osf_files
+from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.facts import Activity, Citation, Facts, numbered
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.units import Unit
+
+
+class _Task(NamedTuple):
+    activity: Activity
+    labels: Mapping[str, str]
+    trials: tuple[int, ...]
+    """Of each label, in a session."""
+    seconds: float
+    closest_cues: float
+    """Seconds: below the task's pace, and above that of 100 Hz markers read at 500 Hz."""
+    subjects: tuple[str, ...]
+    sessions: tuple[int, ...]
+
+
+_SUBJECTS = numbered(24, width=2)
+_TASKS = {
+    "erp": _Task(
+        "event-related potentials",
+        {"S  1": "non_target", "S  2": "target"},
+        trials=(240, 60),
+        seconds=0.5,
+        closest_cues=0.45,
+        subjects=_SUBJECTS,
+        sessions=(1, 2, 3, 4, 5),
+    ),
+    "ssvep": _Task(
+        "steady-state visual potentials",
+        {"S 11": "ssvep_5.45hz", "S 12": "ssvep_8.57hz", "S 13": "ssvep_12hz"},
+        trials=(20, 20, 20),
+        seconds=5.0,
+        closest_cues=2.5,
+        subjects=_SUBJECTS[:-1],
+        sessions=(2, 3, 4, 5),
+    ),
+}
+_SPEEDS = {1: 0.0, 2: 0.0, 3: 0.8, 4: 1.6, 5: 2.0}
+_RUNNING = 5  # the session that not everyone did
+_TREES = {100: "", 500: "sourcedata/"}  # where a version is looked for first; its headers decide
+_SIGNAL_BYTES = {100: 20_000_000, 500: 70_000_000}
+_TEXT_BYTES = 8_000
+_USUAL_RATE = 100
+_PROJECT = "r7s9b"
+_EAR = re.compile(r"[LR]\d{1,2}")
+_INERTIAL = re.compile(r"[HLR](acc|gyro|mag)[XYZ]", re.IGNORECASE)
+_INTERVAL = re.compile(rb"^SamplingInterval\s*=\s*([1-9]\d*(?:\.\d*)?(?:[eE]\+?\d)?)", re.M)
+
+_FACTS = Facts(
+    title="Mobile BCI",
+    summary="Volunteers attended to rare targets (ERP) or to one of three flickering stimuli "
+    "(SSVEP) while they stood, walked or ran on a treadmill.",
+    license="cc-by-4.0",
+    subjects=_SUBJECTS,
+    channels=32,
+    reference="FCz",
+    filtered="The 100 Hz version is said to have been cleaned by its authors, and the 500 Hz "
+    "version to be raw.",
+    mains=60,
+    columns={"speed": "The treadmill's speed in metres a second; 0 is standing."},
+    citations=(
+        Citation(
+            "Mobile BCI dataset of scalp- and ear-EEGs with ERP and SSVEP paradigms while "
+            "standing, walking, and running",
+            "Lee, Shin, Lee and Lee",
+            2021,
+            "10.1038/s41597-021-01094-4",
+        ),
+    ),
+    homepage=f"https://osf.io/{_PROJECT}/",
+    caveats=(
+        "It holds no motor imagery.",
+        "It was published in two versions under the same file names, and a build reads one. Only "
+        "the 100 Hz version has inertial sensors, and only the 500 Hz version has EOG.",
+        "Session 1 is ERP training while standing. Not everyone ran (session 5), and subject 24 "
+        "has no SSVEP.",
+        "The 14 electrodes around the ears have no standard positions, and are left out.",
+    ),
+    mended=(
+        "MOABB downloads both versions to the same names, and so mixes them. We keep their folders "
+        "apart and check the rate in each header.",
+        "Ear, inertial and EOG channels are not taken for scalp EEG.",
+        "Cues come from the marker files, since `events.tsv` gives samples in place of seconds.",
+    ),
+    gigabytes=4,
+    folders=("MNE-lee2021mobile-data",),
+    mne_setting="LEE2021MOBILE",
+)
+
+
+class MobileBci(HostedSource):
+    """ERP or SSVEP while standing, walking and running: 24 subjects, 32 scalp channels."""
+
+    name = "mobile-bci"
+    task: Literal["erp", "ssvep"] = Field("erp", description="The paradigm: `erp` or `ssvep`.")
+    rate: int | None = Field(
+        None,
+        description="The version, by its rate in Hz: 100 (cleaned, with inertial sensors) or 500 "
+        "(raw). By default the one that most of the local copy has, and else 100.",
+    )
+    unit: Unit | None = Field(
+        None, description="The unit of the files' numbers, where their headers are wrong."
+    )
+
+    @field_validator("rate")
+    @classmethod
+    def _is_a_version(cls, rate: int | None) -> int | None:
+        if rate is not None and rate not in _TREES:
+            raise ValueError("the versions are 100 and 500. For another rate, add `resample`")
+        return rate
+
+    @property
+    def facts(self) -> Facts:
+        task = _TASKS[self.task]
+        return replace(
+            _FACTS,
+            activity=task.activity,
+            labels=tuple(task.labels.values()),
+            rate=self.rate,
+            task_seconds=task.seconds,
+        )
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        pattern = f"sub-*/ses-*/eeg/*_task-{self.task.upper()}_eeg.vhdr"
+        names = [name for tree in _TREES.values() for name in copy.glob(tree + pattern)]
+        held = {name: _header_rate(copy.path(name)) for name in names}
+        # What we downloaded for another recipe must not change what this one means.
+        theirs = {name: rate for name, rate in held.items() if not _is_ours(name, copy)}
+        rate = self.rate or _commonest_version(theirs)
+        entries, decisions = [], []
+        if not self.rate and set(_TREES) <= set(theirs.values()):
+            detail = f"the copy holds both versions, and {rate} Hz is read; see the key `rate`"
+            origin = Origin(self.title)
+            decisions.append(Decision("subject", origin, "flagged", "read", "two_versions", detail))
+        for subject in _SUBJECTS:
+            headers = self._headers(subject, rate, held, copy)
+            entries += [self._entry(subject, *pair, rate) for pair in headers.items()]
+            decisions += self._missing_sessions(subject, headers)
+        return Listing(entries, decisions=decisions)
+
+    def _headers(
+        self, subject: str, rate: int, held: Mapping[str, float | None], copy: LocalCopy
+    ) -> dict[int, str]:
+        """Return the header of each of the subject's sessions, whether it is here or to come."""
+        task, index = _TASKS[self.task], _saved_index(subject, copy)
+        trees = sorted(_TREES.values(), key=lambda tree: tree != _TREES[rate])
+        names = {n: [tree + self._header(subject, n) for tree in trees] for n in task.sessions}
+        chosen = {n: _choose(names[n], rate, held, index or {}, copy) for n in task.sessions}
+        found = {n: name for n, name in chosen.items() if name}
+        if copy.may_download:
+            is_settled = index is not None or set(task.sessions) - {_RUNNING} <= set(found)
+        else:
+            is_settled = bool(found)
+        if is_settled or subject not in task.subjects:
+            return found
+        return {n: found.get(n, names[n][0]) for n in task.sessions}
+
+    def _header(self, subject: str, session: int) -> str:
+        sub, ses = f"sub-{subject}", f"ses-{session:02d}"
+        return f"{sub}/{ses}/eeg/{sub}_{ses}_task-{self.task.upper()}_eeg.vhdr"
+
+    def _entry(self, subject: str, session: int, header: str, rate: int) -> Entry:
+        task = _TASKS[self.task]
+        files = tuple(header.removesuffix("vhdr") + end for end in ("vhdr", "vmrk", "eeg"))
+        counts = zip(task.labels.values(), task.trials, strict=True)
+        # The tasks share subjects and sessions, so the run's name keeps their trials' ids apart.
+        return Entry(subject, str(session), self.task, files, rate, {k: (n, n) for k, n in counts})
+
+    def _missing_sessions(self, subject: str, headers: Mapping[int, str]) -> Iterator[Decision]:
+        for session in _TASKS[self.task].sessions if headers else ():
+            if session not in headers and session != _RUNNING:
+                origin = Origin(self.title, f"{self.people}-{subject}", str(session))
+                detail = f"there is no {self._header(subject, session)}"
+                yield Decision("session", origin, "flagged", "read", "missing_session", detail)
+
+    def parcel(self, file: str) -> Parcel:
+        rate = 500 if file.startswith(_TREES[500]) else 100
+        return Parcel(file, _SIGNAL_BYTES[rate] if file.endswith(".eeg") else _TEXT_BYTES)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote | None:
+        from filelock import FileLock
+
+        subject = Path(parcel.name).name.partition("_")[0].removeprefix("sub-")
+        saved = _index_path(subject, copy)
+        saved.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(saved.with_suffix(".lock")):
+            if (index := _saved_index(subject, copy)) is None:
+                index = self._read_index(f"sub-{subject}", copy)
+                saved.with_suffix(".part").write_text(json.dumps(index), encoding="utf-8")
+                saved.with_suffix(".part").replace(saved)
+        return index.get(parcel.name)
+
+    def _read_index(self, folder: str, copy: LocalCopy) -> dict[str, Remote]:
+        def enter(name: str) -> bool:
+            return name == folder or not name.startswith(("sub-", "derivatives"))
+
+        index = {}
+        for path, remote in osf_files(_PROJECT, enter, self, copy):
+            above, found, below = path.partition(f"{folder}/")
+            if found:
+                index[(_TREES[500] if _TREES[500] in above else "") + found + below] = remote
+        return index
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        path, task = paths[entry.files[0]], _TASKS[self.task]
+        if (rate := _header_rate(path)) and rate != entry.rate:
+            remedy = f", or build its version with `rate: {rate:g}`" if rate in _TREES else ""
+            raise BrokenRecording(
+                "other_version",
+                f"it is sampled at {rate:g} Hz, but this build reads the {entry.rate:g} Hz "
+                f"version. Replace it with that version's files{remedy}",
+            )
+        file = open_file(path, self.engine)
+        recording = to_recording(
+            file, self.origin(entry), log, mains=_FACTS.mains, unit=self.unit, known=_others(file)
+        )
+        cues = labelled_cues(file.annotations(), task.labels, task.seconds)
+        _require_own_markers(cues, task)
+        columns = {"speed": _SPEEDS[int(entry.session)]}
+        yield with_cues(replace(recording, motion=_motion(file), columns=columns), cues, file)
+
+
+def _header_rate(path: Path) -> float | None:
+    """Return a header's rate, or None if it is broken, which reading it then records."""
+    interval = _INTERVAL.search(path.read_bytes()) if path.is_file() else None
+    return round(1e6 / float(interval[1]), 3) if interval else None
+
+
+def _commonest_version(held: Mapping[str, float | None]) -> int:
+    """Let the main tree decide, and `sourcedata/` only where there is no other."""
+    main = [rate for name, rate in held.items() if not name.startswith(_TREES[500])]
+    counts = Counter(main or held.values())
+    return max(_TREES, key=lambda rate: (counts[rate], rate == _USUAL_RATE))
+
+
+def _choose(
+    names: Sequence[str],
+    rate: int,
+    held: Mapping[str, float | None],
+    index: Mapping[str, Remote],
+    copy: LocalCopy,
+) -> str | None:
+    """Of a session's header in each tree, return the best: of this version, to come, or other."""
+    right = [name for name in names if held.get(name) == rate]
+    coming = [name for name in names if name in index and name not in held]
+    if not right and copy.may_download and names[0] not in held and not index:
+        return None  # the host may have it
+    if names[0] in held and not _is_ours(names[0], copy):
+        coming = []  # a stray copy hides the host's file, and says nothing of the other tree
+    begun = [name for name in names if name in held or copy.has(name.removesuffix("vhdr") + "eeg")]
+    return next(iter([*right, *coming, *begun]), None)
+
+
+def _is_ours(name: str, copy: LocalCopy) -> bool:
+    return copy.may_download and copy.path(name) == copy.home / name
+
+
+def _index_path(subject: str, copy: LocalCopy) -> Path:
+    return copy.home / INDEX_FOLDER / f"sub-{subject}.json"
+
+
+def _saved_index(subject: str, copy: LocalCopy) -> dict[str, Remote] | None:
+    path = _index_path(subject, copy)
+    if not copy.may_download or not path.exists():
+        return None
+    return {name: Remote(*fields) for name, fields in json.loads(path.read_bytes()).items()}
+
+
+def _others(file: NativeFile) -> dict[str, Verdict]:
+    return {
+        channel.label: Verdict(reason=reason)
+        for channel in file.channels
+        for reason, pattern in (("ear", _EAR), ("inertial", _INERTIAL))
+        if pattern.fullmatch(channel.label)
+    }
+
+
+def _motion(file: NativeFile) -> Motion | None:
+    indices = [i for i, channel in enumerate(file.channels) if _INERTIAL.fullmatch(channel.label)]
+    if not indices:
+        return None
+    # Microvolts are what a signal is given in, so this leaves the file's numbers as they are.
+    (piece,) = file.pieces(indices, ["uV"] * len(indices))
+    labels = tuple(file.channels[i].label for i in indices)
+    return Motion(labels, file.channels[indices[0]].rate, piece.signal)
+
+
+def _require_own_markers(cues: Sequence[Cue], task: _Task) -> None:
+    """Markers count samples, so those of the 100 Hz version fit inside a 500 Hz signal."""
+    gaps = np.diff(np.unique([cue.onset for cue in cues]))
+    if gaps.size and (gap := float(np.median(gaps))) < task.closest_cues:
+        raise BrokenRecording(
+            "other_version",
+            f"its cues are {gap:.2f} s apart, which is too fast for the task, so its .vmrk file "
+            "is of the 100 Hz version. Replace it with the one that belongs to the signal",
+        )

@@ -1,0 +1,150 @@
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import Field
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.electrodes import identify
+from mibuilder.sources.facts import Citation, Facts
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import to_recording
+from mibuilder.sources.units import Unit
+
+_ACCESS = (
+    "To get access, send the signed form from the corpus's page to help@nedcdata.org and register "
+    "an SSH key. Then copy it (about 1.8 TB) with `rsync -auvxL -e ssh "
+    "nedc-tuh-eeg@www.isip.piconepress.com:data/tuh_eeg/tuh_eeg/v2.0.2/ tueg/`, and pass "
+    "--data tueg."
+)
+_LAYOUT = "edf/000/aaaaaaaa/s001_2015/01_tcp_ar/aaaaaaaa_s001_t000.edf"
+_MONTAGE_FOLDER = re.compile(r"/([^/]+)/((s\d+)(?:_\d+)*)/\d\d_tcp_\w+/$")
+
+_FACTS = Facts(
+    title="Temple University Hospital EEG Corpus",
+    summary="Unlabelled clinical recordings from a hospital's archive, made between 2002 and 2017.",
+    license="other",
+    terms="Each user signs an agreement with the provider, which forbids redistribution. Keep "
+    "whatever is built from the corpus private too.",
+    activity="clinical monitoring",
+    participants="hospital patients",
+    reference="the average in `ar` folders, linked ears in `le` folders",
+    mains=60,
+    citations=(
+        Citation(
+            "The Temple University Hospital EEG Data Corpus",
+            "Obeid and Picone",
+            2016,
+            "10.3389/fnins.2016.00196",
+        ),
+    ),
+    homepage="https://isip.piconepress.com/projects/nedc/html/tuh_eeg/",
+    caveats=(
+        "These are patients, and many of the recordings are abnormal.",
+        "Rate, reference and channels differ between files. The signals are referential, although "
+        "the folders are named `tcp`.",
+        "Only channels named for a scalp electrode of the 10-05 system are read, whatever their "
+        "`EEG` prefix says. That leaves out the ears, T1, T2 and bipolar pairs.",
+        "A file whose header names no unit is taken to be in microvolts, and is flagged.",
+        "A session is named after its folder, which holds a year or a date. No name, age or date "
+        "is taken from a header.",
+    ),
+    mended=(
+        "Session folders that give only a year are read, and nothing is written beside the files. "
+        "braindecode 1.8.1 fails on the first and does the second.",
+    ),
+    gigabytes=1760,
+)
+
+
+class Tueg(Source):
+    """Temple University Hospital's unlabelled clinical EEG, from your own copy."""
+
+    name = "tueg"
+    unit: Unit | None = Field(
+        None, description="The unit of the files' numbers, where their headers are wrong."
+    )
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        if self.path is None:
+            raise SettingError("path", f"is missing, and TUEG cannot be downloaded. {_ACCESS}")
+        # The copy may begin below a patient's folder, whose name is then part of its own path.
+        above = self.path.resolve().as_posix() + "/"
+        entries, files = [], 0
+        for folder, names in _folders(str(self.path), "", (os.path.realpath(self.path),)):
+            files += len(names)
+            if place := _MONTAGE_FOLDER.search(above + folder):
+                patient, session, number = place.groups()
+                usual = f"{patient}_{number}_"
+                entries += [
+                    Entry(patient, session, name[:-4].removeprefix(usual), (folder + name,))
+                    for name in names
+                    if name[-4:].lower() == ".edf"
+                ]
+        if not entries:
+            raise SettingError(
+                "path", f"is {self.path}, which holds no file laid out as {_LAYOUT}. {_ACCESS}"
+            )
+        return Listing(_told_apart(entries), files - len(entries))
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        file, origin = open_file(paths[entry.files[0]], self.engine), self.origin(entry)
+        unit = self.unit
+        if unit is None and _names_no_unit(file):
+            unit = "uV"
+            detail = "its header gives volts or no unit, but the corpus is in microvolts"
+            log.note("recording", origin, "flagged", "assumed_unit", detail)
+        yield to_recording(file, origin, log, mains=_FACTS.mains, unit=unit)
+
+
+def _names_no_unit(file: NativeFile) -> bool:
+    """Readers take a missing unit for volts. True volts then fail the check of amplitudes."""
+    return {channel.unit for channel in file.channels if identify(channel.label).name} == {"V"}
+
+
+def _folders(path: str, folder: str, linked: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
+    """Yield each folder that has files. Only links are resolved: there are 70,000 folders."""
+    with os.scandir(path) as scan:
+        items = [item for item in scan if not item.name.startswith(".")]
+    if names := [item.name for item in items if not item.is_dir()]:
+        yield folder, names
+    for item in filter(os.DirEntry.is_dir, items):
+        if not item.is_symlink():
+            yield from _folders(item.path, f"{folder}{item.name}/", linked)
+            continue
+        real = os.path.realpath(item)
+        if real not in linked and not Path(path).resolve().is_relative_to(real):
+            yield from _folders(item.path, f"{folder}{item.name}/", (*linked, real))
+
+
+def _told_apart(entries: list[Entry]) -> list[Entry]:
+    """Put the montage folder before a run's name where a session has that name in several."""
+    counts = Counter((entry.subject, entry.session, entry.run) for entry in entries)
+    if len(counts) == len(entries):
+        return entries
+    named: dict[tuple[str, str, str], Entry] = {}
+    for entry in entries:
+        run = entry.run
+        if counts[entry.subject, entry.session, run] > 1:
+            run = f"{Path(entry.files[0]).parent.name}_{run}"
+        if twin := named.get((entry.subject, entry.session, run)):
+            one, other = sorted([twin.files[0], entry.files[0]])
+            raise SettingError(
+                "path", f"holds one recording twice, as {one} and {other}. Name one release."
+            )
+        named[entry.subject, entry.session, run] = (
+            entry if run == entry.run else replace(entry, run=run)
+        )
+    return list(named.values())
