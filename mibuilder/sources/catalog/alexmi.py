@@ -1,0 +1,86 @@
+from collections.abc import Iterator, Sequence
+
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.via_moabb import parse_subject, parsing
+
+_CODES = {"2": "right_hand", "3": "feet", "4": "rest"}  # 1 marks a trial's start, before its cue
+_TRIALS = dict.fromkeys(_CODES.values(), (20, 20))
+_FILE_BYTES = 17_000_000
+
+_FACTS = Facts(
+    title="AlexMI (Barachant's motor imagery)",
+    summary="Volunteers imagined moving the right hand or both feet, or rested, for three seconds "
+    "at a time.",
+    license="cc-by-sa-4.0",
+    terms="What you share of it must carry the same licence. That is the licence that MOABB "
+    "states, and it was not checked at the host.",
+    labels=tuple(_CODES.values()),
+    subjects=numbered(8),
+    rate=512,
+    channels=16,
+    mains=50,
+    task_seconds=3,
+    reference="earlobe",
+    homepage="https://doi.org/10.5281/zenodo.806022",
+    gigabytes=0.13,
+    folders=("MNE-alexeeg-data/zenodo/806023", "MNE-alexeeg-data/record/806023/files"),
+    mne_setting="ALEXEEG",
+    citations=(
+        Citation(
+            "Commande robuste d'un effecteur par une interface cerveau machine EEG asynchrone",
+            "Barachant",
+            2012,
+            "10.5281/zenodo.806022",
+        ),
+    ),
+    caveats=(
+        "The task lasts 3 s, so the last second of a 4 s trial comes after it.",
+        "The files are taken to hold volts, as their format prescribes. That is unverified; a "
+        "build refuses amplitudes that no EEG has.",
+    ),
+)
+
+
+class AlexMI(HostedSource):
+    """Barachant's motor imagery: 8 subjects, 16 channels, right hand, feet and rest."""
+
+    name = "alexmi"
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        return Listing(
+            [
+                Entry(subject, "0", "0", (f"subject{subject}.raw.fif",), _FACTS.rate, _TRIALS)
+                for subject in _FACTS.subjects or ()
+            ]
+        )
+
+    def parcel(self, file: str) -> Parcel:
+        return Parcel(file, _FILE_BYTES)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.alex_mi import ALEX_URL
+
+        return Remote(ALEX_URL + parcel.name)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        path = paths[entry.files[0]]
+        with parsing(path):
+            from moabb.datasets import AlexMI as Loader
+
+            MneFile.open(path)  # MOABB silences the warning that a file is cut short
+            file = MneFile(parse_subject(Loader(), entry.subject, path)["0"]["0"])
+        recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
+        yield with_cues(
+            recording, labelled_cues(file.triggers(), _CODES, _FACTS.task_seconds), file
+        )

@@ -1,0 +1,62 @@
+from collections.abc import Sequence
+
+from mibuilder.sources.catalog._bnci import HOMEPAGE, TERMS, BnciSource, MatFile, folders
+from mibuilder.sources.facts import Citation, Facts, numbered
+
+_COLUMNS = "FC3 FC1 FCz FC2 FC4 C3 C1 Cz C2 C4 CP3 CP1 CPz CP2 CP4"
+_CODES = ("right_hand", "feet")
+
+_FACTS = Facts(
+    title="BNCI 2014-002 (two-class motor imagery)",
+    summary="Volunteers imagined moving the right hand or both feet, in five runs without "
+    "feedback and three with it.",
+    license="cc-by-nd-4.0",
+    terms=TERMS,
+    labels=_CODES,
+    subjects=numbered(14, width=2),
+    rate=512,
+    channels=15,
+    task_seconds=5,
+    reference="left mastoid",
+    gigabytes=0.89,
+    mains=50,
+    homepage=HOMEPAGE,
+    folders=folders("002-2014"),
+    mne_setting="BNCI",
+    citations=(
+        Citation(
+            "Random forests in non-invasive sensorimotor rhythm brain-computer interfaces: a "
+            "practical and convenient non-linear classifier",
+            "Steyrl, Scherer, Faller and Müller-Putz",
+            2016,
+            "10.1515/bmt-2014-0117",
+        ),
+    ),
+    caveats=(
+        "The channel names are guessed. The files hold none, and MOABB assumes both the positions "
+        "and the order of the columns. The electrodes really formed three crosses of five, 2.5 cm "
+        "apart, around C3, Cz and C4. Do not trust a channel's place, or even its side of the "
+        "head, nor what is interpolated from it.",
+        "The last three runs show a feedback bar during the task.",
+    ),
+)
+
+
+class Bnci2014002(BnciSource):
+    """Two-class imagery from Graz: 14 subjects, 15 channels whose names are guessed."""
+
+    name = "bnci2014-002"
+    columns = tuple(_COLUMNS.split())
+    codes = _CODES
+    cue_delay = 3.0
+    per_class = (10, 10)
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def mat_files(self, subject: str) -> Sequence[MatFile]:
+        return [
+            MatFile(f"S{subject}T.mat", 5, "0", "{}train"),
+            MatFile(f"S{subject}E.mat", 3, "0", "{}test", first=5),
+        ]

@@ -1,0 +1,77 @@
+from collections.abc import Sequence
+
+from mibuilder.sources.catalog._bnci import (
+    FILTERED,
+    HOMEPAGE,
+    JOINED_RUNS,
+    TERMS,
+    BnciSource,
+    MatFile,
+    folders,
+)
+from mibuilder.sources.facts import Citation, Facts, numbered
+
+_COLUMNS = "C3 Cz C4 EOG1 EOG2 EOG3"
+_CODES = ("left_hand", "right_hand")
+
+_FACTS = Facts(
+    title="BNCI 2014-004 (BCI Competition IV, data set 2b)",
+    summary="In five sessions, volunteers imagined moving the left or the right hand.",
+    license="cc-by-nd-4.0",
+    terms=TERMS,
+    labels=_CODES,
+    subjects=numbered(9, width=2),
+    rate=250,
+    channels=3,
+    task_seconds=4.5,
+    reference="none in common; each channel is a bipolar pair",
+    filtered=FILTERED,
+    gigabytes=0.5,
+    mains=50,
+    homepage=HOMEPAGE,
+    folders=folders("004-2014"),
+    mne_setting="BNCI",
+    citations=(
+        Citation(
+            "Brain-Computer Communication: Motivation, Aim, and Impact of Exploring a Virtual "
+            "Apartment",
+            "Leeb, Lee, Keinrath, Scherer, Bischof and Pfurtscheller",
+            2007,
+            "10.1109/TNSRE.2007.906956",
+        ),
+    ),
+    caveats=(
+        "C3, Cz and C4 are bipolar pairs near those sites, placed differently for each subject, "
+        "and are treated as single electrodes. Every other channel of a template is estimated "
+        "from these three and adds no information.",
+        "The last three sessions give feedback during the task. The task's length is MOABB's "
+        "window for all five; it may be half a second shorter in the first two.",
+        "The cue is taken to come 3 s after the file's marker, as in MOABB's code. MOABB's text "
+        "says 2 s.",
+        JOINED_RUNS,
+    ),
+    mended=(
+        "The authors' artifact flags reach the manifest as `marked_artifact`; MOABB only counts "
+        "them.",
+    ),
+)
+
+
+class Bnci2014004(BnciSource):
+    """BCI Competition IV 2b: 9 subjects, three bipolar channels, left and right hand."""
+
+    name = "bnci2014-004"
+    columns = tuple(_COLUMNS.split())
+    codes = _CODES
+    cue_delay = 3.0
+    per_class = (60, 80)
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def mat_files(self, subject: str) -> Sequence[MatFile]:
+        return [
+            MatFile(f"B{subject}T.mat", 3, "{}train"),
+            MatFile(f"B{subject}E.mat", 2, "{}test", first=3),
+        ]

@@ -1,0 +1,84 @@
+from collections.abc import Sequence
+
+from mibuilder.core.labels import in_order
+from mibuilder.sources.catalog._bnci import (
+    FILTERED,
+    HOMEPAGE,
+    JOINED_RUNS,
+    TERMS,
+    BnciSource,
+    MatFile,
+    folders,
+)
+from mibuilder.sources.facts import Citation, Facts, numbered
+
+_COLUMNS = (
+    "AFz F7 F3 Fz F4 F8 FC3 FCz FC4 T3 C3 Cz C4 T4 CP3 CPz CP4 P7 P5 P3 P1 Pz P2 P4 P6 P8 "
+    "PO3 PO4 O1 O2"
+)
+_CODES = ("word_association", "subtraction", "navigation", "right_hand", "feet")
+_LETTERS = "ACDEFGHJL"
+
+_FACTS = Facts(
+    title="BNCI 2015-004 (individually adapted imagery)",
+    summary="On two days, people with damage to the central nervous system thought of words, "
+    "subtracted numbers, imagined finding their way, or imagined moving the right hand or "
+    "both feet.",
+    license="cc-by-nc-nd-4.0",
+    terms=TERMS,
+    labels=in_order(_CODES),
+    activity="motor imagery and mental tasks",
+    participants="patients with spinal cord injury or stroke",
+    subjects=numbered(len(_LETTERS)),
+    rate=256,
+    channels=30,
+    task_seconds=7,
+    reference="left mastoid",
+    filtered=FILTERED,
+    gigabytes=1.8,
+    mains=50,
+    homepage=HOMEPAGE,
+    folders=folders("004-2015"),
+    mne_setting="BNCI",
+    citations=(
+        Citation(
+            "Individually Adapted Imagery Improves Brain-Computer Interface Performance in "
+            "End-Users with Disability",
+            "Scherer, Faller, Friedrich, Opisso, Costa, Kübler and Müller-Putz",
+            2015,
+            "10.1371/journal.pone.0123727",
+        ),
+    ),
+    caveats=(
+        "The participants are patients, with spinal cord injury or after a stroke.",
+        "Only `right_hand` and `feet` are motor imagery. The other classes are word association, "
+        "mental arithmetic and imagined navigation.",
+        "Subjects 1 to 9 are the authors' A, C, D, E, F, G, H, J and L.",
+        "Two sessions have 175 trials instead of 200.",
+        JOINED_RUNS,
+    ),
+    mended=(
+        "MOABB 1.7.2 calls codes 1 to 5 math, letter, rotation, count and baseline, which are not "
+        "this study's tasks. They are word association, subtraction, navigation, right hand and "
+        "feet.",
+        "MOABB 1.7.2 cuts 0 to 4 s after the marker, mostly before the cue. The task lasts from 3 "
+        "to 10 s, so onsets here are 3 s after the marker.",
+    ),
+)
+
+
+class Bnci2015004(BnciSource):
+    """Five mental tasks: 9 people with spinal cord injury or stroke, 30 channels."""
+
+    name = "bnci2015-004"
+    columns = tuple(_COLUMNS.split())
+    codes = _CODES
+    cue_delay = 3.0
+    per_class = (35, 40)
+
+    @property
+    def facts(self) -> Facts:
+        return _FACTS
+
+    def mat_files(self, subject: str) -> Sequence[MatFile]:
+        return [MatFile(f"{_LETTERS[int(subject) - 1]}.mat", 2, "{}")]
