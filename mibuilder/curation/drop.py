@@ -21,6 +21,11 @@ class Drop(CurationStep):
     sessions: dict[str, Names] = Field({}, description="Sessions by subject, such as `{S2: [7]}`.")
     why: str = Field("", description="Your reason, for the manifest.")
     held_out: bool = Field(False, description="Apply the lists to held-out subjects too.")
+    must_exist: bool = Field(
+        True,
+        description="Refuse a listed session that its subject lacks. If false it is only flagged, "
+        "so that a published list fits a partial copy.",
+    )
 
     def resolve(self, census: Census) -> Self:
         def find(key: str, typed: tuple[str, ...]) -> list[str]:
@@ -33,19 +38,22 @@ class Drop(CurationStep):
         for typed, listed in self.sessions.items():
             for subject in find(f"sessions.{typed}", (typed,)):
                 roster = Roster(census.sessions.get(subject, listed))
-                if unknown := [session for session in listed if not roster.find(session)]:
+                unknown = [session for session in listed if not roster.find(session)]
+                if unknown and self.must_exist:
                     raise SettingError(
                         f"sessions.{typed}",
                         f"lists {some(unknown)}, but {subject} has the sessions "
                         f"{some(roster.names, 20)}. List only those.",
                     )
                 found = (name for session in listed for name in roster.find(session))
-                sessions[subject] = (*sessions.get(subject, ()), *found)
+                sessions[subject] = (*sessions.get(subject, ()), *found, *unknown)
         subjects = tuple(find("subjects", self.subjects))
         return self.model_copy(update={"subjects": subjects, "sessions": sessions})
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
         for subject in corpus.subjects:
+            if not self.must_exist:
+                self._flag_absent(subject, corpus, log)
             listed: list[tuple[Level, Origin]] = [
                 ("session", subject._replace(session=session))
                 for session in self.sessions.get(subject.subject, ())
@@ -59,3 +67,9 @@ class Drop(CurationStep):
                 else:
                     detail = f"kept, as it is in {corpus.split(subject)}; see `drop.held_out`"
                     log.note(level, origin, "flagged", "listed_but_held_out", detail)
+
+    def _flag_absent(self, subject: Origin, corpus: Corpus, log: CurationLog) -> None:
+        for session in self.sessions.get(subject.subject, ()):
+            if session not in corpus.sessions(subject):
+                origin, detail = subject._replace(session=session), "the build has no such session"
+                log.note("session", origin, "flagged", "listed_but_absent", detail)

@@ -40,3 +40,10 @@ def test_held_out_subjects_are_only_flagged_unless_asked():
 def test_a_name_that_does_not_exist_is_refused(settings, words):
     with pytest.raises(SettingError, match=words):
         drop(**settings)
+
+
+def test_a_session_that_need_not_exist_is_flagged_and_the_others_are_excluded():
+    log = drop(sessions={"2": [2, 3]}, must_exist=False)
+    assert excluded(log) == {("lab-2", "2")}
+    flagged = [(d.origin.session, d.reason) for d in log.decisions if d.action == "flagged"]
+    assert flagged == [("3", "listed_but_absent")]
