@@ -1,0 +1,237 @@
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mibuilder.core.errors import BrokenRecording, some
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.labels import in_order
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Cue, Motion, Recording
+from mibuilder.dsp.signals import InMemory
+from mibuilder.sources.base import Entry, Paths
+from mibuilder.sources.catalog._kaggle import Competition, Session, bad_line, missing
+from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.facts import Activity, Citation, Facts, numbered
+from mibuilder.sources.formats.csv_columns import CsvFile, read_rows
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import split_at, to_recording
+
+
+class _Task(NamedTuple):
+    folder: str
+    activity: Activity
+    block: int
+    """The rows of one trial."""
+    cue: int
+    """The row of a block at which the task begins."""
+    labels: Mapping[str, str]
+
+
+_TASKS = {
+    "mi": _Task("MI", "motor imagery", 2250, 875, {"Left": "left_hand", "Right": "right_hand"}),
+    "ssvep": _Task(
+        "SSVEP",
+        "steady-state visual potentials",
+        1750,
+        500,
+        {
+            "Forward": "ssvep_7hz",
+            "Backward": "ssvep_8hz",
+            "Left": "ssvep_10hz",
+            "Right": "ssvep_13hz",
+        },
+    ),
+}
+_Index = Mapping[tuple[str, str], Mapping[int, str]]
+"""Each trial's class, or nothing if it is withheld, by subject, session and number."""
+
+_RATE = 250
+_TASK_SECONDS = 4
+_SUBJECTS = tuple(f"S{number}" for number in numbered(45))
+_INERTIAL = ("AccX", "AccY", "AccZ", "Gyro1", "Gyro2", "Gyro3")
+_BOOKKEEPING = ("Time", "Battery", "Counter", "Validation")
+
+_FACTS = Facts(
+    title="MTC-AIC3",
+    summary="In a competition of the Military Technical College, volunteers wearing eight "
+    "electrodes imagined moving the left or right hand, or watched one of four flickering targets.",
+    license="other",
+    terms="The Military Technical College owns the data. Participants report that it is for use in "
+    "the competition only and may not be shared; we have not seen the official rules.",
+    participants="male volunteers",
+    subjects=_SUBJECTS,
+    rate=_RATE,
+    channels=8,
+    mains=50,
+    task_seconds=_TASK_SECONDS,
+    citations=(
+        Citation(
+            "System Description Paper: MI-based Brain-Computer Interface for MTC AI Competition",
+            "Team Imitation",
+            2025,
+        ),
+    ),
+    homepage="https://www.kaggle.com/competitions/mtcaic3",
+    caveats=(
+        "The layout and timing are known from participants' descriptions. The unit is taken to be "
+        "microvolts, and `Validation` to be 1 for a valid sample; neither is confirmed.",
+        "The splits are the competition's. Its test subjects have no labels, so they give no "
+        "trials. One release has 40 subjects and another 45.",
+        "The files have no markers. A trial is a block of 9 s whose cue is 3.5 s in, or for SSVEP "
+        "a block of 7 s whose cue is 2 s in.",
+        "Of the eight electrodes only C3, Cz and C4 lie over the motor cortex, so a larger "
+        "template is nearly all interpolated.",
+        "The recipe's list of bad sessions is Team Imitation's, and was made for motor imagery. "
+        "With `task: ssvep`, set `curation: none` and a band that passes 7 Hz.",
+    ),
+    mended=(
+        "Each channel's median over its file, about 300,000, is subtracted so that float32 keeps "
+        "the EEG's precision.",
+        "No filter reaches from one block into the next, unless the counter, the clock and the "
+        "signal all run on unbroken.",
+    ),
+)
+
+
+class MtcAic3(Competition):
+    """The MTC-AIC3 competition: 8 channels, hand imagery or SSVEP, from your Kaggle download."""
+
+    name = "mtc-aic3"
+    task: Literal["mi", "ssvep"] = Field(
+        "mi", description="`mi` for motor imagery, or `ssvep` for the flickering targets."
+    )
+
+    @property
+    def facts(self) -> Facts:
+        task = _TASKS[self.task]
+        return replace(_FACTS, activity=task.activity, labels=in_order(task.labels.values()))
+
+    def sessions(self, copy: LocalCopy) -> list[Session]:
+        task = _TASKS[self.task]
+        for split in ("train", "validation"):
+            if copy.has(f"{task.folder}/{split}") and not copy.has(f"{split}.csv"):
+                raise missing(f"{split}.csv", copy)
+        splits = [split for split in ("train", "validation", "test") if copy.has(f"{split}.csv")]
+        if not splits:
+            raise missing("train.csv", copy)
+        sessions = []
+        for split in splits:
+            index = f"{split}.csv"
+            for (subject, session), trials in _read_index(copy.path(index), self.task).items():
+                counts = Counter(filter(None, trials.values()))
+                entry = Entry(
+                    subject,
+                    session,
+                    self.task,
+                    (f"{task.folder}/{split}/{subject}/{session}/EEGdata.csv", index),
+                    rate=_RATE,
+                    trials={label: (count, count) for label, count in counts.items()},
+                    seconds=max(trials) * task.block / _RATE,
+                )
+                sessions.append(Session(entry, split, len(trials) - counts.total()))
+        return sessions
+
+    def recordings_in(self, copy: LocalCopy) -> list[str]:
+        return copy.glob(f"{_TASKS[self.task].folder}/*/*/*/EEGdata.csv")
+
+    def is_left_out(self, entry: Entry, copy: LocalCopy) -> bool:
+        return not copy.path(entry.files[0]).parent.exists()
+
+    def read_session(self, entry: Entry, paths: Paths, log: DecisionLog) -> Recording:
+        task, origin = _TASKS[self.task], self.origin(entry)
+        samples, index = (paths[file] for file in entry.files)
+        trials = _read_index(index, self.task)[entry.subject, entry.session]
+        file = CsvFile(samples, _RATE, not_channels=_BOOKKEEPING, centred=True)
+        _require_whole_blocks(file.samples, task.block, max(trials))
+        known = dict.fromkeys(_INERTIAL, Verdict(reason="inertial"))
+        recording = to_recording(file, origin, log, mains=_FACTS.mains, known=known)
+
+        starts = range(0, file.samples, task.block)
+        cues = tuple(
+            Cue((start + task.cue) / _RATE, label, _TASK_SECONDS, _artifact(file, start, task))
+            for number, start in enumerate(starts, start=1)
+            if (label := trials.get(number))
+        )
+        if spare := len(starts) - len(cues):
+            detail = f"{entry.files[1]} has no label for {spare} of its {len(starts)} trials"
+            log.note("recording", origin, "flagged", "unlabelled", detail, score=spare)
+        joins = [row / _RATE for row in starts[1:] if not _runs_on(file, recording, row)]
+        return split_at(replace(recording, cues=cues, motion=_motion(file)), joins)
+
+
+def _read_index(path: Path, task: str) -> _Index:
+    return _parse_index(path, task, sha256_of_file(path))
+
+
+@lru_cache(maxsize=3)
+def _parse_index(path: Path, task_name: str, _digest: str) -> _Index:
+    """Parse once for all sessions, and again when the file's digest changes."""
+    task = _TASKS[task_name]
+    sessions: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    columns = ["subject_id", "task", "trial_session", "trial"]
+    for place, row in read_rows(path, columns if path.stem == "test" else [*columns, "label"]):
+        subject, kind, session, trial = (row[column] for column in columns)
+        if kind.casefold() not in _TASKS:
+            raise bad_line(place, f"the task is '{kind}', not MI or SSVEP")
+        if kind.upper() != task.folder:
+            continue
+        if subject not in _SUBJECTS:
+            raise bad_line(place, f"the subject is '{subject}', not one of S1 to {_SUBJECTS[-1]}")
+        if not (session.isdecimal() and trial.isdecimal() and int(trial)):
+            raise bad_line(place, "`trial_session` and `trial` must be whole numbers from 1")
+        if (label := row.get("label", "")) and label not in task.labels:
+            raise bad_line(place, f"the label is '{label}', not one of {some(task.labels)}")
+        if int(trial) in sessions[subject, session]:
+            raise bad_line(place, f"trial {trial} of {subject}, session {session} is listed twice")
+        sessions[subject, session][int(trial)] = task.labels.get(label, "")
+    return dict(sessions)
+
+
+def _require_whole_blocks(rows: int, block: int, trials: int) -> None:
+    """Only a row's number tells its trial, so one row too few or too many may shift them all."""
+    if rows < trials * block:
+        raise BrokenRecording(
+            "truncated", f"it has {rows} rows, but its {trials} trials take {trials * block}"
+        )
+    if rows % block:
+        raise BrokenRecording(
+            "label_mismatch", f"its {rows} rows are not a whole number of trials of {block} rows"
+        )
+
+
+def _artifact(file: CsvFile, start: int, task: _Task) -> str:
+    block = slice(start, start + task.block)
+    marks = []
+    if "Validation" in file.columns and (invalid := file.columns["Validation"][block] != 1).any():
+        during = invalid[task.cue : task.cue + _TASK_SECONDS * _RATE].sum()
+        marks.append(f"{invalid.sum()} samples are marked invalid, {during} of them in the task")
+    if "Counter" in file.columns:
+        steps = np.diff(file.columns["Counter"][block])
+        if np.median(steps) == 1 and (lost := (steps[steps > 1] - 1).sum()):
+            marks.append(f"the counter skips {lost:.0f} samples")
+    return "; ".join(marks)
+
+
+def _runs_on(file: CsvFile, recording: Recording, row: int) -> bool:
+    """Tell whether the sample at `row` is proven to follow the one before it."""
+    if not {"Time", "Counter"} <= file.columns.keys():
+        return False
+    time, count = (
+        np.diff(file.columns[name][row - 1 : row + 1])[0] for name in ("Time", "Counter")
+    )
+    # Both columns could have been renumbered after gluing, which the signal would give away.
+    steps = np.abs(np.diff(recording.pieces[0].signal.read(row - _RATE, row + _RATE)))
+    smooth = steps[:, _RATE - 1] <= 2 * np.delete(steps, _RATE - 1, axis=1).max(axis=1)
+    return bool(count == 1 and abs(time * _RATE - 1) < 0.5 and smooth.all())
+
+
+def _motion(file: CsvFile) -> Motion | None:
+    names = tuple(name for name in _INERTIAL if name in file.columns)
+    values = np.array([file.columns[name] for name in names], dtype=np.float32)
+    return Motion(names, _RATE, InMemory(values)) if names else None

@@ -1,0 +1,92 @@
+"""CSV files: recordings with one column for each channel, and the small tables that label them."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix
+from mibuilder.core.errors import BrokenRecording, InputError, some
+from mibuilder.core.records import Piece
+from mibuilder.dsp.signals import InMemory
+from mibuilder.sources.formats.native import Channel, Event, NativeFile
+from mibuilder.sources.units import MICROVOLTS
+
+
+class CsvFile(NativeFile):
+    """A header and then one line of numbers for each sample. It states no rate and no unit."""
+
+    def __init__(
+        self, path: Path, rate: float, *, not_channels: Sequence[str], centred: bool = False
+    ) -> None:
+        """With `centred`, each channel loses its median before it is rounded to float32."""
+        self.columns = _read_numbers(path)
+        self.samples = len(next(iter(self.columns.values())))
+        self.channels = [
+            Channel(name, rate, "uV") for name in self.columns if name not in not_channels
+        ]
+        self._centred = centred
+
+    def annotations(self) -> list[Event]:
+        return []
+
+    def triggers(self) -> list[Event]:
+        return []
+
+    def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
+        values = np.empty((len(indices), self.samples), dtype=np.float32)
+        for row, index, unit in zip(values, indices, units, strict=True):
+            column = self.columns[self.channels[index].label]
+            row[:] = (column - (np.median(column) if self._centred else 0)) * MICROVOLTS[unit]
+        return [Piece(0.0, InMemory(values))]
+
+
+def _read_numbers(path: Path) -> dict[str, Matrix]:
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    with path.open("rb") as file:
+        try:
+            table = arrow_csv.read_csv(file, arrow_csv.ReadOptions(use_threads=False))
+            names = [name.strip() for name in table.column_names]
+            columns = [column.cast(pa.float64(), safe=False).to_numpy() for column in table.columns]
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeDecodeError) as error:
+            cause = ascii(str(error)[:120])
+            raise BrokenRecording(
+                "unreadable", f"it is cut short, or is not a table of numbers: {cause}"
+            ) from error
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise BrokenRecording("unreadable", f"its header has {some(twice)} twice")
+    if not table.num_rows:
+        raise BrokenRecording("truncated", "it holds a header and no samples")
+    return dict(zip(names, columns, strict=True))
+
+
+def read_lines(path: Path) -> list[tuple[str, list[str]]]:
+    """Return each line of a small table that is not blank: its place for messages, its cells."""
+    shown = str(path)
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return [
+                (f"{shown}, line {number}", [cell.strip() for cell in cells])
+                for number, cells in enumerate(csv.reader(file), start=1)
+                if cells
+            ]
+    except (UnicodeDecodeError, csv.Error, IsADirectoryError) as error:
+        raise InputError(f"{path} is not a CSV file. Unpack the download again.") from error
+
+
+def read_rows(path: Path, required: Sequence[str]) -> list[tuple[str, dict[str, str]]]:
+    """Return the lines below the header, with their cells by column name."""
+    lines = read_lines(path)
+    header = lines[0][1] if lines else []
+    if lacking := [name for name in required if name not in header]:
+        raise InputError(f"{path} has no column {some(lacking)}. Unpack the download again.")
+    for place, cells in lines:
+        if len(cells) != len(header):
+            raise InputError(
+                f"{place} has {len(cells)} cells, but the header has {len(header)}. "
+                "Unpack the download again."
+            )
+    return [(place, dict(zip(header, cells, strict=True))) for place, cells in lines[1:]]
