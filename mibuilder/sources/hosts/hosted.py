@@ -2,6 +2,8 @@
 
 import re
 from abc import abstractmethod
+from contextlib import suppress
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 from urllib.parse import urlsplit
 
@@ -59,6 +61,10 @@ class HostedSource(Source):
         """Return the name of an archive's member among the source's files; None leaves it out."""
         return member
 
+    def is_unpacked(self, files: list[str], copy: LocalCopy) -> bool:
+        """Say whether these files of an archive, which were missing, are now there."""
+        return all(map(copy.has, files))
+
     def check_download(self) -> None:
         """Raise SettingError if the user must do something, such as accept terms, first."""
 
@@ -72,7 +78,7 @@ class HostedSource(Source):
             return
         copy.home.mkdir(parents=True, exist_ok=True)
         with FileLock(copy.home / f".{parcel.name.replace('/', '_')}.unpack.lock"):
-            if not all(map(copy.has, files)):  # another build may have unpacked it meanwhile
+            if not self.is_unpacked(files, copy):  # another build may have done it meanwhile
                 self._fetch_archive(parcel, copy)
 
     def download(self, remote: Remote, name: str, copy: LocalCopy) -> None:
@@ -85,18 +91,34 @@ class HostedSource(Source):
         download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home / name)
 
     def _fetch_archive(self, parcel: Parcel, copy: LocalCopy) -> None:
+        """Unpack an archive that is already here, or a new one if there is none that is sound."""
+        from mibuilder.sources.hosts.archives import DamagedArchive
+
+        ours = copy.home / parcel.name
+        for archive in dict.fromkeys([copy.path(parcel.name), ours]):
+            if archive.exists():
+                with suppress(DamagedArchive):  # the download below takes its place
+                    self._unpack(archive, parcel, copy)
+                    return
+        if remote := self.address(parcel, copy):
+            self.download(remote, parcel.name, copy)
+            try:
+                self._unpack(ours, parcel, copy)
+            except DamagedArchive as error:
+                raise BuildError(
+                    f"{error} Build again to fetch it anew, or pass --data with a local copy."
+                ) from error
+
+    def _unpack(self, archive: Path, parcel: Parcel, copy: LocalCopy) -> None:
+        """Unpack into `copy.home`. Our own archive stays only if unpacking can be resumed."""
         from mibuilder.sources.hosts.archives import DamagedArchive, unpack
 
-        if not copy.has(parcel.name) and (remote := self.address(parcel, copy)):
-            self.download(remote, parcel.name, copy)
-        archive = copy.path(parcel.name)
-        is_ours = archive.is_relative_to(copy.home)
+        is_ours = archive == copy.home / parcel.name
         try:
             unpack(archive, copy.home, lambda member: self.place_member(parcel, member))
-        except DamagedArchive as error:
+        except DamagedArchive:
             if is_ours:
                 archive.unlink()
-            remedy = "Build again to fetch it anew" if is_ours else "Remove it and build again"
-            raise BuildError(f"{error} {remedy}, or pass --data with a local copy.") from error
+            raise
         if is_ours:
             archive.unlink()
