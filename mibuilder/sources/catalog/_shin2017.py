@@ -1,0 +1,135 @@
+"""What Shin 2017's two sets share: people, files and archives. Their sessions alternate."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
+
+from pydantic import Field
+
+from mibuilder.core.errors import SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.via_moabb import parsing
+
+_ARCHIVES = ((1, 5), (6, 10), (11, 15), (16, 20), (21, 25), (26, 29))
+_SUBJECT_BYTES = 200_000_000
+_FILES = ("with occular artifact/cnt.mat", "with occular artifact/mrk.mat")  # the host's spelling
+_TRIALS_PER_CLASS = 10
+_SESSION_SECONDS = 600
+_SUBJECTS = numbered(29, width=2)
+
+SHARED_FACTS = Facts(
+    title="Shin 2017",
+    summary="",
+    license="gpl-3.0",
+    terms="Downloading needs your acceptance of the GNU General Public License, version 3, with "
+    "`accept_terms: true`. A derived dataset must keep that licence. The licence is as MOABB "
+    "states it, and was not checked at the host.",
+    subjects=_SUBJECTS,
+    rate=200,
+    channels=30,
+    reference="linked mastoids",
+    filtered="downsampled from 1000 Hz",
+    mains=50,
+    task_seconds=10,
+    citations=(
+        Citation(
+            "Open Access Dataset for EEG+NIRS Single-Trial Classification",
+            "Shin, von Lühmann, Blankertz, Kim, Jeong, Hwang and Müller",
+            2017,
+            "10.1109/TNSRE.2016.2628057",
+        ),
+    ),
+    homepage="http://doc.ml.tu-berlin.de/hBCI",
+    caveats=(
+        "The cap has no C3, C4 or Fz, and most channels of the usual templates are interpolated. "
+        "`--set cleaning.channels.template=source` keeps the measured ones.",
+        "The cue is the start of the task. The instruction appeared 2 s earlier.",
+        "shin2017a and shin2017b recorded the same people, who have one name and one split.",
+        "The host uses plain HTTP and publishes no hashes. An archive holds four or five subjects.",
+        "The near-infrared recordings are not read.",
+    ),
+    gigabytes=len(_SUBJECTS) * _SUBJECT_BYTES / 1e9,
+    folders=("MNE-eegfnirs-data/EEG",),
+    mne_setting="BBCIFNIRS",
+)
+
+
+class Shin2017(HostedSource):
+    sessions: ClassVar[Mapping[str, int]]
+    """Where each session lies among the six of a file."""
+
+    accept_terms: bool = Field(
+        False,
+        description="`true` says that you accept the GNU General Public License, version 3. "
+        "Only downloading needs it.",
+    )
+
+    @property
+    def people(self) -> str:
+        return "shin2017"
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        return Listing(
+            [
+                Entry(
+                    subject,
+                    session,
+                    "0",
+                    tuple(f"subject {subject}/{file}" for file in _FILES),
+                    rate=self.facts.rate,
+                    trials=dict.fromkeys(self.facts.labels, (_TRIALS_PER_CLASS, _TRIALS_PER_CLASS)),
+                    seconds=_SESSION_SECONDS,
+                )
+                for subject in _SUBJECTS
+                for session in self.sessions
+            ]
+        )
+
+    def check_download(self) -> None:
+        if not self.accept_terms:
+            raise SettingError(
+                "",
+                "can be downloaded only if you accept the GNU General Public License, version 3 "
+                "(https://www.gnu.org/licenses/gpl-3.0.txt). If you do, add `accept_terms: true` "
+                "to the source (--set source.accept_terms=true); or pass --data with a local copy.",
+            )
+
+    def parcel(self, file: str) -> Parcel:
+        number = int(file.partition("/")[0].removeprefix("subject "))
+        first, last = next(span for span in _ARCHIVES if number <= span[1])
+        size = (last - first + 1) * _SUBJECT_BYTES
+        return Parcel(f"EEG_{first:02d}-{last:02d}.zip", size, is_archive=True)
+
+    def address(self, parcel: Parcel, copy: LocalCopy) -> Remote:
+        from moabb.datasets.bbci_eeg_fnirs import SHIN_URL
+
+        return Remote(f"{SHIN_URL}/EEG/{parcel.name}")
+
+    def place_member(self, parcel: Parcel, member: str) -> str | None:
+        return member if member.endswith(_FILES) else None
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        file = self._session(entry, paths)
+        recording = to_recording(file, self.origin(entry), log, mains=self.facts.mains)
+        codes = dict(zip(("1", "2"), self.facts.labels, strict=True))
+        cues = labelled_cues(file.triggers(), codes, self.facts.task_seconds)
+        yield with_cues(recording, cues, file)
+
+    def _session(self, entry: Entry, paths: Paths) -> MneFile:
+        """Convert one session, so that a fault in another cannot drop it."""
+        from moabb.datasets import Shin2017A
+        from scipy.io import loadmat
+
+        structs = []
+        for file in entry.files:
+            with parsing(path := paths[file]):
+                structs.append(loadmat(path, squeeze_me=True, struct_as_record=False)[path.stem])
+        with parsing(paths[entry.files[0]]):
+            runs = Shin2017A()._convert_one_session(*structs, self.sessions[entry.session])
+        return MneFile(runs["0"])
