@@ -1,0 +1,200 @@
+"""Running any of MOABB's loaders, which download, unpack, rename and write settings as they go.
+
+A loader sees a scratch `MNE_DATA` of links to the real files, so all that it changes is ours.
+"""
+
+import hashlib
+import io
+import os
+import shutil
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+_REPLIES = ".moabb-replies"
+_TURN = threading.RLock()  # the environment belongs to the whole process
+_here = threading.local()
+
+
+class Network(NamedTuple):
+    verify_tls: bool
+    mirror: str | None
+
+
+class WantsDownload(BaseException):
+    """A loader reached for the network. Loaders catch `Exception`, and go on without the file."""
+
+    def __init__(self, target: Path | None = None) -> None:
+        super().__init__(target)
+        self.target = target
+
+
+@contextmanager
+def contained(
+    roots: Sequence[Path] = (), family: str = "", network: Network | None = None
+) -> Iterator[Path]:
+    """Yield an `MNE_DATA` folder that shows the files of `roots`, of which the first wins.
+
+    With `network`, it lies inside the last root, where `keep_new_files` can move its files.
+    """
+    parent = roots[-1] if network else None
+    with _TURN, TemporaryDirectory(prefix=".moabb-", dir=parent) as scratch:
+        view = Path(scratch).resolve() / "data"
+        view.mkdir()
+        for root in roots:
+            _link(root, view, family)
+        _install_guard()
+        with _own_settings(view), _own_requests(view, network), _unpacking_over_links(view):
+            _here.view, _here.online = view, network is not None
+            try:
+                yield view
+            finally:
+                _here.view = None
+
+
+def new_files(view: Path) -> list[Path]:
+    return [path for path in view.rglob("*") if path.is_file() and not path.is_symlink()]
+
+
+def keep_new_files(view: Path, home: Path) -> None:
+    for path in new_files(view):
+        target = home / path.relative_to(view)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(target)
+
+
+def _link(root: Path, view: Path, family: str) -> None:
+    """Link the folders that are named after the family, or all of them if none is."""
+    if root.name.startswith("MNE-") and root.name.endswith("-data"):
+        folders = [root]
+    else:
+        every = [path for path in root.glob("[!.]*") if path.is_dir()]
+        named = [
+            path for path in every if family in "".join(filter(str.isalnum, path.name.lower()))
+        ]
+        folders = [*(named or every), root / _REPLIES]
+    for top in folders:
+        for folder, _, names in os.walk(top, followlinks=True):
+            shown = view / Path(folder).relative_to(top.parent)
+            shown.mkdir(parents=True, exist_ok=True)
+            for name in names:
+                if not (shown / name).is_symlink():
+                    (shown / name).symlink_to(Path(folder, name).absolute())
+
+
+@contextmanager
+def _own_settings(view: Path) -> Iterator[None]:
+    def is_setting(key: str) -> bool:
+        return key.startswith(("MNE_DATA", "_MNE_FAKE_HOME_DIR", "MOABB_DOWNLOAD_PROVIDER"))
+
+    theirs = {key: os.environ.pop(key) for key in list(filter(is_setting, os.environ))}
+    os.environ.update(
+        MNE_DATA=str(view), _MNE_FAKE_HOME_DIR=str(view.parent), MOABB_DOWNLOAD_PROVIDER="upstream"
+    )
+    try:
+        yield
+    finally:
+        for key in list(filter(is_setting, os.environ)):
+            del os.environ[key]
+        os.environ.update(theirs)
+
+
+@contextmanager
+def _own_requests(view: Path, network: Network | None) -> Iterator[None]:
+    """Decide on TLS and the host, and keep each index for the calls that have no network."""
+    from unittest.mock import patch
+
+    import pooch  # type: ignore[import-untyped]
+    import requests
+
+    send, stream = requests.Session.request, pooch.core.stream_download
+
+    def request(session: Any, method: str, url: str, **options: Any) -> Any:
+        if not getattr(_here, "view", None):  # another source's download, in another thread
+            return send(session, method, url, **options)
+        asked = repr((method.upper(), url, options.get("params")))
+        saved = view / _REPLIES / hashlib.sha256(asked.encode()).hexdigest()
+        if network is None:
+            return _saved_reply(saved, url)
+        if network.mirror:
+            url = network.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+        options |= {"verify": network.verify_tls, "timeout": options.get("timeout") or 60}
+        reply = send(session, method, url, **options)
+        if reply.ok and not options.get("stream") and reply.content.startswith((b"{", b"[")):
+            saved.parent.mkdir(exist_ok=True)
+            saved.write_bytes(reply.content)
+        return reply
+
+    def download(url: str, target: Path, *arguments: Any, **options: Any) -> Any:
+        if network is None:
+            raise WantsDownload(Path(target))
+        return stream(url, target, *arguments, **options)
+
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(requests.Session, "request", request))
+        stack.enter_context(patch.object(pooch.core, "stream_download", download))
+        stack.enter_context(patch.object(pooch.get_logger(), "disabled", True))
+        stack.enter_context(warnings.catch_warnings(action="ignore"))  # of files yet to come
+        if network is None:  # loaders draw progress bars even with nothing to fetch
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        yield
+
+
+@contextmanager
+def _unpacking_over_links(view: Path) -> Iterator[None]:
+    """Remove the link that an archive's member replaces, or MOABB would take it for an escape."""
+    from unittest.mock import patch
+
+    from moabb.datasets import utils
+
+    check = utils._validate_member_destination
+
+    def unlink_and_check(folder: Path, member: str) -> Any:
+        path = folder / member
+        if path.is_symlink() and path.parent.resolve().is_relative_to(view):
+            path.unlink()
+        return check(folder, member)
+
+    with patch.object(utils, "_validate_member_destination", unlink_and_check):
+        yield
+
+
+def _saved_reply(saved: Path, url: str) -> Any:
+    import requests
+
+    if not saved.is_file():
+        raise WantsDownload
+    reply = requests.Response()
+    reply.status_code, reply.url, reply.encoding = 200, url, "utf-8"
+    reply.raw = io.BytesIO(saved.read_bytes())
+    return reply
+
+
+@cache
+def _install_guard() -> None:
+    sys.addaudithook(_guard)
+
+
+def _guard(event: str, arguments: tuple[Any, ...]) -> None:
+    """Catch what passes by `requests`, and keep a write from following a link to the real file."""
+    if event not in ("open", "socket.getaddrinfo", "socket.connect"):
+        return
+    if (view := getattr(_here, "view", None)) is None:
+        return
+    if event != "open":
+        if not _here.online:
+            raise WantsDownload
+    elif not isinstance(arguments[0], int) and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        path = Path(os.fsdecode(arguments[0]))
+        if path.is_relative_to(view) and path.is_symlink():
+            real = path.resolve()
+            path.unlink()
+            if not arguments[2] & os.O_TRUNC:
+                shutil.copyfile(real, path)
