@@ -1,14 +1,33 @@
 """Finding sources and steps by name, importing only the ones that are asked for."""
 
+import hashlib
 import importlib
+import inspect
 import re
+import sys
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from mibuilder.core.errors import InputError
 from mibuilder.core.options import Named
 
+if TYPE_CHECKING:
+    from importlib.metadata import Distribution
+
 T = TypeVar("T", bound=Named)
+
+
+class Provider(NamedTuple):
+    """The distribution that a plug-in came from."""
+
+    name: str
+    version: str
+    code: str
+    """A hash of its Python files as they were when it was loaded, which is the code that runs."""
+
+
+PROVIDERS: dict[type[Named], Provider] = {}
+"""The provider of each plug-in that has been loaded."""
 
 
 class Registry(Generic[T]):
@@ -58,7 +77,7 @@ class Registry(Generic[T]):
             where = f"The entry point '{name}' in {self._group} ({entry.value})"
             try:
                 loaded = entry.load()
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 raise InputError(
                     f"{where} fails to load: {error}. Repair or uninstall its package."
                 ) from error
@@ -68,5 +87,27 @@ class Registry(Generic[T]):
                     f"{where} must be a subclass of {self._base.__name__} whose `name` is "
                     f"'{name}'. Repair or uninstall its package."
                 )
+            if inspect.isabstract(loaded):
+                lacking = ", ".join(sorted(loaded.__abstractmethods__))
+                raise InputError(f"{where} does not define {lacking}. Repair its package.")
+            if loaded not in PROVIDERS and entry.dist:
+                PROVIDERS[loaded] = _provider(loaded, entry.dist)
             return loaded  # type: ignore[no-any-return]
         return None
+
+
+def _provider(kind: type[Named], distribution: "Distribution") -> Provider:
+    files = {Path(file.locate()) for file in distribution.files or () if file.suffix == ".py"}
+    # An editable install lists none of its code, and a base class may come from another package.
+    packages = {
+        base.__module__.partition(".")[0] for base in kind.__mro__ if issubclass(base, Named)
+    }
+    for module in (sys.modules[name] for name in packages - {"mibuilder"}):
+        for folder in getattr(module, "__path__", ()):
+            files.update(Path(folder).rglob("*.py"))
+        if module.__file__:
+            files.add(Path(module.__file__))
+    digest = hashlib.sha256()
+    for file in sorted(filter(Path.is_file, files)):
+        digest.update(file.read_bytes())
+    return Provider(distribution.name, distribution.version, digest.hexdigest())

@@ -8,7 +8,7 @@ from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.records import Shape
 from mibuilder.curation.corpus import Corpus, CurationLog
 from mibuilder.pipeline.cache import Cache
-from mibuilder.pipeline.environment import package_versions
+from mibuilder.pipeline.environment import package_versions, plug_ins
 from mibuilder.pipeline.inputs import Inputs, in_threads
 from mibuilder.pipeline.job import Job
 from mibuilder.pipeline.outcomes import refuse_broken, refuse_empty
@@ -102,7 +102,7 @@ def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str
         recipe=recipe.resolved(),
         sources=[credit(source.title, source.facts) for source in sources],
         steps={step.name: step.version for step in steps},
-        packages=package_versions(),
+        packages=package_versions() | {p.name: p.version for p in plug_ins([*sources, *steps])},
         kind="trials" if plan.classes else "windows",
         channels=list(shape.channels),
         rate=shape.rate,

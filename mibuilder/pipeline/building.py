@@ -13,7 +13,7 @@ from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.scratch import require_writable
 from mibuilder.pipeline.cache import Cache
-from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint
+from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint, plug_ins
 from mibuilder.pipeline.estimating import Estimate, estimate
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs
 from mibuilder.pipeline.outcomes import refuse_broken
@@ -124,6 +124,7 @@ def _run(
             plan.recipe.resolved(),
             plan.splits,
             curation,
+            plug_ins(plan.curation),
             plan.decisions,
             plan.ignored_files,
             fingerprint(),

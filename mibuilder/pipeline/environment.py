@@ -1,11 +1,14 @@
 """The code that a result depends on."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
 
 import mibuilder
+from mibuilder.core.options import Named
 from mibuilder.core.packaged import PACKAGE
+from mibuilder.core.registry import PROVIDERS, Provider
 
 _NUMERICAL = ("numpy", "scipy", "pyarrow", "mne", "pyriemann", "scikit-learn", "moabb")
 CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
@@ -15,6 +18,11 @@ CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 def package_versions() -> dict[str, str]:
     versions = {name: _version(name) for name in _NUMERICAL}
     return {"mibuilder": mibuilder.__version__} | {k: v for k, v in versions.items() if v}
+
+
+def plug_ins(used: Iterable[Named]) -> list[Provider]:
+    """Return the other packages that these sources and steps come from."""
+    return sorted({PROVIDERS[type(item)] for item in used if type(item) in PROVIDERS})
 
 
 def _version(name: str) -> str | None:

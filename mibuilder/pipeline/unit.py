@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.options import Layout
+from mibuilder.pipeline.environment import plug_ins
 from mibuilder.recipe.model import Cleaning
 from mibuilder.sources.base import Entry, Source
 
@@ -33,6 +34,7 @@ class Unit:
                 "steps": [[step.name, step.version, step.settings()] for step in steps],
                 "engine": source.engine,
                 "environment": environment,
+                "plug_ins": plug_ins([source, *steps]),
             }
         )
 

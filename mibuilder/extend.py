@@ -1,0 +1,43 @@
+"""What another package needs to add a source or a step. See docs/plugins.md."""
+
+from mibuilder.core.errors import BrokenRecording, SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Layout
+from mibuilder.core.records import Cue, Recording, Trials
+from mibuilder.curation.base import CurationStep
+from mibuilder.curation.corpus import Corpus, CurationLog
+from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.facts import Citation, Facts
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.steps.base import GroupStep, RecordingStep, TrialStep
+
+__all__ = [
+    "BrokenRecording",
+    "Citation",
+    "Corpus",
+    "Cue",
+    "CurationLog",
+    "CurationStep",
+    "DecisionLog",
+    "Entry",
+    "Facts",
+    "GroupStep",
+    "Layout",
+    "Listing",
+    "LocalCopy",
+    "MneFile",
+    "Paths",
+    "Recording",
+    "RecordingStep",
+    "SettingError",
+    "Source",
+    "TrialStep",
+    "Trials",
+    "labelled_cues",
+    "open_file",
+    "to_recording",
+    "with_cues",
+]
