@@ -32,10 +32,13 @@ def head_points(sites):
     return np.array([points[site] for site in sites])
 
 
-def write(root, subject=1, joins=(), move=lambda points: points):
-    """The signal steps at each of the `joins`, in seconds; `move` changes the measured points."""
+def write(root, subject=1, joins=(), move=lambda points: points, first=()):
+    """The signal steps at each of the `joins`, in seconds; `move` changes the measured points.
+
+    The channels begin with the sites in `first`, and the others are shuffled.
+    """
     rng = np.random.default_rng(subject)
-    sites = rng.permutation(SITES).tolist()
+    sites = [*first, *(site for site in rng.permutation(SITES).tolist() if site not in first)]
     points = move(1000 * head_points(sites) + rng.normal(size=(len(sites), 3)))
     signal = noise(len(sites), 28, RATE, seed=subject, microvolts=8)
     for onset, label in CUES:

@@ -51,6 +51,20 @@ def test_a_badly_measured_cap_never_has_a_name_twice_far_off_or_on_the_other_sid
         assert "z" in digits or int(digits[0]) % 2 == int(digits[1]) % 2
 
 
+def test_known_wiring_levels_a_cap_that_is_tilted_by_a_row():
+    tilted = turned(measured(0), "xy", (-20, -9))
+    found = identify_by_position(SITES, tilted, {site: site for site in SITES[:74:3]})
+    assert judge(tilted)["Cz"].name != "Cz"
+    assert [found[site].name for site in TEMPLATES["mi45"]] == list(TEMPLATES["mi45"])
+
+
+def test_wiring_that_the_points_contradict_is_ignored():
+    shuffled = dict(zip(SITES, np.random.default_rng(0).permutation(SITES), strict=True))
+    assert identify_by_position(SITES, POINTS, shuffled) == judge(POINTS)
+    mirrored = POINTS * (-1, 1, 1)
+    assert identify_by_position(SITES, mirrored, {site: site for site in SITES}) == judge(mirrored)
+
+
 def test_of_two_channels_at_one_site_the_farther_keeps_only_its_direction():
     beside = POINTS[SITES.index("C3")] + (0, 0.005, 0)
     found = judge(np.vstack([beside, POINTS]), ["extra", *SITES])

@@ -18,6 +18,13 @@ from mibuilder.sources.via_moabb import parse_subject, parsing
 _TRIALS_PER_CLASS = 150
 _SECONDS = 3000
 _BYTES = {"set": 1_000_000, "fdt": 750_000_000}
+# The sites of channels 1 to 64, inferred from the rows that subject 1's measured points form.
+_WIRED = (
+    "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Pz FC1 FC2 CP1 CP2 FC5 FC6 CP5 CP6 FT9 "
+    "FT10 TP9 TP10 Cz Oz F1 F2 C1 C2 P1 P2 AF3 AF4 FC3 FC4 CP3 CP4 PO3 PO4 F5 F6 C5 C6 P5 P6 AF7 "
+    "AF8 FT7 FT8 TP7 TP8 PO7 PO8 AFz FCz CPz POz"
+)
+_WIRING = {str(number): site for number, site in enumerate(_WIRED.split(), 1)}
 
 _FACTS = Facts(
     title="Munich motor imagery (Grosse-Wentrup 2009)",
@@ -45,6 +52,8 @@ _FACTS = Facts(
         "The files number their channels. Names are inferred from each subject's measured "
         "positions, and a channel near no standard site is named # and its number. Subjects "
         "therefore differ in their names, and need a channel template to share a dataset.",
+        "The measured frame is tilted. It is levelled by the sites of channels 1 to 64, which "
+        "were inferred from the published positions of subject 1, wherever a subject's agree.",
         "Left and right rest on the positions following EEGLAB's axes. Neither that nor the "
         "amplitudes have been checked on the real files.",
         "Each subject chose which hand movement to imagine.",
@@ -108,8 +117,13 @@ class GrosseWentrup2009(HostedSource):
         # Only the file's own annotations still hold its boundaries.
         with parsing(path):
             raw.set_annotations(native.raw.annotations)
+        placed = _placed(native)
+        as_wired = sum(verdict.name == _WIRING.get(label) for label, verdict in placed.items())
+        if placed and as_wired < len(_WIRING) / 2:
+            detail = "its points contradict the usual wiring, so names rest on its own frame alone"
+            log.note("recording", origin, "flagged", "unexpected_positions", detail)
         # MOABB's added trigger channel is not one of the file's.
-        known = _placed(native) | {"STIM": Verdict()}
+        known = placed | {"STIM": Verdict()}
         recording = to_recording(parsed, origin, log, mains=_FACTS.mains, known=known)
         yield with_cues(recording, cues, native)
 
@@ -127,4 +141,6 @@ def _placed(file: MneFile) -> dict[str, Verdict]:
         for channel, info in zip(file.channels, file.raw.info["chs"], strict=True)
         if channel.typed_eeg and channel.label.strip().isdigit()
     }
-    return identify_by_position(list(points), np.array(list(points.values()))) if points else {}
+    if not points:
+        return {}
+    return identify_by_position(list(points), np.array(list(points.values())), _WIRING)

@@ -1,5 +1,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -125,7 +126,9 @@ class Ofner2017(HostedSource):
 
         is_eeg = np.array([channel.typed_eeg for channel in file.channels])
         dead = is_eeg & _mostly_lost(lost, is_eeg)
-        known = {file.channels[i].label: Verdict(reason="not_finite") for i in np.flatnonzero(dead)}
+        known = {
+            channel.label: Verdict(reason="not_finite") for channel in compress(file.channels, dead)
+        }
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains, known=known)
         recording = _with_gaps(recording, lost[is_eeg & ~dead].any(axis=0), log)
         labels = {label: label for label in _FACTS.labels}

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from moabb.datasets.mpi_mi import DOWNLOAD_URL
+from scipy.spatial.transform import Rotation
 
 import mibuilder
+from mibuilder.sources.catalog.grossewentrup2009 import _WIRING
 from tests.replicas import grossewentrup2009 as replica
 from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
 from tests.support.loading import rows
@@ -20,6 +22,15 @@ def test_downloaded_numbered_channels_hold_each_burst_on_its_own_side(tmp_path):
     found = assert_bursts(out, replica.CHANNELS, replica.COUNTS)
     assert list(zip(found["onset"], found["label_name"], strict=True)) == replica.CUES
     assert rows(out, "manifest", level="channel") == []
+    assert len(rows(out, "manifest", reason="unexpected_positions")) == 1
+
+
+def test_a_tilted_frame_is_levelled_by_the_usual_wiring(tmp_path):
+    tilt = Rotation.from_euler("xy", (-20, -9), degrees=True)
+    replica.write(tmp_path, move=tilt.apply, first=list(_WIRING.values()))
+    out = build_replica(NAME, tmp_path, *UNALIGNED)
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    assert rows(out, "manifest", reason="unexpected_positions") == []
 
 
 def test_a_boundary_leaves_no_trace_and_drops_a_trial_across_it(tmp_path):
