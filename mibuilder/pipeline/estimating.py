@@ -1,9 +1,10 @@
 """What a build would take, for `--dry-run`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from mibuilder.core.options import Layout
 from mibuilder.pipeline.planning import Plan
 from mibuilder.pipeline.unit import Unit
 from mibuilder.report.wording import counted, size
@@ -27,9 +28,11 @@ class Estimate:
 
     def __str__(self) -> str:
         missing = set(self.downloads)
-        shown = [f"  {file}{' (to download)' * (file in missing)}" for file in self.files]
-        if len(shown) > _FILES_SHOWN:
-            shown[_FILES_SHOWN - 2 : -1] = [f"  and {len(shown) - _FILES_SHOWN + 1:,} more"]
+        is_long = len(self.files) > _FILES_SHOWN
+        files = (*self.files[: _FILES_SHOWN - 2], self.files[-1]) if is_long else self.files
+        shown = [f"  {file}{' (to download)' * (file in missing)}" for file in files]
+        if is_long:
+            shown.insert(-1, f"  and {len(self.files) - len(files):,} more")
         return "\n".join(
             [
                 f"Would build {self.path} from {counted(len(self.files), 'file')} of "
@@ -49,19 +52,26 @@ def estimate(plan: Plan, out: Path) -> Estimate:
         for download in plan.downloads
         for file in download.files
     }
-    sizes = [_bytes(unit, entry, coming) for unit in plan.units for entry in unit.entries]
     return Estimate(
         path=out,
         subjects=len(plan.splits),
         files=tuple(dict.fromkeys(path for unit in plan.units for path in unit.paths.values())),
         downloads=tuple(coming),
         download_bytes=sum(download.parcel.size for download in plan.downloads),
-        dataset_bytes=round(sum(sizes)),
+        dataset_bytes=round(sum(_sizes(plan, coming))),
     )
 
 
-def _bytes(unit: Unit, entry: Entry, coming: Mapping[Path, float]) -> float:
-    layout = unit.check(entry, entry.rate)
+def _sizes(plan: Plan, coming: Mapping[Path, float]) -> Iterator[float]:
+    layouts: dict[tuple[int, float | None], Layout] = {}  # checking takes longer than listing
+    for unit in plan.units:
+        for entry in unit.entries:
+            if (key := (id(unit.source), entry.rate)) not in layouts:
+                layouts[key] = unit.check(entry, entry.rate)
+            yield _bytes(unit, entry, layouts[key], coming)
+
+
+def _bytes(unit: Unit, entry: Entry, layout: Layout, coming: Mapping[Path, float]) -> float:
     seconds = entry.seconds
     if layout.kind == "trials" and entry.trials and layout.seconds:
         counts = [sum(span) / 2 for label, span in entry.trials.items() if label in unit.classes]

@@ -1,8 +1,9 @@
 """From a recipe to its units of work, without reading a recording."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -66,13 +67,14 @@ def make_plan(recipe: Recipe, downloads: Path) -> Plan:
         source = survey.placed.item
         entries = _chosen(survey, surveys, decisions)
         _require_utf8(entries)
+        located = {file: survey.copy.path(file) for entry in entries for file in entry.files}
         # Sources that share their files share the download.
-        wanted |= {survey.copy.home / d.parcel.name: d for d in _missing(survey, entries)}
+        wanted |= {survey.copy.home / d.parcel.name: d for d in _missing(survey, entries, located)}
         people = {"", *(survey.roster.full_name(entry.subject) for entry in entries)}
         decisions += [d for d in survey.listing.decisions if d.origin.subject in people]
         for _, group in groupby(entries, key=lambda e: (e.subject, e.session, id(e))[:depth]):
             together = tuple(group)
-            paths = {file: survey.copy.path(file) for entry in together for file in entry.files}
+            paths = {file: located[file] for entry in together for file in entry.files}
             units.append(Unit(source, together, paths, recipe.cleaning, classes, columns))
     if not units:
         raise recipe.sources[0].node.error(
@@ -100,9 +102,8 @@ def _survey(placed: Placed[Source], recipe: Recipe, downloads: Path) -> _Survey:
                 f"{source.path} {what}. Name the folder that holds the recordings."
             )
         listing = source.listing(recipe.labels_of(source), copy)
-    entries = sorted(
-        listing.entries, key=lambda e: [natural_key(name) for name in (e.subject, e.session, e.run)]
-    )
+    key = cache(natural_key)  # a large corpus repeats each name many times
+    entries = sorted(listing.entries, key=lambda e: (key(e.subject), key(e.session), key(e.run)))
     names = source.facts.subjects or [entry.subject for entry in entries]
     return _Survey(placed, entries, Roster(names, source.people), listing, copy)
 
@@ -154,10 +155,12 @@ def _require_utf8(entries: Sequence[Entry]) -> None:
             )
 
 
-def _missing(survey: _Survey, entries: Sequence[Entry]) -> list[Download]:
+def _missing(
+    survey: _Survey, entries: Sequence[Entry], paths: Mapping[str, Path]
+) -> list[Download]:
     """Return what to download, or refuse if a file can be neither found nor downloaded."""
     source, copy = survey.placed.item, survey.copy
-    absent = [(entry, file) for entry in entries for file in entry.files if not copy.has(file)]
+    absent = [(e, file) for e in entries for file in e.files if not paths[file].exists()]
     lacking = list(dict.fromkeys(file for _, file in absent))
     if not lacking:
         return []
@@ -200,7 +203,9 @@ def _check_rates(units: Sequence[Unit]) -> None:
 def probe_rates(units: Sequence[Unit]) -> list[Unit]:
     """Do the same from the files' headers, and return the units with the rates found there."""
     probed = [
-        replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
+        unit
+        if type(unit.source).probe_rate is Source.probe_rate  # it has nothing to add
+        else replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
         for unit in units
     ]
     _check_rates(probed)
@@ -214,6 +219,8 @@ def _probed(unit: Unit, entry: Entry) -> Entry:
 
 
 def _resolved_curation(recipe: Recipe, surveys: Sequence[_Survey]) -> list[CurationStep]:
+    if not recipe.curation:
+        return []
     sessions = defaultdict(list)
     for survey in surveys:
         for entry in survey.entries:
