@@ -1,4 +1,4 @@
-"""Write the files that are made from the code: the references and the recipe's JSON Schema."""
+"""Write the files that are made from the code: references, cards and the JSON Schema."""
 
 import inspect
 import json
@@ -9,7 +9,11 @@ from mibuilder import recipe_schema
 from mibuilder.core.options import Named, Options
 from mibuilder.curation.base import CURATION_STEPS
 from mibuilder.recipe.builtin import built_in
+from mibuilder.recipe.nodes import read_yaml
+from mibuilder.report.source_cards import source_card, source_index
 from mibuilder.sources.base import SOURCES, Source
+from mibuilder.sources.facts import Facts
+from mibuilder.sources.hosts.hosted import HostedSource
 from mibuilder.steps.base import STEPS
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -55,16 +59,48 @@ def steps_page() -> Iterator[str]:
 
 def sources_page() -> Iterator[str]:
     yield "# Sources"
+    yield (
+        "Each source has a card with its facts, its traps and its licence. *Real files* means that "
+        "the tests read some of the source's own recordings. *Replicas* means that they read only "
+        "simulated files in its format and layout, through the same loader. No download was tested "
+        "against a real host, and no licence was checked at one."
+    )
+    yield source_index(fixed_facts()).replace("](", "](../dataset_cards/")
     yield "## Keys of every source"
     yield from settings_table(Source)
-    yield "## Each source"
+    yield "## Keys of every source that downloads"
+    yield from settings_table(HostedSource, tuple(Source.model_fields))
+    yield "## Sources with keys of their own"
     for kind in SOURCES.all().values():
-        yield from section(kind, tuple(Source.model_fields))
+        if kind.model_fields.keys() - HostedSource.model_fields.keys():
+            yield from section(kind, tuple(HostedSource.model_fields))
+
+
+def fixed_facts() -> dict[str, Facts]:
+    """Return the facts of the sources that need no settings."""
+    return {
+        name: kind().facts
+        for name, kind in SOURCES.all().items()
+        if not any(field.is_required() for field in kind.model_fields.values())
+    }
+
+
+def cards() -> Iterator[tuple[str, list[str]]]:
+    recipes = {name: read_yaml(path, name).plain() for name, path in built_in().items()}
+    for name, facts in fixed_facts().items():
+        own = {
+            title: recipe["description"]
+            for title, recipe in sorted(recipes.items())
+            if recipe.get("source", {}).get("name") == name
+        }
+        hosted = issubclass(SOURCES.get(name), HostedSource)
+        yield f"dataset_cards/{name}.md", [source_card(name, facts, own, hosted).rstrip()]
+    yield "dataset_cards/README.md", ["# Sources", source_index(fixed_facts())]
 
 
 def generated() -> dict[str, str]:
     """Return each generated file's text by its path in the checkout."""
-    pages = {"docs/steps.md": steps_page(), "docs/sources.md": sources_page()}
+    pages = {"docs/steps.md": steps_page(), "docs/sources.md": sources_page(), **dict(cards())}
     files = {name: "\n\n".join([NOTICE, *parts]) + "\n" for name, parts in pages.items()}
     return files | {"docs/recipe.schema.json": json.dumps(recipe_schema(), indent=1) + "\n"}
 

@@ -17,6 +17,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_generated_files_are_current():
     stale = [name for name, text in generated().items() if (ROOT / name).read_text("utf-8") != text]
     assert not stale, "run scripts/generate_docs.py"
+    cards = {f"dataset_cards/{path.name}" for path in (ROOT / "dataset_cards").iterdir()}
+    assert cards <= generated().keys()
 
 
 @pytest.mark.parametrize("registry", [SOURCES, STEPS, CURATION_STEPS])

@@ -89,6 +89,9 @@ def test_every_version_has_a_pin_and_none_is_withdrawn():
 def test_a_released_version_keeps_its_meaning(version, tmp_path):
     pin = json.loads((PINS / f"{version}.json").read_text(encoding="utf-8"))
     found = meaning(version, tmp_path)
+    # A step may gain a setting, as long as its default leaves the decisions and numbers alone.
+    for step, pinned in zip(found["exact"]["steps"], pin["exact"]["steps"], strict=False):
+        step["settings"] = {key: step["settings"].get(key) for key in pinned["settings"]}
     assert found["exact"] == pin["exact"], REMEDY
     assert found["numbers"] == pytest.approx(pin["numbers"], rel=1e-3, abs=2e-3), REMEDY
 

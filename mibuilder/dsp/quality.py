@@ -5,7 +5,7 @@ import numpy as np
 from mibuilder.core.arrays import Indices, Mask, Matrix, Samples
 
 _RHYTHM_BAND = (7.0, 30.0)
-_RHYTHM_HALF_WIDTH = 2.0
+_RHYTHM_HALF_WIDTH = 3.0
 _RHYTHM_SHARE = 0.8
 
 
@@ -42,8 +42,10 @@ def spread_and_agreement(signal: Samples) -> tuple[Matrix, Matrix]:
     return norms / np.sqrt(signal.shape[-1]), correlations.max(axis=-1)
 
 
-def is_rhythm(power: Matrix, frequencies: Matrix) -> bool:
-    """Say whether a spectrum is one narrow peak in the mu or beta band."""
+def is_rhythm(signal: Samples, rate: float) -> bool:
+    """Say whether (trials, samples) of one channel are mostly a narrow mu or beta peak."""
+    power = (np.abs(np.fft.rfft(signal)[:, 1:]) ** 2).sum(axis=0)
+    frequencies = np.fft.rfftfreq(signal.shape[-1], 1 / rate)[1:]
     peak = frequencies[np.argmax(power)]
     near = np.abs(frequencies - peak) <= _RHYTHM_HALF_WIDTH
     in_band = _RHYTHM_BAND[0] <= peak <= _RHYTHM_BAND[1]

@@ -35,6 +35,19 @@ class Cropped:
 
 
 @dataclass(frozen=True)
+class Scaled:
+    signal: Signal
+    factor: float
+
+    @property
+    def samples(self) -> int:
+        return self.signal.samples
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.signal.read(start, stop) * np.float32(self.factor)
+
+
+@dataclass(frozen=True)
 class Filtered:
     signal: Signal
     kernel: Matrix

@@ -1,7 +1,6 @@
 """Running the steps over a unit's recordings, as a stream of batches."""
 
 import gc
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +16,10 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry
 from mibuilder.sources.expectations import check_recording, check_trials
+from mibuilder.sources.reading import in_unit
 from mibuilder.steps.base import CutStep, GroupStep, RecordingStep, Step, TrialStep
+
+_LARGE_BYTES = 2**24  # below this, collecting takes longer than reading
 
 
 def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
@@ -43,10 +45,13 @@ def _entry_trials(
     read: dict[Origin, list[Row]],
     log: DecisionLog,
 ) -> Iterator[Trials]:
+    recorded = len(log.decisions), len(read)
     for recording in _recordings(unit, entry, log):
         yield from _cut(recording, before, cutter, read, log)
         del recording  # or it would stay in memory while the next one is read
-    if "mne" in sys.modules:
+    if recorded == (len(log.decisions), len(read)):
+        log.note("recording", unit.source.origin(entry), "dropped", "empty", "it holds no run")
+    if sum(unit.paths[file].stat().st_size for file in entry.files) > _LARGE_BYTES:
         gc.collect()  # a Raw refers to itself, so nothing else frees its samples in time
 
 
@@ -58,7 +63,7 @@ def _recordings(unit: Unit, entry: Entry, log: DecisionLog) -> Iterator[Recordin
             check_recording(recording, entry, source.facts, log)
             found.update(cue.label for cue in recording.cues)
             cues = tuple(replace(cue, chosen=cue.label in unit.classes) for cue in recording.cues)
-            yield replace(recording, cues=cues)
+            yield replace(in_unit(recording, source.unit), cues=cues)
             del recording
     except BrokenRecording as fault:
         log.note("recording", source.origin(entry), "dropped", fault.reason, fault.detail)

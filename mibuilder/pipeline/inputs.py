@@ -25,6 +25,10 @@ class Inputs(NamedTuple):
 
 def download_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Plan:
     """Fetch what is missing, and plan again: a host's index may have shown what there is."""
+    for placed in plan.recipe.sources:
+        with placed.blaming() as source:
+            if own := next((d for d in plan.downloads if d.source is source), None):
+                own.source.check_download()
     tried: set[Path] = set()
     while plan.downloads:
         wanted = {d.copy.home / file: d for d in plan.downloads for file in d.files}

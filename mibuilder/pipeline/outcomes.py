@@ -16,6 +16,8 @@ def refuse_empty(counts: Counts) -> None:
             f"Nothing is kept: curation's `{loss.step}` excludes {counted(loss.count, 'row')} "
             f"({loss.reason}). Loosen that step, or build with --set curation=none."
         )
+    if not _dropped_recordings(counts):
+        raise InputError("Nothing is kept: there is no recording to read. Choose other subjects.")
     worst = max(_dropped_recordings(counts), key=lambda outcome: outcome.count)
     raise InputError(
         f"Nothing is kept. The commonest reason is {worst.reason}, for {worst.count:,} of "

@@ -165,8 +165,6 @@ def _missing(
     if not lacking:
         return []
     if copy.may_download and isinstance(source, HostedSource):
-        with survey.placed.blaming():
-            source.check_download()
         parcels = defaultdict(list)
         for file in lacking:
             parcels[source.parcel(file)].append(file)

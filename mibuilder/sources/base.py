@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Named
@@ -15,6 +15,7 @@ from mibuilder.core.registry import Registry
 from mibuilder.core.subjects import Names
 from mibuilder.sources.facts import Facts
 from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.units import Unit
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,15 @@ class Source(Named):
     subjects: Names | None = Field(
         None, min_length=1, description="The subjects to build, such as `1-16,42`; all by default."
     )
+    unit: Unit | None = Field(
+        None,
+        description="The unit of the numbers read, if a build finds them implausible as they are.",
+    )
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _micro_sign(cls, unit: object) -> object:
+        return "uV" if unit in ("\u00b5V", "\u03bcV") else unit
 
     @property
     @abstractmethod

@@ -37,16 +37,23 @@ def walk(root: Path) -> Iterator[tuple[str, set[str]]]:
     Links are followed, but never in a circle. Hidden files are left out, and a recording that is
     a folder counts as a file.
     """
-    pending = [("", frozenset({os.path.realpath(root)}))]
+    pending: list[tuple[str, tuple[str, ...]]] = [("", (os.path.realpath(root),))]
     while pending:
         folder, above = pending.pop()
         names = set()
-        with os.scandir(root / folder) as items:
+        with os.scandir(f"{root}/{folder}") as items:
             for item in items:
                 if item.name.startswith("."):
                     continue
                 if not item.is_dir() or item.name.lower().endswith(FOLDER_FORMATS):
                     names.add(item.name)
-                elif (real := os.path.realpath(item)) not in above:
-                    pending.append((f"{folder}{item.name}/", above | {real}))
+                    continue
+                # Resolving only links saves seconds on a corpus of 70,000 folders.
+                real = (
+                    os.path.realpath(item)
+                    if item.is_symlink()
+                    else f"{above[-1]}{os.sep}{item.name}"
+                )
+                if real not in above:
+                    pending.append((f"{folder}{item.name}/", (*above, real)))
         yield folder, names

@@ -9,8 +9,10 @@ import numpy as np
 from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Origin, Recording
+from mibuilder.dsp.signals import Scaled
 from mibuilder.sources.electrodes import Verdict, identify_all
 from mibuilder.sources.formats.native import Event, NativeFile, without_spans
+from mibuilder.sources.units import MICROVOLTS
 
 _JOINS = ("boundary", "bad boundary", "edge boundary", "new segment")
 _GAPS = ("bad_acq_skip",)
@@ -82,6 +84,15 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
         if event.code.casefold().startswith("bad") and _kind(event) not in (*_JOINS, *_GAPS)
     ]
     return replace(recording, cues=tuple(_marked(cue, marks) for cue in cues))
+
+
+def in_unit(recording: Recording, unit: str | None) -> Recording:
+    """Take the recording's numbers to be in the user's `unit`, unless its reader already has."""
+    if unit not in MICROVOLTS or unit == recording.stored_unit:
+        return recording
+    factor = MICROVOLTS[unit] / MICROVOLTS[recording.stored_unit]
+    pieces = tuple(replace(p, signal=Scaled(p.signal, factor)) for p in recording.pieces)
+    return replace(recording, pieces=pieces, stored_unit=unit)
 
 
 def split_at(recording: Recording, joins: Iterable[float]) -> Recording:

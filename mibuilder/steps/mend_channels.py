@@ -120,9 +120,5 @@ def _median_of_live(spread: Matrix) -> float:
 
 
 def _holds_a_rhythm(group: Iterable[Trials], channel: int) -> bool:
-    first = next(iter(group))
-    frequencies = np.fft.rfftfreq(first.signal.shape[-1], 1 / first.rate)[1:]
-    power = np.zeros(len(frequencies))
-    for trials in group:
-        power += (np.abs(np.fft.rfft(trials.signal[:, channel])[:, 1:]) ** 2).sum(axis=0)
-    return is_rhythm(power, frequencies.astype(np.float64))
+    signal = np.concatenate([trials.signal[:, channel].copy() for trials in group])
+    return is_rhythm(signal, next(iter(group)).rate)

@@ -7,9 +7,11 @@ from pydantic import Field, PositiveFloat
 from mibuilder.core.arrays import Matrix
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Trials
+from mibuilder.dsp.quality import is_rhythm
 from mibuilder.steps.base import GroupStep, Scope
 
 _QUIET_ALLOWANCE = 2
+_LARGEST_RHYTHM = 250.0  # microvolts, peak to peak
 
 
 class RejectAmplitude(GroupStep):
@@ -17,8 +19,9 @@ class RejectAmplitude(GroupStep):
 
     A trial's size is the largest peak-to-peak amplitude among its measured channels. So that one
     loud channel cannot hide a pop on the others, a quiet channel is judged against twice its own
-    median instead, or twice the median channel's if that is more. Put this step after the filter:
-    drift makes every raw trial large.
+    median instead, or twice the median channel's if that is more. A burst of mu or beta rhythm
+    under 250 µV is EEG, however quiet the rest, and stays. Put this step after the filter: drift
+    makes every raw trial large.
     """
 
     name = "reject_amplitude"
@@ -40,9 +43,12 @@ class RejectAmplitude(GroupStep):
             limits = np.minimum((self.factor or np.inf) * typical, self.limit or np.inf)
             log.score("peak_to_peak", trials.rows, size.max(axis=1))
             log.score("amplitude_ratio", trials.rows, (size / typical).max(axis=1))
-            too_large = (size > limits).any(axis=1)
+            over = size > limits
+            for i, c in np.argwhere(over & (size <= min(_LARGEST_RHYTHM, self.limit or np.inf))):
+                over[i, c] = not is_rhythm(trials.signal[i : i + 1, c], trials.rate)
+            too_large = over.any(axis=1)
             for i in np.flatnonzero(too_large):
-                worst = np.argmax(size[i] / limits)
+                worst = np.argmax(over[i] * size[i] / limits)
                 detail = f"peak to peak in µV at {trials.channels[worst]}"
                 log.drop_row(
                     trials.rows[i],

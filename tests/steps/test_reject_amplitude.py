@@ -73,3 +73,13 @@ def test_real_trials_stay_and_planted_faults_go(real_data, subject):
     trials.signal[4] *= 10
     trials.signal[20, c3, 300] += 15 * np.median(np.ptp(trials.signal[:, c3], axis=-1))
     assert {"4", "20"} <= run_step(RejectAmplitude(), trials)[1].dropped.keys()
+
+
+@pytest.mark.parametrize(
+    ("hertz", "microvolts", "stays"), [(10, 50, True), (10, 500, False), (45, 50, False)]
+)
+def test_a_burst_of_rhythm_stays_unless_no_brain_gives_it(hertz, microvolts, stays):
+    signal = scalp_signal() / 10
+    signal[3, 5, 50:150] += microvolts * np.sin(2 * np.pi * hertz * np.arange(100) / 100)
+    _, log = run_step(RejectAmplitude(), make_trials(signal))
+    assert drop_reasons(log) == ({} if stays else {"3": "amplitude"})

@@ -111,7 +111,7 @@ def _own_requests(view: Path, network: Network | None) -> Iterator[None]:
     """Decide on TLS and the host, and keep each index for the calls that have no network."""
     from unittest.mock import patch
 
-    import pooch  # type: ignore[import-untyped]
+    import pooch
     import requests
 
     send, stream = requests.Session.request, pooch.core.stream_download

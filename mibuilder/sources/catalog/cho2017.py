@@ -77,7 +77,7 @@ class Cho2017(HostedSource):
 
     name = "cho2017"
 
-    unit: Literal["uV", "counts"] = Field(
+    unit: Literal["V", "mV", "uV", "nV", "counts"] = Field(  # type: ignore[assignment]
         "uV",
         description="What the files' numbers are taken for: microvolts, as in MOABB, or the "
         "amplifier's `counts` of 1/32 µV.",

@@ -18,7 +18,6 @@ from mibuilder.sources.formats.opening import companions, open_file
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.pattern import compile_pattern, walk
 from mibuilder.sources.reading import labelled_cues, scalp_rate, to_recording, with_cues
-from mibuilder.sources.units import Unit
 
 
 class Files(Source):
@@ -40,9 +39,6 @@ class Files(Source):
     )
     mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
-    unit: Unit | None = Field(
-        None, description="The unit of the files' numbers, where their headers are wrong."
-    )
     license: str = Field("unknown", description="A Hub licence id, such as `cc-by-4.0`.")
     citation: str = Field("", description="How to credit the recordings on the card.")
     alias: str = Field(
@@ -62,11 +58,6 @@ class Files(Source):
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*", alias):
             raise ValueError("it becomes part of file names. Use letters, digits, - and _")
         return alias
-
-    @field_validator("unit", mode="before")
-    @classmethod
-    def _micro_sign(cls, unit: object) -> object:
-        return "uV" if unit in ("\u00b5V", "\u03bcV") else unit
 
     @model_validator(mode="after")
     def _names_are_not_misspelt(self) -> Self:

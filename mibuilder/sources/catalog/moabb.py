@@ -31,7 +31,6 @@ from mibuilder.sources.formats.via_mne import MneFile, blaming_the_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import to_recording, with_cues
-from mibuilder.sources.units import Unit
 from mibuilder.sources.via_moabb import parsing
 
 _SHARED_PEOPLE = ("dreyer2023", "guttmannflury2025")
@@ -43,9 +42,6 @@ class Moabb(HostedSource):
     name = "moabb"
     dataset: str = Field(description="The name of MOABB's class, such as `Dreyer2023`.")
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
-    unit: Unit | None = Field(
-        None, description="The unit of the numbers that MOABB gives, where they are not volts."
-    )
 
     _copy: LocalCopy | None = None
     """Kept from `listing`, since a loader also opens files that `data_path` does not name."""

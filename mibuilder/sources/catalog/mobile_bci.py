@@ -21,7 +21,6 @@ from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
-from mibuilder.sources.units import Unit
 
 
 class _Task(NamedTuple):
@@ -119,9 +118,6 @@ class MobileBci(HostedSource):
         None,
         description="The version, by its rate in Hz: 100 (cleaned, with inertial sensors) or 500 "
         "(raw). By default the one that most of the local copy has, and else 100.",
-    )
-    unit: Unit | None = Field(
-        None, description="The unit of the files' numbers, where their headers are wrong."
     )
 
     @field_validator("rate")

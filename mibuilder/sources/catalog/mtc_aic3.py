@@ -88,7 +88,7 @@ _FACTS = Facts(
         "Of the eight electrodes only C3, Cz and C4 lie over the motor cortex, so a larger "
         "template is nearly all interpolated.",
         "The recipe's list of bad sessions is Team Imitation's, and was made for motor imagery. "
-        "With `task: ssvep`, set `curation: none` and a band that passes 7 Hz.",
+        "For `task: ssvep` there is the recipe `mtc-aic3-ssvep`.",
     ),
     mended=(
         "Each channel's median over its file, about 300,000, is subtracted so that float32 keeps "

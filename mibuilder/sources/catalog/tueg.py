@@ -1,11 +1,8 @@
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-
-from pydantic import Field
 
 from mibuilder.core.errors import SettingError
 from mibuilder.core.log import DecisionLog
@@ -16,8 +13,8 @@ from mibuilder.sources.facts import Citation, Facts
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.pattern import walk
 from mibuilder.sources.reading import to_recording
-from mibuilder.sources.units import Unit
 
 _ACCESS = (
     "To get access, send the signed form from the corpus's page to help@nedcdata.org and register "
@@ -69,9 +66,6 @@ class Tueg(Source):
     """Temple University Hospital's unlabelled clinical EEG, from your own copy."""
 
     name = "tueg"
-    unit: Unit | None = Field(
-        None, description="The unit of the files' numbers, where their headers are wrong."
-    )
 
     @property
     def facts(self) -> Facts:
@@ -83,7 +77,7 @@ class Tueg(Source):
         # The copy may begin below a patient's folder, whose name is then part of its own path.
         above = self.path.resolve().as_posix() + "/"
         entries, files = [], 0
-        for folder, names in _folders(str(self.path), "", (os.path.realpath(self.path),)):
+        for folder, names in walk(self.path):
             files += len(names)
             if place := _MONTAGE_FOLDER.search(above + folder):
                 patient, session, number = place.groups()
@@ -112,21 +106,6 @@ class Tueg(Source):
 def _names_no_unit(file: NativeFile) -> bool:
     """Readers take a missing unit for volts. True volts then fail the check of amplitudes."""
     return {channel.unit for channel in file.channels if identify(channel.label).name} == {"V"}
-
-
-def _folders(path: str, folder: str, linked: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
-    """Yield each folder that has files. Only links are resolved: there are 70,000 folders."""
-    with os.scandir(path) as scan:
-        items = [item for item in scan if not item.name.startswith(".")]
-    if names := [item.name for item in items if not item.is_dir()]:
-        yield folder, names
-    for item in filter(os.DirEntry.is_dir, items):
-        if not item.is_symlink():
-            yield from _folders(item.path, f"{folder}{item.name}/", linked)
-            continue
-        real = os.path.realpath(item)
-        if real not in linked and not Path(path).resolve().is_relative_to(real):
-            yield from _folders(item.path, f"{folder}{item.name}/", (*linked, real))
 
 
 def _told_apart(entries: list[Entry]) -> list[Entry]:

@@ -128,7 +128,9 @@ def _units(raw: Any) -> list[str]:
         return ["uV"] * len(raw.ch_names)
     if kind in ("RawEDF", "RawBDF", "RawGDF"):
         by_scale = {round(np.log10(scale)) - 6: unit for unit, scale in MICROVOLTS.items()}
-        scales = np.asarray(raw._raw_extras[0]["units"], dtype=float)[raw._read_picks[0]]
+        stored = raw._raw_extras[0]["units"]
+        # A channel added after reading is in none of the file's units.
+        scales = [stored[pick] if pick < len(stored) else 1 for pick in raw._read_picks[0]]
         return [by_scale.get(round(np.log10(scale)), "V") if scale else "V" for scale in scales]
     declared = raw._orig_units if kind == "RawBrainVision" else {}
     return [parse_unit(declared.get(label, "")) or "V" for label in raw.ch_names]
