@@ -81,6 +81,11 @@ class DecisionLog:
                 threshold=threshold,
             )
 
+    def flag_recording_once(self, origin: Origin, reason: str, detail: str) -> None:
+        if (key := (self.step, origin, "", reason)) not in self._noted:
+            self._noted.add(key)
+            self.note("recording", origin, "flagged", reason, detail)
+
     def flag_row(self, row: Row, reason: str, detail: str = "") -> None:
         self.note(row.level, row.origin, "flagged", reason, detail, id=row.id)
 

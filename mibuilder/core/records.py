@@ -1,9 +1,9 @@
 """What flows through a build: recordings, then trials, and the decisions made about them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Piece:
 
     start: float
     signal: Signal
+    measured: Mask | None = None
+    """False for each channel that a step has removed; None while none has looked."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,8 @@ class Trials:
     """The duration that was asked for, before any rate rounded it to samples."""
     mains: float | None = None
     marked_bad: frozenset[str] = frozenset()
+    memo: dict[str, dict[Hashable, Any]] = field(default_factory=dict, init=False, repr=False)
+    """What steps have computed from each row's signal. A changed copy starts without it."""
 
     def __len__(self) -> int:
         return len(self.rows)

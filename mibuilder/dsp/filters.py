@@ -24,6 +24,16 @@ def band_kernel(rate: float, low: float | None, high: float | None) -> Matrix:
     return np.pad(passed, (size - len(passed)) // 2) - np.pad(removed, (size - len(removed)) // 2)
 
 
+@lru_cache(maxsize=8)
+def notch_kernel(rate: float, hertz: float) -> Matrix:
+    """Return the kernel of MNE's default notch: 1/200 of its frequency wide, with 0.5 Hz flanks."""
+    flank = 0.5
+    reach = hertz / 400 + flank / 2
+    kernel = _lowpass(rate, hertz - reach, flank) - _lowpass(rate, hertz + reach, flank)
+    kernel[len(kernel) // 2] += 1
+    return kernel
+
+
 def _lowpass(rate: float, cutoff: float, width: float) -> Matrix:
     size = round(_HAMMING_LENGTH * rate / width) | 1
     kernel = np.sinc(2 * cutoff / rate * (np.arange(size) - size // 2)) * np.hamming(size)
@@ -43,6 +53,29 @@ def convolve_valid(signal: Samples, kernel: Matrix) -> Samples:
     spectrum *= np.fft.rfft(kernel, size).astype(np.complex64)
     filtered = np.fft.irfft(spectrum, size, norm="ortho")[..., len(kernel) - 1 : samples]
     return np.asarray(filtered + offset * np.float32(kernel.sum()), dtype=np.float32)
+
+
+def filter_whole(signal: Samples, *kernels: Matrix) -> list[Samples]:
+    """Filter all of (channels, samples) with each kernel, from one transform.
+
+    The kernels must block zero hertz. Past its ends the signal goes on by odd reflection.
+    """
+    samples, reach = signal.shape[1], max(map(len, kernels)) // 2
+    size = fast_length(samples + 2 * reach)
+    centred = signal - signal.mean(axis=1, keepdims=True)
+    padding = ((0, 0), (reach, size - samples - reach))
+    spectrum = np.fft.rfft(np.pad(centred, padding, "reflect", reflect_type="odd"), norm="ortho")
+    gains = (_gain(kernel.tobytes(), size) for kernel in kernels)
+    wholes: list[np.ndarray] = [np.fft.irfft(spectrum * gain, size, norm="ortho") for gain in gains]
+    return [whole[:, reach : reach + samples] for whole in wholes]
+
+
+@lru_cache(maxsize=16)
+def _gain(kernel: bytes, size: int) -> Samples:
+    """Return a symmetric kernel's spectrum without its delay, which leaves it real."""
+    taps = np.frombuffer(kernel)
+    centred = np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2))
+    return np.asarray(np.fft.rfft(centred).real, dtype=np.float32)
 
 
 @lru_cache(maxsize=1024)

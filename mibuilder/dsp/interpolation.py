@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mibuilder.core.arrays import Mask, Matrix
+from mibuilder.core.arrays import Indices, Mask, Matrix
 
 _STIFFNESS = 4
 _LEGENDRE_TERMS = 50
@@ -19,12 +19,22 @@ def spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
     After "Spherical splines for scalp potential and current density mapping" by Perrin, Pernier,
     Bertrand and Echallier.
     """
-    count = len(known)
-    system = np.ones((count + 1, count + 1))
-    system[:count, :count] = _green(known @ known.T) + _SMOOTHING * np.eye(count)
-    system[count, count] = 0
-    targets = np.vstack([_green(known @ wanted.T), np.ones(len(wanted))])
-    return np.asarray(np.linalg.solve(system, targets)[:count].T, dtype=np.float64)
+    return _solve_splines(_green(known @ known.T), _green(known @ wanted.T))
+
+
+def subset_spline_weights(positions: Matrix, subsets: Indices) -> Matrix:
+    """Return (subsets, electrodes, subset's size) weights that estimate all from each subset."""
+    green = _green(positions @ positions.T)
+    return _solve_splines(green[subsets[:, :, None], subsets[:, None, :]], green[subsets])
+
+
+def _solve_splines(among: Matrix, towards: Matrix) -> Matrix:
+    count = among.shape[-1]
+    system = np.ones((*among.shape[:-2], count + 1, count + 1))
+    system[..., :count, :count] = among + _SMOOTHING * np.eye(count)
+    system[..., count, count] = 0
+    targets = np.concatenate([towards, np.ones_like(towards[..., :1, :])], axis=-2)
+    return np.asarray(np.linalg.solve(system, targets)[..., :count, :].swapaxes(-1, -2), np.float64)
 
 
 def _green(cosines: Matrix) -> Matrix:

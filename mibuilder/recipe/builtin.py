@@ -35,10 +35,20 @@ def expand_steps(node: Node, stage: str) -> None:
     node.value = steps
 
 
+def keep_applicable(steps: Node, labelled: bool) -> None:
+    """Leave out the steps that a version has only for the other kind of source."""
+    if isinstance(steps.value, list):
+        other = "unlabelled" if labelled else "labelled"
+        steps.value = [step for step in steps.value if step.when != other]
+
+
 def _named_steps(item: Node, stage: str) -> list[Node]:
     name, known = str(item.value), built_in(stage)
     if name not in known:
         raise item.error(f"there is no {stage} '{name}'. {suggest(name, known)}")
     steps = read_yaml(known[name], f"{stage} {name}")
+    for step in steps.value if isinstance(steps.value, list) else []:
+        if isinstance(step.value, dict) and "when" in step.value:
+            step.when = str(step.value.pop("when").value)
     expand_steps(steps, stage)
     return steps.value if isinstance(steps.value, list) else []

@@ -11,7 +11,7 @@ from mibuilder.core.errors import InputError, suggest
 from mibuilder.core.options import Engine, Named
 from mibuilder.core.registry import Registry
 from mibuilder.curation.base import CURATION_STEPS
-from mibuilder.recipe.builtin import built_in, expand_steps
+from mibuilder.recipe.builtin import built_in, expand_steps, keep_applicable
 from mibuilder.recipe.model import Cleaning, Header, Recipe
 from mibuilder.recipe.nodes import Node, read_yaml
 from mibuilder.recipe.overrides import override, parse_override
@@ -58,9 +58,11 @@ def load_recipe(
     if splits.value is not None and splits.is_none:
         splits = Node({"validation": Node("0", splits.place), "test": Node("0", splits.place)}, "")
 
+    sources = _distinct([_source(node, path.parent, engine) for node in source_nodes])
+    keep_applicable(sections["cleaning"], all(placed.item.facts.labels for placed in sources))
     loaded = Recipe(
         header.item,
-        _distinct([_source(node, path.parent, engine) for node in source_nodes]),
+        sources,
         Cleaning(_steps(sections["cleaning"], "cleaning", STEPS, engine)),
         _steps(sections["curation"], "curation", CURATION_STEPS, engine),
         validated(Splits, splits, "splits"),

@@ -25,6 +25,8 @@ _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: str
+    when: str = ""
+    """For a step of a shipped version: `labelled` or `unlabelled`, if only such sources get it."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):

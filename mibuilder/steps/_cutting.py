@@ -46,6 +46,7 @@ def cut_rows(
             detail = f"there is no unbroken signal from {begins:.3f} to {begins + seconds:.3f} s"
             log.drop_row(row, "incomplete", detail)
 
+    every = np.ones(len(recording.channels), dtype=bool)
     size = max(1, _BATCH_VALUES // (samples * len(recording.channels)))
     for batch in (spans[i : i + size] for i in range(0, len(spans), size)):
         signal = np.empty((len(batch), len(recording.channels), samples), dtype=np.float32)
@@ -59,7 +60,9 @@ def cut_rows(
         yield Trials(
             rows=tuple(span.row for span in batch),
             signal=signal,
-            measured=np.ones(signal.shape[:2], dtype=bool),
+            measured=np.array(
+                [every if s.piece.measured is None else s.piece.measured for s in batch]
+            ),
             channels=recording.channels,
             positions=recording.positions,
             rate=recording.rate,

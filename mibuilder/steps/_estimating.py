@@ -8,14 +8,15 @@ import numpy as np
 from mibuilder.core.arrays import Matrix, Samples
 from mibuilder.core.options import Engine
 from mibuilder.dsp.interpolation import distance_weights, spline_is_supported, spline_weights
+from mibuilder.steps._mne import as_info
 
-Method = Literal["auto", "spline", "distance"]
+Method = Literal["auto", "spline", "distance", "minimum_norm", "zero"]
 METHOD_HELP = (
-    "`spline` for spherical splines, `distance` for weights of 1 / distance; `auto` takes the "
-    "spline for each electrode that the cap supports."
+    "`spline` for spherical splines, `distance` for weights of 1 / distance, `minimum_norm` for "
+    "MNE's field mapping, `zero` to leave them empty; `auto` takes the spline for each "
+    "electrode that the cap supports."
 )
 MIN_MEASURED = 3
-_HEAD_RADIUS = 0.095
 
 
 def estimating_weights(
@@ -30,25 +31,27 @@ def _weights(
     known_bytes: bytes, wanted_bytes: bytes, method: Method, engine: Engine
 ) -> tuple[Samples, list[str]]:
     known, wanted = (np.frombuffer(data).reshape(-1, 3) for data in (known_bytes, wanted_bytes))
+    if method == "zero":
+        return np.zeros((len(wanted), len(known)), dtype=np.float32), [method] * len(wanted)
+    if method == "minimum_norm":
+        return _mne_weights(known, wanted, "MNE").astype(np.float32), [method] * len(wanted)
     weights = distance_weights(known, wanted)
     by_spline = np.zeros(len(wanted), dtype=bool)
     if method != "distance":
-        spline = (spline_weights if engine == "fast" else _mne_spline_weights)(known, wanted)
+        spline = (spline_weights if engine == "fast" else _mne_weights)(known, wanted)
         by_spline = spline_is_supported(spline) | (method == "spline")
         weights[by_spline] = spline[by_spline]
     return weights.astype(np.float32), ["spline" if one else "distance" for one in by_spline]
 
 
-def _mne_spline_weights(known: Matrix, wanted: Matrix) -> Matrix:
+def _mne_weights(known: Matrix, wanted: Matrix, method: str = "spline") -> Matrix:
     import mne
 
-    points = np.vstack([known, wanted]) * _HEAD_RADIUS
+    points = np.vstack([known, wanted])
     names = [str(i) for i in range(len(points))]
-    info = mne.create_info(names, 1.0, "eeg")
-    places = dict(zip(names, points, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    info = as_info(names, points, 1.0)
     info["bads"] = names[len(known) :]
     # Interpolation is linear, so one impulse on each known electrode reads the weights out.
     impulses = mne.io.RawArray(np.eye(len(points), len(known)), info, verbose="error")
-    impulses.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
+    impulses.interpolate_bads(origin=(0.0, 0.0, 0.0), method={"eeg": method}, verbose="error")
     return np.asarray(impulses.get_data()[len(known) :])

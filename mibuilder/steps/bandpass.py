@@ -1,11 +1,12 @@
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mibuilder.core.errors import SettingError
+from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Layout
-from mibuilder.core.records import Signal
+from mibuilder.core.records import Origin, Signal
 from mibuilder.dsp.filters import band_kernel
 from mibuilder.dsp.signals import Filtered, InMemory, read_all
 from mibuilder.steps.base import SignalStep
@@ -21,6 +22,9 @@ class Bandpass(SignalStep):
     name = "bandpass"
     low: float | None = Field(None, ge=0.01, description="Lower edge in Hz; omit for a low-pass.")
     high: float | None = Field(None, ge=0.01, description="Upper edge in Hz; omit for a high-pass.")
+    above_nyquist: Literal["refuse", "skip"] = Field(
+        "refuse", description="`skip` leaves out an edge that the rate cannot hold, and records it."
+    )
 
     @model_validator(mode="after")
     def _is_a_band(self) -> Self:
@@ -36,7 +40,7 @@ class Bandpass(SignalStep):
     def plan(self, layout: Layout) -> Layout:
         layout = super().plan(layout)
         for key, edge in (("high", self.high), ("low", self.low)):
-            if edge and layout.rate and edge >= layout.rate / 2:
+            if self.above_nyquist == "refuse" and edge and layout.rate and edge >= layout.rate / 2:
                 raise SettingError(
                     key,
                     f"is {edge:g} Hz, but {layout.sampling}. "
@@ -44,11 +48,17 @@ class Bandpass(SignalStep):
                 )
         return layout
 
+    def prepare(self, origin: Origin, rate: float, log: DecisionLog) -> None:
+        if skipped := [edge for edge in (self.low, self.high) if edge and edge >= rate / 2]:
+            detail = f"at {rate:g} Hz there is no {skipped[0]:g} Hz to cut at"
+            log.flag_recording_once(origin, "edge_skipped", detail)
+
     def transform(self, signal: Signal, rate: float) -> Signal:
+        low, high = (edge if edge and edge < rate / 2 else None for edge in (self.low, self.high))
         if self.engine == "fast":
-            return Filtered(signal, band_kernel(rate, self.low, self.high))
+            return Filtered(signal, band_kernel(rate, low, high))
         from mne.filter import filter_data
 
         values = read_all(signal).astype(np.float64)
-        filtered = filter_data(values, rate, self.low, self.high, verbose="error")
+        filtered = filter_data(values, rate, low, high, verbose="error")
         return InMemory(filtered.astype(np.float32))

@@ -10,7 +10,7 @@ import numpy as np
 from mibuilder.core.errors import SettingError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Kind, Layout, Named
-from mibuilder.core.records import Piece, Recording, Row, Signal, Trials
+from mibuilder.core.records import Origin, Recording, Row, Signal, Trials
 from mibuilder.core.registry import Registry
 from mibuilder.dsp.signals import InMemory, read_all
 
@@ -26,6 +26,9 @@ class Step(Named):
     def scope(self) -> Scope:
         """The recordings that this step must see together."""
         return "recording"
+
+    def load(self) -> None:
+        """Import the slow libraries that this step needs, before the workers start."""
 
     def plan(self, layout: Layout) -> Layout:
         """Return what the step makes of such data, or raise SettingError if it cannot work."""
@@ -68,15 +71,20 @@ class SignalStep(RecordingStep, TrialStep):
     @abstractmethod
     def transform(self, signal: Signal, rate: float) -> Signal: ...
 
+    def prepare(self, origin: Origin, rate: float, log: DecisionLog) -> None:
+        """Record whatever this rate changes about the step."""
+
     def rate_after(self, rate: float) -> float:
         return rate
 
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
         rate = recording.rate
-        pieces = tuple(Piece(p.start, self.transform(p.signal, rate)) for p in recording.pieces)
+        self.prepare(recording.origin, rate, log)
+        pieces = tuple(replace(p, signal=self.transform(p.signal, rate)) for p in recording.pieces)
         return replace(recording, pieces=pieces, rate=self.rate_after(rate))
 
     def apply(self, trials: Trials, log: DecisionLog) -> Trials:
+        self.prepare(trials.origin, trials.rate, log)
         signal = [read_all(self.transform(InMemory(one), trials.rate)) for one in trials.signal]
         return replace(trials, signal=np.stack(signal), rate=self.rate_after(trials.rate))
 

@@ -1,13 +1,14 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from mibuilder.core.errors import some, suggest
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.montage import TEMPLATES, electrode, electrode_positions
 from mibuilder.core.options import Layout
-from mibuilder.core.records import Trials
+from mibuilder.core.records import Row, Trials
 from mibuilder.steps._estimating import METHOD_HELP, MIN_MEASURED, Method, estimating_weights
 from mibuilder.steps.base import TrialStep
 
@@ -17,7 +18,8 @@ _OWN = "source"
 class Channels(TrialStep):
     """Give every trial the same channels in the same order, interpolating those that it lacks.
 
-    Only measured channels are interpolated from, and it takes three of them.
+    Channels that an earlier step removed are interpolated too. Only measured channels are
+    interpolated from, and it takes three of them.
     """
 
     name = "channels"
@@ -54,31 +56,46 @@ class Channels(TrialStep):
         return replace(layout, channels=len(self.wanted)) if self.wanted else layout
 
     def apply(self, trials: Trials, log: DecisionLog) -> Trials:
-        wanted = self.wanted
-        if wanted is None or wanted == trials.channels:
+        wanted = self.wanted or trials.channels
+        if wanted == trials.channels and trials.measured.all():
             return trials
         at = {name: i for i, name in enumerate(trials.channels)}
-        missing = [i for i, name in enumerate(wanted) if name not in at]
-        if missing:
-            count = trials.measured.sum(axis=1)
-            detail = f"only {some(trials.channels)} are there to interpolate the template from"
-            few = count < MIN_MEASURED
-            trials = log.drop(
-                trials, few, "too_few_channels", detail, score=count, threshold=MIN_MEASURED
-            )
         picks = [at.get(name, 0) for name in wanted]
+        absent = np.array([name not in at for name in wanted])
         signal, measured = trials.signal.take(picks, axis=1), trials.measured.take(picks, axis=1)
-        positions = electrode_positions(wanted)
-        measured[:, missing] = False
-        for i, known in enumerate(trials.measured if missing else ()):
+        signal[:, absent], measured[:, absent] = 0, False
+        empty = ~measured
+        empty[empty] = ~signal[empty].any(axis=-1)  # or else it is mended already
+        positions = electrode_positions(wanted) if self.wanted else trials.positions
+
+        # Zeros estimate nothing, so for them one of the template's own channels is enough.
+        usable, fewest = (measured, 1) if self.method == "zero" else (trials.measured, MIN_MEASURED)
+        few = empty.any(axis=1) & (usable.sum(axis=1) < fewest)
+        for i in np.flatnonzero(empty.any(axis=1) & ~few):
+            known = trials.measured[i]
             weights, methods = estimating_weights(
-                trials.positions[known], positions[missing], self.method, self.engine
+                trials.positions[known], positions[empty[i]], self.method, self.engine
             )
-            signal[i, missing] = weights @ trials.signal[i, known]
-            for channel, method in zip(missing, methods, strict=True):
-                log.note_channel_once(
-                    trials.origin, wanted[channel], "interpolated", "missing", f"by {method}"
-                )
-        return replace(
+            signal[i, empty[i]] = weights @ trials.signal[i, known]
+            for channel, method in zip(np.flatnonzero(empty[i]), methods, strict=True):
+                _record(trials.rows[i], wanted[channel], bool(absent[channel]), method, log)
+        if trials.rows[0].level == "window":
+            for name in (name for name in trials.channels if name not in wanted):
+                log.note_channel_once(trials.origin, name, "dropped", "not_in_template")
+        out = replace(
             trials, signal=signal, measured=measured, channels=wanted, positions=positions
         )
+        detail = f"too few of {some(trials.channels)} are good to fill the template from"
+        return log.drop(
+            out, few, "too_few_channels", detail, score=usable.sum(axis=1), threshold=fewest
+        )
+
+
+def _record(row: Row, channel: str, absent: bool, method: str, log: DecisionLog) -> None:
+    reason, detail = "missing" if absent else "bad", f"by {method}"
+    if method == "zero":
+        log.note_channel_once(row.origin, channel, "flagged", "zero_filled", f"it is {reason}")
+    elif absent or row.level == "trial":
+        log.note_channel_once(row.origin, channel, "interpolated", reason, detail)
+    else:
+        log.note("channel", row.origin, "interpolated", reason, detail, id=row.id, item=channel)

@@ -1,0 +1,133 @@
+"""PREP's tests for bad channels, as pyprep computes them, in float32 and all channels at once.
+
+After "The PREP pipeline: standardized preprocessing for large-scale EEG analysis" by
+Bigdely-Shamlo, Mullen, Kothe, Su and Robbins. What each channel gives is measured once, so that
+the tests can be repeated on fewer channels at no cost.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask, Matrix, Samples
+from mibuilder.dsp.filters import band_kernel, filter_whole
+
+Z_LIMIT = 5.0
+CORRELATION_LIMIT = 0.4
+_CORRELATION_QUANTILE = 0.98
+_IQR_TO_SD, _MAD_TO_SD = 0.7413, 1.4826
+_LOW_PASS_ORDER, _DESIGN_POINTS = 100, 512
+_ROUNDING = 1e-6  # of a channel's range: what float32 leaves of a constant after filtering
+
+
+class Finding(NamedTuple):
+    """One test's verdict on each channel."""
+
+    bad: Mask
+    score: Matrix
+    threshold: float | None
+
+
+@dataclass(frozen=True)
+class Measures:
+    flat: Mask
+    amplitude: Matrix
+    noisiness: Matrix
+    """The spread above 50 Hz over that below; zero where the rate is too low to tell."""
+    filtered: Samples
+    """(channels, samples) from 1 to 50 Hz."""
+    correlations: Samples
+    """(seconds, channels, channels), absolute, and zero on the diagonal."""
+
+    def __getitem__(self, keep: Mask) -> "Measures":
+        if keep.all():
+            return self
+        rows = (self.flat, self.amplitude, self.noisiness, self.filtered)
+        return Measures(*(row[keep] for row in rows), self.correlations[:, keep][:, :, keep])  # type: ignore[call-arg,arg-type]
+
+
+def measure(signal: Samples, rate: float) -> Measures:
+    """Measure (channels, samples) microvolts of at least two seconds."""
+    detrended, filtered = filter_whole(signal, *_kernels(rate))
+    ordered = np.sort(detrended)
+    amplitude = _IQR_TO_SD * (quantile(ordered, 0.75) - quantile(ordered, 0.25))
+    silence = _ROUNDING * (ordered[:, -1] - ordered[:, 0]) + 1e-9
+    flat = _deviation(ordered) < silence
+    noisiness = np.zeros(len(signal))
+    if rate > 100:
+        above = np.subtract(detrended, filtered, out=ordered)
+        above.sort()
+        noisiness = _deviation(above) / np.maximum(_deviation(np.sort(filtered)), 1e-30)
+    return Measures(flat, amplitude, noisiness, filtered, _correlations(filtered, rate, silence))
+
+
+def findings(measures: Measures, uncorrelated_share: float) -> dict[str, Finding]:
+    """Judge channels that are not flat against each other."""
+    amplitude, noisiness = measures.amplitude, measures.noisiness
+    ordered = np.sort(amplitude)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = _IQR_TO_SD * (quantile(ordered, 0.75) - quantile(ordered, 0.25))
+        deviation = (amplitude - quantile(ordered, 0.5)) / spread
+        ordered = np.sort(noisiness)
+        noise = (noisiness - quantile(ordered, 0.5)) / (_MAD_TO_SD * _deviation(ordered[None]))
+    noise = noise if noisiness.any() else np.zeros_like(noise)
+    best = quantile(np.sort(measures.correlations), _CORRELATION_QUANTILE)
+    alone = (best < CORRELATION_LIMIT).mean(axis=0)
+    return {
+        "deviation": Finding(~(np.abs(deviation) <= Z_LIMIT), deviation, Z_LIMIT),
+        "uncorrelated": Finding(alone > uncorrelated_share, alone, uncorrelated_share),
+        "high_frequency_noise": Finding(~(noise <= Z_LIMIT), noise, Z_LIMIT),
+    }
+
+
+def quantile(ordered: np.ndarray, share: float) -> Matrix:
+    """Return MATLAB's quantile, which PREP uses, of values sorted along the last axis."""
+    count = ordered.shape[-1]
+    below, part = divmod(min(max(share * count - 0.5, 0), count - 1), 1)
+    low, high = (ordered[..., min(int(below) + i, count - 1)].astype(np.float64) for i in (0, 1))
+    return np.asarray(low + part * (high - low))
+
+
+def _deviation(ordered: np.ndarray) -> Matrix:
+    """Return the median absolute deviation of sorted (channels, samples), without sorting again.
+
+    The k values nearest the median are a run of k, so the k-th distance is that of the best run.
+    """
+    count = ordered.shape[-1]
+    centre = quantile(ordered, 0.5).astype(ordered.dtype)[:, None]
+    reaches = [
+        np.maximum(centre - ordered[:, : count - k], ordered[:, k:] - centre).min(axis=-1)
+        for k in {(count - 1) // 2, count // 2}
+    ]
+    return np.asarray(np.mean(reaches, axis=0), dtype=np.float64)
+
+
+def _correlations(filtered: Samples, rate: float, silence: Matrix) -> Samples:
+    size = int(rate)
+    count = max(1, len(range(1, filtered.shape[1] - size, size)))
+    seconds = filtered[:, : count * size].reshape(len(filtered), count, size).swapaxes(0, 1)
+    seconds = seconds - seconds.mean(axis=-1, keepdims=True)
+    products = seconds @ seconds.swapaxes(1, 2)
+    norms = np.sqrt(np.einsum("scc->sc", products))
+    # A second in which a channel drops out correlates with nothing.
+    scale = np.float32(1) / np.where(norms > silence * np.sqrt(size), norms, np.float32(np.inf))
+    products *= scale[:, :, None] * scale[:, None, :]
+    np.einsum("scc->sc", products)[:] = 0
+    return np.asarray(np.abs(products))
+
+
+@lru_cache(maxsize=8)
+def _kernels(rate: float) -> tuple[Matrix, Matrix]:
+    """Return the 1 Hz high-pass, and that with PREP's low-pass run forwards and backwards."""
+    high_pass = band_kernel(rate, 1.0, None)
+    if rate <= 100:
+        return high_pass, high_pass
+    passes, stops = (round(_DESIGN_POINTS * 2 * hertz / rate) for hertz in (45, 50))
+    points = np.arange(_DESIGN_POINTS + 1)
+    fall = np.clip((points - passes) / max(stops - passes, 1), 0, 1)
+    gain = 1 - fall**2 * (3 - 2 * fall)
+    delay = np.exp(-0.5j * np.pi * _LOW_PASS_ORDER * points / _DESIGN_POINTS)
+    one_way = np.fft.irfft(gain * delay)[: _LOW_PASS_ORDER + 1] * np.hamming(_LOW_PASS_ORDER + 1)
+    return high_pass, np.convolve(high_pass, np.convolve(one_way, one_way[::-1]))

@@ -1,0 +1,21 @@
+from mibuilder.core.blocks import Block, Rejected
+from mibuilder.steps._mne import as_raw
+from mibuilder.steps.block_step import BlockStep
+
+
+class AverageReference(BlockStep):
+    """Subtract the mean of the measured channels from each of them.
+
+    Put it after `bad_channels`, so that a bad one does not spread, and before `channels`.
+    """
+
+    name = "average_reference"
+    takes = ("recordings", "windows", "trials")
+
+    def clean(self, block: Block) -> Block:
+        if len(block.channels) < 2:
+            raise Rejected("too_few_channels", "one channel against its own mean is nothing")
+        if self.engine == "fast":
+            return block.with_signal(block.signal - block.signal.mean(axis=0))
+        raw = as_raw(block).set_eeg_reference("average", verbose="error")
+        return block.with_signal(raw.get_data(units="uV"))

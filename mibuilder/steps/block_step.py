@@ -1,0 +1,125 @@
+"""The kind of step that cleans a window, or a piece of a recording, as a whole."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask, Samples
+from mibuilder.core.blocks import Block, Rejected
+from mibuilder.core.errors import BrokenRecording, SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Kind, Layout
+from mibuilder.core.records import Piece, Recording, Row, Trials
+from mibuilder.dsp.signals import InMemory, read_all
+from mibuilder.steps.base import RecordingStep, TrialStep
+
+
+class BlockStep(RecordingStep, TrialStep):
+    """It sees measured channels only. One that it removes is zero until `channels` fills it in.
+
+    On a recording it holds each unbroken piece in memory, so cut long recordings to windows first.
+    """
+
+    takes: ClassVar[tuple[Kind, ...]] = ("recordings", "windows")
+    needs_microvolts = True
+    needs_mains: ClassVar[bool] = False
+    shortest: ClassVar[float] = 0.0
+    """The seconds that it needs. Shorter windows are refused, and shorter pieces left alone."""
+
+    @abstractmethod
+    def clean(self, block: Block) -> Block:
+        """Return the block cleaned, or raise Rejected."""
+
+    def plan(self, layout: Layout) -> Layout:
+        layout = super().plan(layout)
+        if self.needs_mains and not layout.mains:
+            raise SettingError(
+                "",
+                f"needs the mains frequency, which {layout.about} does not state. "
+                "Add `mains: 50` or `mains: 60` to the source.",
+            )
+        if layout.seconds and layout.seconds < self.shortest:
+            raise SettingError(
+                "",
+                f"needs {self.shortest:g} s of signal, but here it would get {layout.seconds:g} s. "
+                f"Make the {layout.kind} longer, or put it before them.",
+            )
+        return layout
+
+    def apply(self, trials: Trials, log: DecisionLog) -> Trials:
+        kept, blocks = np.ones(len(trials), dtype=bool), {}
+        for i, row in enumerate(trials.rows):
+            block = _block(trials, trials.signal[i], trials.measured[i], row.onset, row, log)
+            try:
+                blocks[row.id] = self._cleaned(replace(block, memo=trials.memo.get(row.id, {})))
+            except Rejected as why:
+                log.drop_row(row, why.reason, why.detail, score=why.score, threshold=why.threshold)
+                kept[i] = False
+        out = trials.select(kept)
+        if blocks:
+            signal, measured = zip(
+                *(_widened(b, out.channels) for b in blocks.values()), strict=True
+            )
+            stacked = np.stack(signal) if len(signal) > 1 else signal[0][None]
+            out = replace(out, signal=stacked, measured=np.stack(measured))
+            out.memo.update({id: block.memo for id, block in blocks.items()})
+        return out
+
+    def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
+        pieces = []
+        for piece in recording.pieces:
+            good = (
+                np.ones(len(recording.channels), bool) if piece.measured is None else piece.measured
+            )
+            block = _block(recording, read_all(piece.signal), good, piece.start, None, log)
+            try:
+                cleaned = self._cleaned(replace(block, motion=recording.motion))
+            except Rejected as why:
+                raise BrokenRecording(why.reason, why.detail) from why
+            signal, measured = _widened(cleaned, recording.channels)
+            pieces.append(Piece(piece.start, InMemory(signal), measured))
+        return replace(recording, pieces=tuple(pieces))
+
+    def _cleaned(self, block: Block) -> Block:
+        if not block.channels:
+            raise Rejected("too_few_channels", "no good channel is left")
+        if block.seconds + 1 / block.rate >= self.shortest:
+            return self.clean(block)
+        block.flag(
+            "step_skipped", f"{block.seconds:.1f} s are too short", block.seconds, self.shortest
+        )
+        return block
+
+
+def _block(
+    of: Trials | Recording,
+    signal: Samples,
+    good: Mask,
+    start: float,
+    row: Row | None,
+    log: DecisionLog,
+) -> Block:
+    whole = Block(
+        signal,
+        of.channels,
+        of.positions,
+        of.rate,
+        of.mains,
+        of.origin,
+        start,
+        row,
+        log,
+        of.marked_bad,
+    )
+    return whole.without(~good)
+
+
+def _widened(block: Block, channels: tuple[str, ...]) -> tuple[Samples, Mask]:
+    measured = np.array([name in block.channels for name in channels])
+    if measured.all():
+        return block.signal, measured
+    signal = np.zeros((len(channels), block.signal.shape[1]), dtype=np.float32)
+    signal[measured] = block.signal
+    return signal, measured

@@ -1,0 +1,41 @@
+from dataclasses import replace
+
+from pydantic import Field
+
+from mibuilder.core.errors import BrokenRecording, SettingError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Layout
+from mibuilder.core.records import Recording
+from mibuilder.dsp.signals import Cropped
+from mibuilder.steps.base import RecordingStep
+
+
+class Crop(RecordingStep):
+    """Keep a recording from its first cue to its last, without the setting up and packing away."""
+
+    name = "crop"
+    before: float = Field(0, ge=0, description="Seconds to keep before the first cue.")
+    after: float = Field(5, ge=0, description="Seconds to keep after the last, for its trial.")
+
+    def plan(self, layout: Layout) -> Layout:
+        layout = super().plan(layout)
+        if not layout.labelled:
+            raise SettingError(
+                "", f"needs cues, but {layout.about} has no labels. Give the source `labels`."
+            )
+        return layout
+
+    def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
+        onsets, rate = [cue.onset for cue in recording.cues], recording.rate
+        begin, end = min(onsets, default=0) - self.before, max(onsets, default=0) + self.after
+        pieces = []
+        for piece in recording.pieces:
+            # A sample to spare on each side, so that rounding after a resampler loses no trial.
+            first = max(0, int((begin - piece.start) * rate) - 1)
+            stop = min(piece.signal.samples, int((end - piece.start) * rate) + 2)
+            if stop > first:
+                signal = Cropped(piece.signal, first, stop - first)
+                pieces.append(replace(piece, start=piece.start + first / rate, signal=signal))
+        if not pieces:
+            raise BrokenRecording("no_cues", "it has no signal where its cues are")
+        return replace(recording, pieces=tuple(pieces))

@@ -1,0 +1,104 @@
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from mibuilder.core.arrays import Mask, Matrix
+from mibuilder.core.blocks import Block, Rejected
+from mibuilder.dsp.filters import band_kernel, filter_whole, notch_kernel
+from mibuilder.dsp.gate import amplitude_shares, coarseness
+from mibuilder.steps._prep import judge_channels
+from mibuilder.steps.block_step import BlockStep
+
+Share = Annotated[float, Field(gt=0, le=1)]
+_UNCORRELATED_SHARE = 0.01
+_FEWEST_VALUES = 100
+_MOST_AT_THE_RAILS = 0.05
+_NOTCH_REACH = 1.0
+
+
+class QualityGate(BlockStep):
+    """Drop windows of poor quality, by SPEED's four measures. It changes no signal.
+
+    A channel counts as bad if PREP's tests without RANSAC say so, if it has under 100 distinct
+    values, or if it is clipped for over 5 % of the time. The other three measures are taken on
+    the good channels, after a notch and a band-pass. A window is kept if all four are below their
+    limits, as in SPEED's code; the sentence in its paper has this the wrong way round.
+    """
+
+    name = "quality_gate"
+    takes = ("windows",)
+    needs_mains = True
+    shortest = 2.0
+    min_channels: int = Field(10, ge=1, description="The fewest channels that a window may have.")
+    bad_ratio: Share = Field(0.8, description="Limit on the share of bad channels.")
+    oha: Share = Field(0.8, description="Limit on the share of samples beyond `oha_microvolts`.")
+    thv: Share = Field(
+        0.5, description="Limit on the share of moments whose spread exceeds `thv_microvolts`."
+    )
+    chv: Share = Field(
+        0.5, description="Limit on the share of channels whose spread exceeds `chv_microvolts`."
+    )
+    oha_microvolts: PositiveFloat = Field(40, description="A large sample.")
+    thv_microvolts: PositiveFloat = Field(40, description="A large spread across channels.")
+    chv_microvolts: PositiveFloat = Field(80, description="A large spread over time.")
+    low: float = Field(
+        0.5,
+        ge=0.01,
+        lt=10,
+        description="The band-pass's lower edge: 1 in the paper, 0.5 in the code.",
+    )
+    high: float = Field(100, ge=10, description="Its upper edge, left out at too low a rate.")
+
+    def clean(self, block: Block) -> Block:
+        count = len(block.channels)
+        if count < self.min_channels:
+            raise Rejected("too_few_channels", f"it has {count} channels", count, self.min_channels)
+        good = ~self._bad_channels(block)
+        limits = self.oha_microvolts, self.thv_microvolts, self.chv_microvolts
+        shares = amplitude_shares(self._filtered(block, good), *limits)
+        for name, share in shares._asdict().items():
+            block.score(name, share)
+        for reason, share, limit, what in (
+            ("high_amplitude", shares.oha, self.oha, "samples are large"),
+            ("high_time_variance", shares.thv, self.thv, "moments vary widely across channels"),
+            ("high_channel_variance", shares.chv, self.chv, "channels vary widely"),
+        ):
+            if share >= limit:
+                raise Rejected(reason, f"{share:.0%} of its {what}", share, limit)
+        return block
+
+    def _bad_channels(self, block: Block) -> Mask:
+        values, at_the_rails = block.once("coarseness", lambda: coarseness(block.signal)).T
+        clipped = (at_the_rails > _MOST_AT_THE_RAILS) & (values > 1)
+        bad = (values < _FEWEST_VALUES) | clipped
+        bad |= judge_channels(block, self.engine, _UNCORRELATED_SHARE).bad
+        block.score("bad_ratio", ratio := float(bad.mean()))
+        if ratio >= self.bad_ratio:
+            reason = "clipped" if clipped.sum() > bad.sum() / 2 else "too_many_bad_channels"
+            raise Rejected(
+                reason, f"{bad.sum()} of {len(bad)} channels are bad", ratio, self.bad_ratio
+            )
+        return np.asarray(bad)
+
+    def _filtered(self, block: Block, good: Mask) -> np.ndarray:
+        nyquist = block.rate / 2
+        mains = block.mains if block.mains and block.mains + _NOTCH_REACH < nyquist else None
+        low, high = (edge if edge < nyquist else None for edge in (self.low, self.high))
+        if self.engine == "fast":
+            kernel = _kernel(block.rate, mains, low, high)
+            whole = block.once((mains, low, high), lambda: filter_whole(block.signal, kernel)[0])
+            return whole if good.all() else whole[good]
+        from mne.filter import filter_data, notch_filter
+
+        signal = block.signal[good].astype(np.float64)
+        if mains:
+            signal = notch_filter(signal, block.rate, mains, verbose="error")
+        return np.asarray(filter_data(signal, block.rate, low, high, verbose="error"))
+
+
+@lru_cache(maxsize=8)
+def _kernel(rate: float, mains: float | None, low: float | None, high: float | None) -> Matrix:
+    band = band_kernel(rate, low, high)
+    return np.convolve(band, notch_kernel(rate, mains)) if mains else band

@@ -1,0 +1,5 @@
+# What SPEED is compared with: the same shapes, with no cleaning at all.
+- resample: {rate: 256}
+- {when: labelled, trials: {start: 0, duration: 5}}
+- {when: unlabelled, windows: {duration: 60}}
+- channels: {template: clinical19, method: zero}
