@@ -1,7 +1,5 @@
 name: ner2015
 version: 1.0.0
-description: Responses to right and wrong letters in a P300 speller, band-passed.
+description: Responses to right and wrong letters in a P300 speller, cleaned by SPEED.
 source: {name: ner2015}
-cleaning:
-  - bandpass: {low: 1, high: 40}
-  - trials: {start: 0, duration: 1.3}
+cleaning: speed-downstream@1

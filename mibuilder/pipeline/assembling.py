@@ -44,6 +44,8 @@ def clean_units(
             if found is None
         ]
         probe_rates([job.unit for job in jobs])
+        if jobs:
+            plan.recipe.cleaning.load()  # once here, for every worker that is forked
         advance = counter(progress, "Cleaning", len(jobs))
         run_tasks(jobs, max(1, min(workers, len(jobs))), advance)
     pairs = zip(keys, cached, strict=True)

@@ -10,7 +10,21 @@ from mibuilder.core.options import Named
 from mibuilder.core.packaged import PACKAGE
 from mibuilder.core.registry import PROVIDERS, Provider
 
-_NUMERICAL = ("numpy", "scipy", "pyarrow", "mne", "pyriemann", "scikit-learn", "moabb")
+_NUMERICAL = (
+    "numpy",
+    "scipy",
+    "pyarrow",
+    "mne",
+    "pyriemann",
+    "scikit-learn",
+    "moabb",
+    "meegkit",
+    "mne-icalabel",
+    "numba",
+    "onnxruntime",
+    "pyprep",
+    "python-picard",
+)
 CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 
 

@@ -33,6 +33,7 @@ class Job:
         folder = self.scratch / f"{self.key}-{os.urandom(4).hex()}"
         folder.mkdir()
         log, shapes, stored = DecisionLog(), list[Shape](), list[Row]()
+        self.unit.cleaning.load()
         try:
             with single_threaded(self.unit.source.engine):
                 batches = _noted(clean(self.unit, log, folder), shapes, stored, folder)

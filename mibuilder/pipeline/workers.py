@@ -26,14 +26,16 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 def single_threaded(engine: Engine) -> AbstractContextManager[Any]:
     """Hold linear algebra to one thread: its rounding depends on how many it uses."""
-    limits: AbstractContextManager[Any] = _thread_pools(engine).limit(limits=1)
+    if engine == "reference":
+        import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
+    pools = _thread_pools(*(name in sys.modules for name in ("scipy.linalg", "sklearn")))
+    limits: AbstractContextManager[Any] = pools.limit(limits=1)
     return limits
 
 
 @cache
-def _thread_pools(engine: Engine) -> Any:
-    if engine == "reference":
-        import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
+def _thread_pools(*loaded: bool) -> Any:
+    """Search for thread pools, which is slow, only when a library that brings one has come."""
     return ThreadpoolController()
 
 

@@ -56,6 +56,10 @@ class Cleaning:
                 layout = step.plan(layout)
         return layout
 
+    def load(self) -> None:
+        for placed in self.steps:
+            placed.item.load()
+
     @property
     def scope(self) -> Scope:
         return max((placed.item.scope for placed in self.steps), key=SCOPES.index)

@@ -113,7 +113,7 @@ def _sources(record: BuildRecord) -> Iterator[str]:
         yield f"## Source: {text(source.title)} ({text(source.name)})"
         yield text(source.summary)
         if source.caveats:
-            yield "\n".join(f"- {text(caveat)}" for caveat in source.caveats)
+            yield "\n".join(f"- {caveat}" for caveat in source.caveats)
         home = f" Home: <{source.homepage}>." if source.homepage else ""
         yield f"Licence: {text(source.license)}. {text(source.terms)}".strip() + home
         if source.citations:

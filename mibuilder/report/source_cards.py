@@ -33,7 +33,7 @@ def _sections(name: str, facts: Facts, recipes: Mapping[str, str], hosted: bool)
     for heading, items in (("What to know", facts.caveats), ("What we mend", facts.mended)):
         if items:
             yield f"## {heading}"
-            yield "\n".join(f"- {text(item)}" for item in items)
+            yield "\n".join(f"- {item}" for item in items)
     if not facts.simulated:
         yield "## Verification"
         yield _VERIFIED[facts.verified]

@@ -1,5 +1,8 @@
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
+
+from pydantic import Field
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.packaged import mne_file
@@ -14,6 +17,7 @@ from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
 _LEFT_RIGHT = {"T1": "left_hand", "T2": "right_hand"}
 _HANDS_FEET = {"T1": "hands", "T2": "feet"}
 _IMAGINED_RUNS = dict.fromkeys((4, 8, 12), _LEFT_RIGHT) | dict.fromkeys((6, 10, 14), _HANDS_FEET)
+_EXECUTED_RUNS = {run - 1: meaning for run, meaning in _IMAGINED_RUNS.items()}
 _SLOW_SUBJECTS = ("088", "092", "100")
 _SLOW_RATE = 128.0
 _TRIALS_PER_CLASS = {False: (7, 8), True: (5, 10)}  # in a run; the slow subjects vary
@@ -59,16 +63,27 @@ _FACTS = Facts(
     folders=("MNE-eegbci-data/files/eegmmidb/1.0.0",),
     mne_setting="EEGBCI",
 )
+_EXECUTED_FACTS = replace(
+    _FACTS,
+    summary=_FACTS.summary.replace("imagined opening and closing", "really opened and closed"),
+    activity="executed movement",
+    caveats=("These movements were executed, not imagined.", *_FACTS.caveats),
+)
 
 
 class PhysionetMI(HostedSource):
     """PhysioNet's motor imagery: 109 subjects, 64 channels, four classes."""
 
     name = "physionetmi"
+    executed: bool = Field(False, description="Read the runs of real movement instead of imagery.")
 
     @property
     def facts(self) -> Facts:
-        return _FACTS
+        return _EXECUTED_FACTS if self.executed else _FACTS
+
+    @property
+    def _runs(self) -> dict[int, dict[str, str]]:
+        return _EXECUTED_RUNS if self.executed else _IMAGINED_RUNS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(
@@ -84,7 +99,7 @@ class PhysionetMI(HostedSource):
                     ),
                     seconds=_RUN_SECONDS,
                 )
-                for run, meaning in _IMAGINED_RUNS.items()
+                for run, meaning in self._runs.items()
                 if set(labels) & set(meaning.values())
                 for subject in _FACTS.subjects or ()
             ]
@@ -102,7 +117,7 @@ class PhysionetMI(HostedSource):
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         file = open_file(paths[entry.files[0]], self.engine)
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
-        cues = labelled_cues(file.annotations(), _IMAGINED_RUNS[int(entry.run)])
+        cues = labelled_cues(file.annotations(), self._runs[int(entry.run)])
         yield with_cues(recording, cues, file)
 
 
