@@ -1,0 +1,149 @@
+"""Extended Infomax, solved by Picard in float32.
+
+The algorithm is that of "Faster independent component analysis by preconditioning with Hessian
+approximations" (Ablin, Cardoso and Gramfort). python-picard works in float64 and passes over the
+whole signal a dozen times in an iteration. Here one pass, in stretches that fit the processor's
+cache, gives the loss, the gradient and the curvature together.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.dsp.covariance import spanned
+
+# The gradient's own sampling error, 1 / sqrt(samples), is about a hundred times this in a minute.
+TOLERANCE = 1e-4
+_MEMORY = 7
+_HALVINGS = 10
+_LEAST_CURVATURE = 0.01
+_STRETCH_VALUES = 2**15
+
+
+class Unmixing(NamedTuple):
+    matrix: Matrix
+    """(components, channels)."""
+    converged: bool
+
+
+class _Point(NamedTuple):
+    """A matrix, and the means over time that the solver needs of its sources y, t = tanh(y)."""
+
+    matrix: Matrix
+    log_cosh: Matrix
+    slope: Matrix
+    """1 - t²."""
+    t_y: Matrix
+    t2_y2: Matrix
+
+    @property
+    def power(self) -> Matrix:
+        return np.asarray(np.square(self.matrix).sum(axis=1))
+
+    def signs(self) -> Matrix:
+        """Return 1 for each peaked source, and -1 for each that is flatter than a Gaussian."""
+        return np.where(self.slope * self.power >= np.diag(self.t_y), 1.0, -1.0)
+
+    def loss(self, signs: Matrix) -> float:
+        volume = np.linalg.slogdet(self.matrix)[1]
+        return float(signs @ self.log_cosh + self.power.sum() / 2 - volume)
+
+    def gradient(self, signs: Matrix) -> Matrix:
+        return signs[:, None] * self.t_y + self.matrix @ self.matrix.T - np.eye(len(signs))
+
+    def newton(self, signs: Matrix, gradient: Matrix) -> Matrix:
+        """Divide by the Hessian, taken as one positive 2 x 2 block for each pair of sources."""
+        h = np.outer(1 + signs, self.power) - signs[:, None] * self.t2_y2
+        least = (h + h.T - np.sqrt((h - h.T) ** 2 + 4)) / 2
+        h += np.maximum(_LEAST_CURVATURE - least, 0)
+        step = (h.T * gradient - gradient.T) / (h * h.T - 1)
+        return np.asarray(step)
+
+
+def extended_infomax(centred: Matrix, seed: int, max_iterations: int) -> Unmixing:
+    """Unmix (channels, samples) of zero mean into as many sources as its rank, largest first."""
+    values, vectors = spanned(centred @ centred.T / centred.shape[1])
+    whitener = (vectors / np.sqrt(values)).T
+    start = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(values),) * 2))[0]
+    matrix, converged = picard(whitener @ centred, start, max_iterations)
+    patterns = vectors * np.sqrt(values) @ np.linalg.inv(matrix)
+    variance = np.square(patterns).sum(axis=0) * np.square(matrix).sum(axis=1)
+    return Unmixing(matrix[np.argsort(-variance, kind="stable")] @ whitener, converged)
+
+
+def picard(white: Matrix, start: Matrix, max_iterations: int) -> Unmixing:
+    """Minimise the loss of extended Infomax on (rank, samples) whose covariance is the identity."""
+    count = -(-white.size // _STRETCH_VALUES)
+    stretches = [np.ascontiguousarray(s, np.float32) for s in np.array_split(white, count, axis=1)]
+    point = _measure(start, stretches)
+    signs = point.signs()
+    memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)
+    for _ in range(max_iterations):
+        gradient = point.gradient(signs)
+        if np.abs(gradient).max() < TOLERANCE:
+            break
+        found = _descend(point, signs, _direction(point, signs, gradient, memory), stretches)
+        if found is None:
+            if not memory:
+                break
+            memory.clear()
+            continue
+        point, step = found
+        change = point.gradient(signs) - gradient
+        if np.vdot(step, change) > 0:
+            memory.append((step, change))
+        if (point.signs() != signs).any():
+            signs = point.signs()
+            memory.clear()
+    return Unmixing(point.matrix, bool(np.abs(point.gradient(signs)).max() < TOLERANCE))
+
+
+def _measure(matrix: Matrix, stretches: list[Samples]) -> _Point:
+    size, single = len(matrix), matrix.astype(np.float32)
+    log_cosh, t2 = np.zeros((2, size))
+    t_y, t2_y2 = np.zeros((2, size, size))
+    for stretch in stretches:
+        y = single @ stretch
+        t = np.tanh(y)
+        t_y += t @ y.T
+        np.abs(y, out=y)
+        np.abs(t, out=t)
+        # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow.
+        term = t + 1
+        np.log(term, out=term)
+        log_cosh += np.subtract(y, term, out=term).sum(axis=1)
+        t *= t
+        y *= y
+        t2 += t.sum(axis=1)
+        t2_y2 += t @ y.T
+    n = sum(stretch.shape[1] for stretch in stretches)
+    return _Point(matrix, log_cosh / n, 1 - t2 / n, t_y / n, t2_y2 / n)
+
+
+def _direction(
+    point: _Point, signs: Matrix, gradient: Matrix, memory: deque[tuple[Matrix, Matrix]]
+) -> Matrix:
+    """Return the L-BFGS direction, from the remembered steps and changes of gradient."""
+    rest, weights = gradient.copy(), []
+    for step, change in reversed(memory):
+        weights.append(np.vdot(step, rest) / np.vdot(step, change))
+        rest -= weights[-1] * change
+    uphill = point.newton(signs, rest)
+    for step, change in memory:
+        uphill += (weights.pop() - np.vdot(change, uphill) / np.vdot(step, change)) * step
+    return -uphill
+
+
+def _descend(
+    point: _Point, signs: Matrix, step: Matrix, stretches: list[Samples]
+) -> tuple[_Point, Matrix] | None:
+    """Halve the step until it lowers the loss. Return where it leads, and the step."""
+    loss = point.loss(signs)
+    for _ in range(_HALVINGS):
+        trial = _measure(point.matrix + step @ point.matrix, stretches)
+        if trial.loss(signs) < loss:
+            return trial, step
+        step = step / 2
+    return None

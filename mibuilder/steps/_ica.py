@@ -1,0 +1,92 @@
+"""Finding and labelling independent components, by either engine."""
+
+import logging
+import os
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.blocks import Block
+from mibuilder.dsp.ica import extended_infomax
+from mibuilder.dsp.iclabel import autocorrelations, scalp_maps, spectra
+from mibuilder.steps._mne import as_info
+
+
+class Components(NamedTuple):
+    sources: Matrix
+    """(components, samples), largest first."""
+    probabilities: Samples
+    """(components, classes)."""
+    converged: bool
+
+
+def by_picard(block: Block, centred: Matrix, max_iterations: int) -> Components:
+    unmixing = extended_infomax(centred, block.seed, max_iterations)
+    # The spectrum that ICLabel reads depends on a source's scale, so take the one that MNE gives.
+    sources = centred.std() * unmixing.matrix @ centred
+    patterns = np.linalg.pinv(unmixing.matrix)
+    probabilities = classify(patterns, sources.astype(np.float32), block.positions, block.rate)
+    return Components(sources, probabilities, unmixing.converged)
+
+
+def classify(patterns: Matrix, sources: Samples, positions: Matrix, rate: float) -> Samples:
+    """Return ICLabel's (components, classes) probabilities."""
+    maps = scalp_maps(patterns, positions)[:, None]
+    mirrored = maps[..., ::-1]
+    # The network averages over four views of each map: either sign, and either side of the head.
+    features = {
+        "topo": np.concatenate([maps, -maps, mirrored, -mirrored]),
+        "psds": np.tile(spectra(sources, rate)[:, None, None], (4, 1, 1, 1)),
+        "autocorr": np.tile(autocorrelations(sources, rate)[:, None, None], (4, 1, 1, 1)),
+    }
+    return np.asarray(_network(os.getpid()).run(None, features)[0])
+
+
+@cache
+def _network(process: int) -> Any:
+    """Load it once in each process, since a session is not made to be used across a fork."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    weights = files("mne_icalabel.iclabel.network") / "assets" / "ICLabelNet.onnx"
+    return onnxruntime.InferenceSession(str(weights), options, providers=["CPUExecutionProvider"])
+
+
+def by_mne(block: Block, centred: Matrix, rank: int, max_iterations: int) -> Components:
+    import mne
+    from mne_icalabel.iclabel import iclabel_label_components
+
+    # Its warnings are of the reference and the band, which the step sees to and records.
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(centred * 1e-6, as_info(block.channels, block.positions, block.rate))
+        ica = mne.preprocessing.ICA(
+            rank,
+            method="infomax",
+            fit_params={"extended": True, "verbose": "info"},
+            max_iter=max_iterations,
+            rng=block.seed,
+        )
+        passes = _fit_counting_passes(ica, raw)
+        probabilities = iclabel_label_components(raw, ica, inplace=False, backend="onnx")
+        return Components(ica.get_sources(raw).get_data(), probabilities, passes < max_iterations)
+
+
+def _fit_counting_passes(ica: Any, raw: Any) -> int:
+    """Count them in MNE's log: its `n_iter_` is also the limit when the weights have settled."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        messages.append(str(record.msg))
+        return False
+
+    logger = logging.getLogger("mne")
+    logger.addFilter(keep)
+    try:
+        ica.fit(raw)
+    finally:
+        logger.removeFilter(keep)
+    return sum(message.startswith("step ") for message in messages)
