@@ -16,6 +16,7 @@ Activity = Literal[
     "not stated",
 ]
 Verified = Literal["real files", "replicas", "not reviewed"]
+UNCHECKED_LICENCE = "The licence is as MOABB states it, and was not checked at the host."
 
 
 class Citation(NamedTuple):
@@ -46,6 +47,8 @@ class Facts:
     filtered: str = ""
     """What was done to the signal before it was published."""
     mains: float | None = None
+    inertial_at: tuple[float, ...] = ()
+    """The EEG's rate in each version that has inertial sensors."""
     task_seconds: float | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     """The meaning of each number that this source adds to its rows."""
@@ -60,9 +63,13 @@ class Facts:
     gigabytes: float | None = None
     """About how large the whole download is."""
     folders: tuple[str, ...] = ()
-    """Where the files lie inside an `MNE_DATA` folder; then where older tools put them."""
+    """Where the files lie inside an `MNE_DATA` folder, in the order they are looked for."""
     mne_setting: str = ""
     """The NAME in MNE_DATASETS_NAME_PATH, which takes the place of `MNE_DATA` for this source."""
+
+    def has_inertial(self, rate: float | None) -> bool:
+        """Whether the version at this rate, or with None any version, has inertial sensors."""
+        return rate in self.inertial_at if rate else bool(self.inertial_at)
 
 
 def numbered(count: int, width: int = 1) -> tuple[str, ...]:

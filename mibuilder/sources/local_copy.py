@@ -23,7 +23,11 @@ class LocalCopy:
     def given(cls, path: Path, facts: Facts) -> Self:
         """The user's folder: the source's own, `MNE_DATA`, or any folder between the two."""
         parts = [PurePosixPath(folder).parts for folder in facts.folders]
-        inside = [path.joinpath(*part[skip:]) for part in parts for skip in range(len(part))]
+        inside = [
+            path.joinpath(*part[skip:])
+            for part in parts
+            for skip in range(len(part) + (part[-1:] == (path.name,)))
+        ]
         roots = tuple(dict.fromkeys(folder for folder in [*inside, path] if folder.is_dir()))
         return cls(roots, roots[0], may_download=False)
 

@@ -30,6 +30,7 @@ _STRAY = 3.0  # times the median distance from the cap's middle
 _FLAT = 0.05  # the cap's least extent over its greatest
 _OFF_SPHERE = 0.15  # of the radius, at the median point
 _MOST_LEAN = 40.0  # degrees
+_ON_THE_SITES = 1.5  # degrees, on average
 _PITCHES = np.arange(-15, 16, 2.5)
 _WRONG_TURNS = range(30, 331, 15)
 _CLEARLY_BETTER = 0.75
@@ -65,8 +66,8 @@ def _usable(points: Matrix) -> Mask:
     if usable.any():
         distances = np.linalg.norm(points - np.median(points[usable], axis=0), axis=1)
         usable &= distances <= _STRAY * np.median(distances[usable])
-    if usable.sum() < max(_FEWEST_POINTS, len(points) / 2):
-        raise _refusal(f"only {usable.sum()} of {len(points)} channels have one")
+    if usable.sum() < (needed := max(_FEWEST_POINTS, (len(points) + 1) // 2)):
+        raise _refusal(f"only {usable.sum()} of {len(points)} channels have one, and {needed} must")
     return usable
 
 
@@ -101,11 +102,14 @@ def _levelled(directions: Matrix, expected: dict[int, str]) -> tuple[Matrix, dic
 
 def _require_upright(directions: Matrix) -> None:
     middle = directions.mean(axis=0)
-    if middle[2] <= np.cos(np.radians(_MOST_LEAN)) * np.linalg.norm(middle):
-        raise _refusal("the cap is not on top of the head")
     sites = electrode_positions(_sites(f"{_ROWS_10_10} {_ROWS_BETWEEN}", halves=True))
+    misfit = _misfit(directions, sites, 0)
+    # A cap that is denser on one side leans too, but its points then lie on the standard sites.
+    most_lean = 90.0 if misfit < _ON_THE_SITES else _MOST_LEAN
+    if middle[2] <= np.cos(np.radians(most_lean)) * np.linalg.norm(middle):
+        raise _refusal("the cap is not on top of the head")
     turned = min(_misfit(directions, sites, turn) for turn in _WRONG_TURNS)
-    if turned < _CLEARLY_BETTER * _misfit(directions, sites, 0):
+    if turned < _CLEARLY_BETTER * misfit:
         raise _refusal("the cap does not face forward")
 
 

@@ -111,3 +111,9 @@ def test_a_turned_frame_is_refused(axis, degrees):
 def test_points_that_are_no_cap_are_refused(points, why):
     with pytest.raises(BrokenRecording, match=why):
         judge(points)
+
+
+def test_a_cap_that_is_denser_in_front_is_not_taken_for_a_tilted_one():
+    sites = mne.channels.make_standard_montage("colin27_1005").ch_names[:128]
+    found = judge(head_points(sites), sites)
+    assert [found[site].name for site in TEMPLATES["mi45"]] == list(TEMPLATES["mi45"])

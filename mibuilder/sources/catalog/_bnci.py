@@ -20,6 +20,7 @@ from mibuilder.sources.catalog._bnci_structs import (
     to_raw,
     without_gaps,
 )
+from mibuilder.sources.facts import UNCHECKED_LICENCE
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -29,8 +30,7 @@ from mibuilder.sources.via_moabb import parsing
 HOMEPAGE = "https://bnci-horizon-2020.eu/database/data-sets"
 FILTERED = "band-pass from 0.5 to 100 Hz, and a notch at 50 Hz"
 TERMS = (
-    "The licence forbids sharing derivatives, so keep what you build private. It is the licence "
-    "that MOABB states, and was not checked at the host."
+    f"The licence forbids sharing derivatives, so keep what you build private. {UNCHECKED_LICENCE}"
 )
 JOINED_RUNS = (
     "A session's runs are probably joined end to end. Stretches of NaN or of constant values are "

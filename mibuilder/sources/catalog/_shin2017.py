@@ -1,6 +1,7 @@
 """What Shin 2017's two sets share: people, files and archives. Their sessions alternate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from pydantic import Field
@@ -9,7 +10,7 @@ from mibuilder.core.errors import SettingError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -28,8 +29,7 @@ SHARED_FACTS = Facts(
     summary="",
     license="gpl-3.0",
     terms="Downloading needs your acceptance of the GNU General Public License, version 3, with "
-    "`accept_terms: true`. A derived dataset must keep that licence. The licence is as MOABB "
-    "states it, and was not checked at the host.",
+    f"`accept_terms: true`. A derived dataset must keep that licence. {UNCHECKED_LICENCE}",
     subjects=_SUBJECTS,
     rate=200,
     channels=30,
@@ -119,7 +119,7 @@ class Shin2017(HostedSource):
         recording = to_recording(file, self.origin(entry), log, mains=self.facts.mains)
         codes = dict(zip(("1", "2"), self.facts.labels, strict=True))
         cues = labelled_cues(file.triggers(), codes, self.facts.task_seconds)
-        yield with_cues(recording, cues, file)
+        yield with_cues(replace(recording, stored_unit="uV"), cues, file)
 
     def _session(self, entry: Entry, paths: Paths) -> MneFile:
         """Convert one session, so that a fault in another cannot drop it."""

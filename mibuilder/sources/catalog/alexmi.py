@@ -3,7 +3,7 @@ from collections.abc import Iterator, Sequence
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -19,8 +19,7 @@ _FACTS = Facts(
     summary="Volunteers imagined moving the right hand or both feet, or rested, for three seconds "
     "at a time.",
     license="cc-by-sa-4.0",
-    terms="What you share of it must carry the same licence. That is the licence that MOABB "
-    "states, and it was not checked at the host.",
+    terms=f"What you share of it must carry the same licence. {UNCHECKED_LICENCE}",
     labels=tuple(_CODES.values()),
     subjects=numbered(8),
     rate=512,

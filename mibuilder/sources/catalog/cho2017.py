@@ -12,7 +12,7 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog._stored_trials import end_to_end, markers
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -22,6 +22,8 @@ from mibuilder.sources.via_moabb import parse_subject, parsing
 _LABELS = {1: "left_hand", 2: "right_hand"}
 _FLAGS = {"bad_trial_idx_voltage": "high voltage", "bad_trial_idx_mi": "muscle activity"}
 _COUNTS_PER_MICROVOLT = 32  # of BioSemi's ActiveTwo amplifier
+_TRIAL_SECONDS = 7
+_JITTER_SECONDS = 0.25
 _FILE_BYTES = 200_000_000
 
 _FACTS = Facts(
@@ -29,7 +31,7 @@ _FACTS = Facts(
     summary="Volunteers imagined moving the fingers of the left or the right hand, without "
     "feedback during the trial.",
     license="cc-by-4.0",
-    terms="The licence is as MOABB states it, and was not checked at the host.",
+    terms=UNCHECKED_LICENCE,
     labels=tuple(_LABELS.values()),
     subjects=numbered(52, width=2),
     rate=512,
@@ -115,9 +117,13 @@ class Cho2017(HostedSource):
                 raw.apply_function(lambda volts: volts / _COUNTS_PER_MICROVOLT, picks="eeg")
         recording = to_recording(MneFile(raw), self.origin(entry), log, mains=_FACTS.mains)
 
-        # One row of markers serves both classes, and each is equally far into its trial.
+        # One row of markers serves both classes.
         marks = [at for at, _ in markers(raw, _LABELS) if at < block]
-        edges = [*(at - marks[0] for at in marks), block]
+        length = _trial_samples(marks, block, recording.rate)
+        if length is None:
+            detail = "its markers do not divide it into equal trials, so each class is read whole"
+            log.note("recording", recording.origin, "flagged", "unknown_joins", detail)
+        edges = range(0, block + 1, length or block)
         blocks = (0, int(raw.n_times) - block)
         spans = [(first + a, b - a) for first in blocks for a, b in pairwise(edges)]
         cues = tuple(
@@ -131,6 +137,14 @@ class Cho2017(HostedSource):
             for number, at in enumerate(marks, start=1)
         )
         yield replace(end_to_end(recording, spans), cues=cues, stored_unit="uV")
+
+
+def _trial_samples(marks: Sequence[int], block: int, rate: float) -> int | None:
+    """Return the length of the stored trials, if they fill the block and share a marker's place."""
+    for length in (block // len(marks), round(_TRIAL_SECONDS * rate)):
+        if block % length == 0 and np.ptp(np.mod(marks, length)) <= _JITTER_SECONDS * rate:
+            return length
+    return None
 
 
 def _block_and_flags(path: Path) -> tuple[int, dict[tuple[str, int], list[str]]]:

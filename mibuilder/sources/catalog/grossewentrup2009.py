@@ -1,4 +1,5 @@
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -7,7 +8,8 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.electrodes import Verdict
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
+from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -15,6 +17,7 @@ from mibuilder.sources.positions import identify_by_position
 from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
 from mibuilder.sources.via_moabb import parse_subject, parsing
 
+_CODES = {"10": "left_hand", "20": "right_hand"}
 _TRIALS_PER_CLASS = 150
 _SECONDS = 3000
 _BYTES = {"set": 1_000_000, "fdt": 750_000_000}
@@ -31,7 +34,8 @@ _FACTS = Facts(
     summary="Volunteers imagined the feeling of moving the left or the right hand for as long as "
     "an arrow pointed to that side.",
     license="cc-by-4.0",
-    labels=("left_hand", "right_hand"),
+    terms=UNCHECKED_LICENCE,
+    labels=tuple(_CODES.values()),
     subjects=numbered(10),
     rate=500,
     channels=128,
@@ -110,9 +114,9 @@ class GrosseWentrup2009(HostedSource):
             native = MneFile.open(path)
             _require_whole(native)
             raw = parse_subject(Dataset(), entry.subject, str(path))["0"]["0"]
+            events = _events(path)
         parsed = MneFile(raw)
-        labels = {label: label for label in _FACTS.labels}
-        cues = labelled_cues(parsed.annotations(), labels, _FACTS.task_seconds)
+        cues = labelled_cues(events, _CODES, _FACTS.task_seconds)
         origin = self.origin(entry)
         # Only the file's own annotations still hold its boundaries.
         with parsing(path):
@@ -126,6 +130,14 @@ class GrosseWentrup2009(HostedSource):
         known = placed | {"STIM": Verdict()}
         recording = to_recording(parsed, origin, log, mains=_FACTS.mains, known=known)
         yield with_cues(recording, cues, native)
+
+
+def _events(path: Path) -> list[Event]:
+    """Read the events apart from the signal, since a `Raw` loses those beyond its end."""
+    import mne
+
+    marks = mne.read_annotations(path)
+    return [Event(float(m["onset"]), float(m["duration"]), str(m["description"])) for m in marks]
 
 
 def _require_whole(file: MneFile) -> None:

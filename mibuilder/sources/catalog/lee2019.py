@@ -5,7 +5,7 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog._stored_trials import markers
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -20,7 +20,7 @@ _FACTS = Facts(
     summary="Volunteers imagined grasping with the hand that an arrow pointed to, on two days, "
     "first without feedback and then with it.",
     license="gpl-3.0",
-    terms="The licence is as MOABB states it, and was not checked at the host. It may be that of "
+    terms=f"{UNCHECKED_LICENCE} It may be that of "
     "the authors' toolbox and not of the recordings; their article is under CC BY 4.0.",
     labels=tuple(_LABELS.values()),
     subjects=numbered(54, width=2),

@@ -8,7 +8,7 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
@@ -30,7 +30,7 @@ _FACTS = Facts(
     summary="Patients imagined grasping a ball with the left or the right hand while a video of "
     "that movement played.",
     license="cc-by-4.0",
-    terms="The licence is as MOABB states it, and was not checked at the host.",
+    terms=UNCHECKED_LICENCE,
     participants="patients, 1 to 30 days after a stroke",
     labels=("left_hand", "right_hand"),
     subjects=numbered(50, width=2),

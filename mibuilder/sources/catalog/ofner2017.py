@@ -11,7 +11,7 @@ from mibuilder.core.records import Recording
 from mibuilder.dsp.quality import true_runs
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.electrodes import Verdict
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.native import without_spans
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
@@ -31,6 +31,7 @@ _FACTS = Facts(
     summary="Volunteers imagined six sustained movements of the right elbow, forearm and hand, "
     "or rested.",
     license="cc-by-4.0",
+    terms=UNCHECKED_LICENCE,
     labels=(
         "rest",
         "right_elbow_flexion",
@@ -131,6 +132,8 @@ class Ofner2017(HostedSource):
         }
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains, known=known)
         recording = _with_gaps(recording, lost[is_eeg & ~dead].any(axis=0), log)
+        if recording.stored_unit == "V":  # which stands for none declared
+            recording = replace(recording, stored_unit="uV")
         labels = {label: label for label in _FACTS.labels}
         cues = labelled_cues(file.annotations(), labels, _FACTS.task_seconds)
         yield with_cues(recording, cues, file)

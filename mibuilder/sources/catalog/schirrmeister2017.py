@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.via_mne import MneFile
@@ -34,6 +34,7 @@ _FACTS = Facts(
     summary="Volunteers tapped the fingers of the left or the right hand, clenched their toes or "
     "rested for as long as an arrow was shown.",
     license="cc-by-4.0",
+    terms=UNCHECKED_LICENCE,
     activity="executed movement",
     labels=("left_hand", "right_hand", "feet", "rest"),
     subjects=numbered(14),
@@ -59,9 +60,9 @@ _FACTS = Facts(
     ),
     mended=("MOABB counts M1 and M2 as EEG; here they are left out as ear electrodes.",),
     gigabytes=13.8,
-    folders=(
-        "MNE-schirrmeister2017-data/robintibor/high-gamma-dataset/raw/master/data",
+    folders=(  # MOABB downloads to the second, but reads the first if both hold a file
         "MNE-schirrmeister2017-data",
+        "MNE-schirrmeister2017-data/robintibor/high-gamma-dataset/raw/master/data",
     ),
     mne_setting="SCHIRRMEISTER2017",
 )
@@ -102,23 +103,23 @@ class Schirrmeister2017(HostedSource):
         return Remote(f"{GIN_URL}/{parcel.name}")
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        file = _parse(paths[entry.files[0]], entry.subject)
+        path = paths[entry.files[0]]
+        # MNE would read on in a truncated file, close the gaps of a discontinuous one, and lose a
+        # cue beyond the signal's end.
+        with parsing(path):
+            native = EdfFile(path)
+            file = native if native.discontinuous else _parse(path, entry.subject)
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
         labels = {label: label for label in _FACTS.labels}
-        cues = labelled_cues(file.annotations(), labels, _FACTS.task_seconds)
+        cues = labelled_cues(native.annotations(), labels, _FACTS.task_seconds)
         yield with_cues(recording, cues, file)
 
 
 def _parse(path: Path, subject: str) -> NativeFile:
     from moabb.datasets import Schirrmeister2017 as Dataset
 
-    with parsing(path):
-        # MNE would read on in a truncated file, and close the gaps of a discontinuous one.
-        checked = EdfFile(path)
-        if checked.discontinuous:
-            return checked
-        dataset = Dataset(return_all_modalities=True)
-        return MneFile(parse_subject(dataset, subject, [path, _least_edf()])["0"]["0train"])
+    dataset = Dataset(return_all_modalities=True)
+    return MneFile(parse_subject(dataset, subject, [path, _least_edf()])["0"]["0train"])
 
 
 def _least_edf() -> BytesIO:

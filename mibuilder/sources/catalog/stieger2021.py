@@ -14,7 +14,7 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Decision, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog._stored_trials import label_of
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -35,7 +35,7 @@ _FACTS = Facts(
     summary="Over 7 or 11 sessions, volunteers steered a cursor to a target by imagining opening "
     "and closing the left hand, the right hand or both, or by resting.",
     license="cc-by-nc-4.0",
-    terms="The licence is as MOABB states it, and was not checked at the host.",
+    terms=UNCHECKED_LICENCE,
     labels=tuple(_LABELS.values()),
     subjects=numbered(62),
     rate=1000,

@@ -6,7 +6,7 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog._stored_trials import end_to_end, markers
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -37,7 +37,7 @@ _FACTS = Facts(
     summary="Volunteers imagined moving one hand, both hands, the feet, or a hand with the "
     "opposite foot, or they rested, while the task's name was shown.",
     license="cc0-1.0",
-    terms="The licence is as MOABB states it, and was not checked at the host.",
+    terms=UNCHECKED_LICENCE,
     labels=tuple(_LABELS.values()),
     subjects=numbered(10),
     rate=200,
@@ -134,6 +134,9 @@ class Weibo2014(HostedSource):
             Cue(at // period * samples / recording.rate + _CUE_SECONDS, label, _FACTS.task_seconds)
             for at, label in markers(raw, _LABELS)
         )
+        if len(cues) != trials:
+            detail = f"{trials - len(cues)} of its {trials} trials have the class 0, which is none"
+            log.note("recording", recording.origin, "flagged", "unknown_codes", detail)
         spans = [(trial * period + padding, samples) for trial in range(trials)]
         yield replace(end_to_end(recording, spans), cues=cues, stored_unit="uV")
 

@@ -1,4 +1,6 @@
+import csv
 import json
+import math
 import re
 import shutil
 import tempfile
@@ -10,8 +12,9 @@ from mibuilder.core.errors import BuildError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Decision, Origin, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
+from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
@@ -29,7 +32,7 @@ _FACTS = Facts(
     summary="Volunteers imagined moving the left hand, the right hand or the feet while an arrow "
     "was shown, in three sessions that lay days to months apart.",
     license="cc-by-4.0",
-    terms="The licence is as MOABB states it, and was not checked at the host.",
+    terms=UNCHECKED_LICENCE,
     labels=("left_hand", "right_hand", "feet"),
     subjects=numbered(4),
     rate=250,
@@ -114,7 +117,8 @@ class Zhou2016(HostedSource):
         file = _parse(entry, paths)
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
         labels = {label: label for label in _FACTS.labels}
-        cues = labelled_cues(file.annotations(), labels, _FACTS.task_seconds)
+        events = _events(paths[entry.files[1]], recording.origin, log)
+        cues = labelled_cues(events, labels, _FACTS.task_seconds)
         yield with_cues(recording, cues, file)
 
 
@@ -150,6 +154,20 @@ def _remotes(index: Path) -> dict[str, Remote]:
         return {file["key"]: Remote(file["links"]["self"], file.get("checksum")) for file in files}
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return {}
+
+
+def _events(table: Path, origin: Origin, log: DecisionLog) -> list[Event]:
+    """Read the table itself, since MNE-BIDS loses an event outside the signal and renames some."""
+    with parsing(table), table.open(encoding="utf-8-sig", newline="") as file:
+        events = [
+            Event(float(row["onset"].replace("n/a", "nan")), 0.0, row["trial_type"])
+            for row in csv.DictReader(file, delimiter="\t")
+        ]
+    timed = [event for event in events if math.isfinite(event.onset)]
+    if untimed := len(events) - len(timed):
+        detail = f"{untimed} of its {len(events)} events have no onset"
+        log.note("recording", origin, "flagged", "untimed_events", detail, score=untimed)
+    return timed
 
 
 def _parse(entry: Entry, paths: Paths) -> MneFile:

@@ -2,6 +2,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from scipy.io import loadmat, savemat
 
 from mibuilder.core.errors import InputError
 from tests.replicas import cho2017 as replica
@@ -82,3 +83,15 @@ def test_a_file_is_fetched_from_moabbs_address(tmp_path):
         out = build(None, f"source.mirror={server.url}", subjects="7")
     assert server.requests == [(address, None)]
     assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+
+
+def test_a_file_that_is_not_made_of_equal_trials_is_flagged_and_loses_none(tmp_path):
+    path = replica.write(tmp_path)
+    eeg = loadmat(path, simplify_cells=True)["eeg"]
+    for field in ("imagery_left", "imagery_right", "imagery_event"):
+        lead = eeg[field][..., :1000]
+        eeg[field] = np.concatenate([lead, lead, eeg[field]], axis=-1)
+    savemat(path, {"eeg": eeg})
+    out = build(tmp_path)
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    assert "unknown_joins" in reasons(out)

@@ -57,3 +57,10 @@ def test_a_missing_data_file_is_named(tmp_path):
     replica.write(tmp_path)[1].unlink()
     with pytest.raises(mibuilder.InputError, match=r"subject1\.fdt is missing"):
         build_replica(NAME, tmp_path)
+
+
+def test_a_cue_beyond_the_signal_is_a_dropped_trial(tmp_path, monkeypatch):
+    monkeypatch.setattr(replica, "CUES", [*replica.CUES, (900.0, "left_hand")])
+    replica.write(tmp_path)
+    (row,) = rows(build_replica(NAME, tmp_path, *UNALIGNED), "trials", status="dropped")
+    assert (row["onset"], row["label_name"], row["reason"]) == (900, "left_hand", "incomplete")

@@ -93,3 +93,8 @@ def test_a_missing_run_is_named(tmp_path):
     replica.write_run(tmp_path)
     with pytest.raises(mibuilder.InputError, match=r"motorimagination_subject1_run2\.gdf is miss"):
         build_replica("ofner2017", tmp_path)
+
+
+def test_numbers_without_a_declared_unit_are_said_to_be_microvolts(tmp_path):
+    replica.write(tmp_path)
+    assert read(min(tmp_path.rglob("*.gdf"))).stored_unit == "uV"

@@ -6,6 +6,7 @@ import mibuilder
 from tests.replicas import schirrmeister2017 as replica
 from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
 from tests.support.loading import rows
+from tests.support.recordings import write_edf
 from tests.support.server import serving
 
 NAME = "schirrmeister2017"
@@ -58,3 +59,19 @@ def test_only_what_an_old_cache_lacks_is_downloaded_from_moabb_s_address(tmp_pat
         out = build_replica(NAME, None, *UNALIGNED, f"source.mirror={server.url}", subjects=1)
     assert [name for name, _ in server.requests] == list(files)
     assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+
+
+@pytest.mark.parametrize("given", [".", replica.OLD_FOLDER])
+def test_of_two_layouts_the_one_that_moabb_reads_is_built(tmp_path, given):
+    replica.write(tmp_path, folder=replica.OLD_FOLDER)
+    for path in replica.write(tmp_path):
+        path.write_bytes(b"not this one")
+    out = build_replica(NAME, tmp_path / given, *UNALIGNED)
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+
+
+def test_a_cue_beyond_the_signal_is_a_dropped_trial(tmp_path):
+    cues = [(1.0, "rest"), (900.0, "feet")]
+    write_edf(replica.write(tmp_path)[0], rate=replica.RATE, channels=replica.LABELS, cues=cues)
+    (row,) = rows(build_replica(NAME, tmp_path, *UNALIGNED), "trials", reason="incomplete")
+    assert (row["onset"], row["label_name"]) == (900, "feet")

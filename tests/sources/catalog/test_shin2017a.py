@@ -78,3 +78,9 @@ def test_one_download_serves_both_sets(tmp_path):
 @pytest.mark.parametrize(("subject", "span"), [("05", "01-05"), ("06", "06-10"), ("25", "21-25")])
 def test_a_subject_at_the_edge_of_an_archive_is_sought_in_it(subject, span):
     assert Shin2017A().parcel(f"subject {subject}/cnt.mat").name == f"EEG_{span}.zip"
+
+
+def test_saying_that_the_files_hold_microvolts_changes_nothing(tmp_path):
+    replica.write(tmp_path)
+    out = build_replica("shin2017a", tmp_path, *OWN_CHANNELS, "source.unit=uV")
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)

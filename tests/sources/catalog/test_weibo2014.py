@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from scipy.io import loadmat, savemat
 
 from mibuilder.core.errors import InputError
 from tests.replicas import weibo2014 as replica
@@ -77,3 +78,13 @@ def test_one_archive_is_fetched_and_its_members_get_their_subjects_numbers(tmp_p
     assert_bursts(out, replica.CHANNELS, replica.COUNTS)
     fetched = {path.name: path.read_bytes() for path in (tmp_path / "cache").rglob("subject_*.mat")}
     assert fetched == {f"subject_{n}.mat": content for n, content in written.items()}
+
+
+def test_a_trial_without_a_class_is_flagged(tmp_path):
+    path = replica.write(tmp_path)
+    stored = loadmat(path)
+    stored["label"].flat[0] = 0
+    savemat(path, {name: stored[name] for name in ("data", "label")})
+    out = build_replica("weibo2014", tmp_path, *UNALIGNED)
+    (flag,) = rows(out, "manifest", reason="unknown_codes")
+    assert flag["detail"].startswith("1 of its")

@@ -120,3 +120,15 @@ def test_a_half_unpacked_subject_is_completed_from_the_users_archive(host, tmp_p
     assert_bursts(build_from(host), replica.CHANNELS, replica.COUNTS)
     assert host.requests == []
     assert contents(theirs) == before
+
+
+def test_events_outside_the_signal_or_without_a_time_are_accounted_for(tmp_path):
+    replica.write(data := tmp_path / "data")
+    table = min(data.rglob("*_events.tsv"))
+    # A second value for one class also makes MNE-BIDS rename that class's events.
+    table.write_text(table.read_text() + "900\t5\tfeet\t9\nn/a\t5\tleft_hand\t1\n")
+    out = build_replica("zhou2016", data, *UNALIGNED)
+    assert_bursts(out, replica.CHANNELS, replica.COUNTS)
+    (row,) = rows(out, "trials", status="dropped")
+    assert (row["onset"], row["label_name"], row["reason"]) == (900, "feet", "incomplete")
+    assert [row["score"] for row in rows(out, "manifest", reason="untimed_events")] == [1]
