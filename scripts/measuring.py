@@ -30,8 +30,10 @@ class Cost(NamedTuple):
         return f"{self.seconds:6.2f} s {self.megabytes:6.0f} MB"
 
 
-def arguments(description: str | None, repeats: int = 3) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description)
+def arguments(about: str | argparse.ArgumentParser | None, repeats: int = 3) -> argparse.Namespace:
+    """Parse the common options, given a description or a parser that has further ones."""
+    is_parser = isinstance(about, argparse.ArgumentParser)
+    parser = about if is_parser else argparse.ArgumentParser(description=about)
     parser.add_argument(
         "data",
         type=Path,

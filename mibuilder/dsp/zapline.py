@@ -30,8 +30,8 @@ def remove_line(
     """Return (channels, samples) without the line, and the number of components removed.
 
     Passes go on until the spectrum at the line is no higher than its surroundings predict. If one
-    pass gets there, there was no line and nothing is removed. If `limit` passes do not, the count
-    is None and only the first component is removed.
+    pass gets there, meegkit takes it that there was no line, and nothing is removed. If `limit`
+    passes do not, nothing is removed either, and the count is None.
     """
     centred = signal - signal.mean(axis=1, keepdims=True, dtype=np.float64)
     hertz, basis = _welch_basis(rate, mains)
@@ -51,10 +51,20 @@ def remove_line(
         if _power(segments).mean() <= expected:
             count = len(patterns)
             break
-    if count == 1 or not patterns:
+    if count is None and patterns:
+        return signal, None
+    if count in (None, 1):
         return signal, 0
-    centred -= np.array(patterns[: count or 1]).T @ np.array(courses[: count or 1])
+    centred -= np.array(patterns).T @ np.array(courses)
     return centred.astype(np.float32), count
+
+
+def remove_component(signal: Samples, rate: float, mains: float) -> Samples:
+    """Return (channels, samples) after one pass."""
+    centred = signal - signal.mean(axis=1, keepdims=True, dtype=np.float64)
+    for pattern, course in islice(_components(centred, rate, mains), 1):
+        centred -= np.outer(pattern, course)
+    return centred.astype(np.float32)
 
 
 def _components(signal: Matrix, rate: float, mains: float) -> Iterator[tuple[Matrix, Matrix]]:
@@ -119,8 +129,12 @@ def _welch_basis(rate: float, mains: float) -> tuple[Matrix, Matrix]:
 def _segment_spectra(signal: Matrix, basis: Matrix) -> Matrix:
     """Return (channels, segments, basis) for segments that overlap by half."""
     half = SEGMENT // 2
-    halves = signal[:, : signal.shape[1] // half * half].reshape(len(signal), -1, half)
-    return np.asarray(halves[:, :-1] @ basis[:half] + halves[:, 1:] @ basis[half:])
+    halves = signal[:, : signal.shape[1] // half * half].astype(np.float32).reshape(-1, half)
+    first, second = (
+        (halves @ part).reshape(len(signal), -1, basis.shape[1])
+        for part in np.split(basis.astype(np.float32), 2)
+    )
+    return np.asarray(first[:, :-1] + second[:, 1:], dtype=np.float64)
 
 
 def _power(segments: Matrix) -> Matrix:

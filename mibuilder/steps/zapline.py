@@ -4,23 +4,33 @@ from contextlib import redirect_stdout
 import numpy as np
 from pydantic import Field
 
+from mibuilder.core.arrays import Samples
 from mibuilder.core.blocks import Block
-from mibuilder.dsp.zapline import SEGMENT, line_prominence, remove_line, spectrum_points
+from mibuilder.dsp.zapline import (
+    SEGMENT,
+    line_prominence,
+    remove_component,
+    remove_line,
+    spectrum_points,
+)
 from mibuilder.steps.block_step import BlockStep
 
 _MAINS_OF_THE_WORLD = (50.0, 60.0)
 _LOUD_DECIBELS = 10.0
-_LOUD_MICROVOLTS = 0.5
+_LOUD_MICROVOLTS = 0.2
 _LOWEST_MAINS = 12.0
+_MOST_ADDED = 5
 
 
 class ZapLine(BlockStep):
     """Remove mains noise by iterative ZapLine, which spares the EEG at the same frequency.
 
     It removes one spatial component after another, until the spectrum has no peak at the mains
-    frequency. If it does not get there, only the first component is removed and the window is
-    flagged `not_converged`. A line at 50 or 60 Hz that still stands 10 dB above its surroundings
-    is flagged `line_noise`, which is also how a wrong `mains` shows.
+    frequency. If it never gets there, that is undone and flagged `not_converged`. meegkit's coarse
+    spectrum also misses a line of one component, and stops early at high rates. So while a finer
+    spectrum still shows the line, up to five more components are removed. A line at 50 or 60 Hz
+    that then stands 10 dB above its surroundings is flagged `line_noise`, which is also how a
+    wrong `mains` shows.
     """
 
     name = "zapline"
@@ -42,37 +52,57 @@ class ZapLine(BlockStep):
         return block
 
     def _without_line(self, block: Block, mains: float) -> Block:
-        remove = remove_line if self.engine == "fast" else _by_meegkit
-        signal, count = remove(block.signal, block.rate, mains, self.max_iterations)
-        block.score("line_components", 1 if count is None else count)
+        fast, rate = self.engine == "fast", block.rate
+        iterate = remove_line if fast else _meegkit_iterations
+        signal, count = iterate(block.signal, rate, mains, self.max_iterations)
         if count is None:
-            block.flag("not_converged", "one component is removed", threshold=self.max_iterations)
-        return block if count == 0 else block.with_signal(signal)
+            detail = f"the spectrum still had a peak after {self.max_iterations} passes"
+            block.flag("not_converged", detail, threshold=self.max_iterations)
+        removed = count or 0
+        for _ in range(min(_MOST_ADDED, len(signal) // 2)):
+            if not _stands_out(*line_prominence(signal, rate, mains)):
+                break
+            signal = (remove_component if fast else _meegkit_pass)(signal, rate, mains)
+            removed += 1
+        block.score("line_components", removed)
+        return block.with_signal(signal) if removed else block
+
+
+def _stands_out(decibels: float, microvolts: float) -> bool:
+    return decibels > _LOUD_DECIBELS and microvolts > _LOUD_MICROVOLTS
 
 
 def _flag_what_remains(block: Block, declared: float) -> None:
     for hertz in sorted({declared, *_MAINS_OF_THE_WORLD}):
         if _LOWEST_MAINS < hertz < block.rate / 2:
             decibels, microvolts = line_prominence(block.signal, block.rate, hertz)
-            if decibels > _LOUD_DECIBELS and microvolts > _LOUD_MICROVOLTS:
+            if _stands_out(decibels, microvolts):
                 hint = "" if hertz == declared else f"; the source says `mains: {declared:g}`"
                 detail = f"{microvolts:.1f} µV of mains noise remain at {hertz:g} Hz{hint}"
                 block.flag("line_noise", detail, decibels, _LOUD_DECIBELS)
 
 
-def _by_meegkit(
-    signal: np.ndarray, rate: float, mains: float, limit: int
-) -> tuple[np.ndarray, int | None]:
-    from meegkit.dss import dss_line, dss_line_iter
+def _meegkit_iterations(
+    signal: Samples, rate: float, mains: float, limit: int
+) -> tuple[Samples, int | None]:
+    from meegkit.dss import dss_line_iter
 
     if not np.ptp(signal, axis=1).any():
         return signal, 0
     samples, points = signal.T.astype(np.float64), spectrum_points(rate)
-    with redirect_stdout(io.StringIO()):  # it prints a line for each pass
-        try:
+    try:
+        with redirect_stdout(io.StringIO()):  # it prints a line for each pass
             cleaned, extra = dss_line_iter(samples, mains, rate, nfft=points, n_iter_max=limit)
-        except RuntimeError as error:
-            if "converge" not in str(error):
-                raise
-            return dss_line(samples, mains, rate, nfft=points)[0].T, None
-    return cleaned.T, extra + 1 if extra else 0
+    except RuntimeError as error:
+        if "converge" not in str(error):
+            raise
+        return signal, None
+    return cleaned.T.astype(np.float32), extra + 1 if extra else 0
+
+
+def _meegkit_pass(signal: Samples, rate: float, mains: float) -> Samples:
+    from meegkit.dss import dss_line
+
+    with redirect_stdout(io.StringIO()):
+        cleaned = dss_line(signal.T.astype(np.float64), mains, rate)[0]
+    return np.asarray(cleaned.T, dtype=np.float32)

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import median_abs_deviation
+
+from mibuilder.core.montage import TEMPLATES, electrode_positions
+from mibuilder.dsp import prep, ransac
+from mibuilder.dsp.filters import notch_kernel
+from tests.support.faults import simulated_eeg
+
+
+@given(st.lists(st.integers(-20, 20), min_size=1, max_size=30), st.floats(0, 1))
+def test_order_statistics_equal_numpy_and_scipy(values, share):
+    ordered = np.sort(np.float32([values]))
+    assert prep._deviation(ordered)[0] == pytest.approx(median_abs_deviation(values))
+    assert prep.quantile(ordered, share)[0] == pytest.approx(
+        np.quantile(values, share, method="hazen")
+    )
+
+
+@pytest.mark.parametrize("count", [2, 7, 16, 50])
+def test_the_network_finds_the_median(count):
+    values = np.random.default_rng(count).normal(size=(count, 2000))
+    expected = np.median(values, axis=0)
+    for pair in ransac._median_network(count):
+        values[pair] = np.sort(values[pair], axis=0)
+    assert np.array_equal((values[(count - 1) // 2] + values[count // 2]) / 2, expected)
+
+
+def test_ransac_draws_and_correlates_as_pyprep_does():
+    from pyprep.ransac import find_bad_by_ransac
+
+    names = TEMPLATES["motor21"]
+    signal, positions = simulated_eeg(11, 100, names), electrode_positions(names)
+    _, expected = find_bad_by_ransac(np.float64(signal), 100, names, positions, [], random_state=7)
+    found = ransac.predictability(signal, positions, ransac.draw_subsets(21, 5, seed=7), 100)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_measures_of_some_channels_equal_some_of_the_measures():
+    signal, keep = simulated_eeg(5), np.arange(19) % 4 > 0
+    subset, again = prep.measure(signal, 250)[keep], prep.measure(signal[keep], 250)
+    for name, values in vars(again).items():
+        np.testing.assert_allclose(getattr(subset, name), values, atol=1e-4)
+
+
+def test_the_notch_equals_that_of_mne():
+    from mne.filter import notch_filter
+
+    kernel = notch_kernel(250, 60)
+    impulse = np.zeros(3 * len(kernel))
+    impulse[len(impulse) // 2] = 1
+    expected = notch_filter(impulse, 250, 60, verbose="error")[len(kernel) : -len(kernel)]
+    np.testing.assert_allclose(kernel, expected, atol=1e-9)
