@@ -57,6 +57,8 @@ class Layout:
     channels: int | None = None
     seconds: float | None = None
     unit: str = "uV"
+    inertial: bool | None = None
+    """Whether inertial sensors were recorded beside the EEG."""
 
     @property
     def sampling(self) -> str:

@@ -2,10 +2,12 @@
 
 import gc
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
@@ -17,9 +19,16 @@ from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry
 from mibuilder.sources.expectations import check_recording, check_trials
 from mibuilder.sources.reading import in_unit
-from mibuilder.steps.base import CutStep, GroupStep, RecordingStep, Step, TrialStep
+from mibuilder.steps.base import CalibratedStep, CutStep, GroupStep, RecordingStep, Step, TrialStep
 
 _LARGE_BYTES = 2**24  # below this, collecting takes longer than reading
+
+
+class _Stage(NamedTuple):
+    """A step on recordings, with all that it needs of its unit."""
+
+    name: str
+    apply: Callable[[Recording, DecisionLog], Recording]
 
 
 def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
@@ -27,8 +36,9 @@ def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
     steps = [placed.item for placed in unit.cleaning.steps]
     at, cutter = next((i, step) for i, step in enumerate(steps) if isinstance(step, CutStep))
     read: dict[Origin, list[Row]] = {}
+    before = _stages(unit, steps[:at])
     stream: Iterable[Trials] = chain.from_iterable(
-        _entry_trials(unit, entry, steps[:at], cutter, read, log) for entry in unit.entries
+        _entry_trials(unit, entry, before, cutter, read, log) for entry in unit.entries
     )
     for step in steps[at + 1 :]:
         stream = _through(step, stream, log.at(step.name), scratch)
@@ -37,10 +47,39 @@ def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
         _conclude(origin, rows, bool(unit.classes), log.at(cutter.name))
 
 
+def _stages(unit: Unit, steps: Sequence[Step]) -> list[_Stage]:
+    stages: list[_Stage] = []
+    for step in steps:
+        assert isinstance(step, RecordingStep)
+        stages.append(_stage(unit, step, tuple(stages)))
+    return stages
+
+
+def _stage(unit: Unit, step: RecordingStep, before: Sequence[_Stage]) -> _Stage:
+    if not isinstance(step, CalibratedStep):
+        return _Stage(step.name, step.apply_to_recording)
+    calibration = cache(partial(_calibration, unit, step, before))
+    return _Stage(step.name, lambda one, log: step.apply_calibrated(one, calibration, log))
+
+
+def _calibration(unit: Unit, step: CalibratedStep, before: Sequence[_Stage]) -> Recording | None:
+    aside = DecisionLog()  # each recording's decisions and faults are logged in its own turn
+    for entry in unit.entries:
+        for recording in filter(step.calibrates_on, _recordings(unit, entry, aside)):
+            try:
+                cleaned = admit(recording, aside)
+                for stage in before:
+                    cleaned = stage.apply(cleaned, aside)
+            except BrokenRecording:
+                continue
+            return cleaned
+    return None
+
+
 def _entry_trials(
     unit: Unit,
     entry: Entry,
-    before: Sequence[Step],
+    before: Sequence[_Stage],
     cutter: CutStep,
     read: dict[Origin, list[Row]],
     log: DecisionLog,
@@ -78,7 +117,7 @@ def _found(recording: Recording, cutter: CutStep, log: DecisionLog) -> list[Row]
 
 def _cut(
     recording: Recording,
-    before: Sequence[Step],
+    before: Sequence[_Stage],
     cutter: CutStep,
     read: dict[Origin, list[Row]],
     log: DecisionLog,
@@ -86,9 +125,8 @@ def _cut(
     here = log
     try:
         cleaned = admit(recording, here)
-        for step in before:
-            assert isinstance(step, RecordingStep)
-            cleaned = step.apply_to_recording(cleaned, here := log.at(step.name))
+        for stage in before:
+            cleaned = stage.apply(cleaned, here := log.at(stage.name))
     except BrokenRecording as fault:
         here.note("recording", recording.origin, "dropped", fault.reason, fault.detail)
         for row in _found(recording, cutter, DecisionLog()):

@@ -97,6 +97,7 @@ class Recipe:
                 rate=facts.rate,
                 mains=facts.mains,
                 channels=facts.channels,
+                inertial=facts.has_inertial(facts.rate),
             )
         )
 

@@ -68,7 +68,7 @@ class Facts:
     """The NAME in MNE_DATASETS_NAME_PATH, which takes the place of `MNE_DATA` for this source."""
 
     def has_inertial(self, rate: float | None) -> bool:
-        """Whether the version at this rate, or with None any version, has inertial sensors."""
+        """Whether the version at this rate (for None, any version) has inertial sensors."""
         return rate in self.inertial_at if rate else bool(self.inertial_at)
 
 

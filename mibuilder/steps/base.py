@@ -1,7 +1,7 @@
 """The kinds of cleaning step. A step is its parameters plus the method of its kind."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal
 
@@ -54,6 +54,30 @@ class RecordingStep(Step):
 
     @abstractmethod
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording: ...
+
+
+class CalibratedStep(RecordingStep):
+    """Changes a recording by what it learns from another recording of the same subject."""
+
+    @property
+    def scope(self) -> Scope:
+        return "subject"
+
+    @abstractmethod
+    def calibrates_on(self, recording: Recording) -> bool:
+        """Tell from a recording as it was read, without its samples, whether it would serve."""
+
+    @abstractmethod
+    def apply_calibrated(
+        self, recording: Recording, calibration: Callable[[], Recording | None], log: DecisionLog
+    ) -> Recording:
+        """`calibration` reads the subject's first recording that serves and is not broken.
+
+        The steps before this one have cleaned it. It is searched for once, and only if called.
+        """
+
+    def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
+        return self.apply_calibrated(recording, lambda: None, log)
 
 
 class TrialStep(Step):

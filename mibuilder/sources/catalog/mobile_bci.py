@@ -78,6 +78,7 @@ _FACTS = Facts(
     filtered="The 100 Hz version is said to have been cleaned by its authors, and the 500 Hz "
     "version to be raw.",
     mains=60,
+    inertial_at=(100,),
     columns={"speed": "The treadmill's speed in metres a second; 0 is standing."},
     citations=(
         Citation(

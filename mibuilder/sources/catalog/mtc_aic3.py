@@ -69,6 +69,7 @@ _FACTS = Facts(
     rate=_RATE,
     channels=8,
     mains=50,
+    inertial_at=(_RATE,),
     task_seconds=_TASK_SECONDS,
     citations=(
         Citation(
