@@ -52,7 +52,9 @@ def test_bad_recordings_are_dropped_with_their_reasons_and_the_rest_builds(tmp_p
     folder = build(tmp_path)
     dropped = rows(folder, "manifest", level="recording", action="dropped")
     assert len(dropped) == 4
-    assert all(row["subject"] == f"files-{row['reason']}" for row in dropped)
+    assert [row["reason"] for row in dropped] == [
+        row["subject"][len("files-") :] for row in dropped
+    ]
     assert mibuilder.verify(folder).kept == 1
 
 
@@ -120,3 +122,10 @@ def test_real_windows_and_channels_are_judged_alike(real_data, tmp_path):
     assert not ours["measured"].all()
     assert np.array_equal(ours["measured"], theirs["measured"])
     assert np.corrcoef(ours["eeg"].ravel(), theirs["eeg"].ravel())[0, 1] > 0.9999
+
+
+def test_labelled_data_in_which_no_channel_agrees_is_flagged_and_kept(tmp_path):
+    write_edf(tmp_path / "recordings/a/1.edf", np.random.default_rng(0).normal(0, 9, (19, 6400)))
+    folder = build(tmp_path, "speed-downstream@1", {"mains": 50})
+    assert columns(folder)["measured"].all()
+    assert rows(folder, "manifest", action="flagged", reason="too_many_bad_channels")

@@ -49,8 +49,8 @@ class Block:
 
     @property
     def seed(self) -> int:
-        """Depends on where the block is and on nothing else, so both engines draw alike."""
-        return seed_of(*self.origin[1:4], round(self.start * 1000))
+        """Depends only on the file's name and the time, so engines and `predict` all draw alike."""
+        return seed_of(self.origin.recording.rpartition("/")[2], round(self.start * 1000))
 
     def with_signal(self, signal: np.ndarray) -> Self:
         return replace(self, signal=np.asarray(signal, dtype=np.float32), memo={})

@@ -18,6 +18,7 @@ _CHUNK_SECONDS = 30
 _BLOCK_SECONDS = 0.5
 _BLOCKS_MEASURED = 8  # of each chunk
 _FROZEN_SECONDS = 0.1
+_MOST_AT_THE_RAILS = 0.25
 _OTHER_UNIT = 300  # times the typical channel; the nearest wrong unit gives about 1000
 
 
@@ -39,6 +40,8 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
     if not pieces:
         raise BrokenRecording("flat", "none of its channels ever changes")
     _check_amplitude(recording, amplitudes)
+    if frozen_seconds:
+        _check_clipping(recording)
 
     origin = recording.origin
     if frozen_seconds:
@@ -99,6 +102,23 @@ def _scan(
         if measured.size:
             amplitudes.append(np.median(measured, axis=1))
     return [(piece.start + a / rate, piece.start + b / rate) for a, b in runs if b - a > shortest]
+
+
+def _check_clipping(recording: Recording) -> None:
+    """Name the cause when the channels stand still because they are all against their rails."""
+    longest = max((piece.signal for piece in recording.pieces), key=lambda signal: signal.samples)
+    chunk = longest.read(0, min(longest.samples, round(_CHUNK_SECONDS * recording.rate)))
+    low, high = chunk.min(axis=1, keepdims=True), chunk.max(axis=1, keepdims=True)
+    # Both rails must be reached, since padding sits at one value only.
+    share = np.median(
+        2
+        * np.minimum((chunk == low).mean(axis=1), (chunk == high).mean(axis=1))
+        * (high > low)[:, 0]
+    )
+    if share > _MOST_AT_THE_RAILS:
+        raise BrokenRecording(
+            "clipped", f"a typical channel is clipped for {share:.0%} of the time"
+        )
 
 
 def _check_amplitude(recording: Recording, amplitudes: list[Matrix]) -> None:

@@ -2,7 +2,8 @@ import numpy as np
 from pydantic import Field
 
 from mibuilder.core.blocks import Block, Rejected
-from mibuilder.steps._prep import FEWEST_COMPARED, judge_channels
+from mibuilder.steps._estimating import MIN_MEASURED
+from mibuilder.steps._prep import FEWEST_COMPARED, Verdict, judge_channels
 from mibuilder.steps.block_step import BlockStep
 
 
@@ -46,6 +47,10 @@ class BadChannels(BlockStep):
             block.flag("step_skipped", f"comparing channels needs {FEWEST_COMPARED} live ones")
         elif verdict.skipped:
             block.flag("ransac_skipped", verdict.skipped)
+        if block.row is None and (~verdict.bad).sum() < MIN_MEASURED:
+            # Labelled data is never dropped for its quality, and there is nothing to mend it from.
+            block.flag("too_many_bad_channels", "nearly all fail PREP's tests; only flat ones go")
+            verdict = Verdict({"flat": verdict.findings["flat"]})
         for i in np.flatnonzero(verdict.bad):
             first, *others = (why for why, found in verdict.findings.items() if found.bad[i])
             found = verdict.findings[first]

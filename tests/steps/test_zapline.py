@@ -43,7 +43,9 @@ def test_a_line_of_one_phase_goes_although_meegkit_alone_would_leave_it(rate):
     eeg = simulated_eeg(rate=rate)
     noise = mains_noise((1, eeg.shape[1]), rate) * np.linspace(0.5, 2, 19)[:, None]
     for out, _ in both_engines(ZapLine(), as_window(eeg + noise, rate)):
-        assert band_power(out.signal[0], rate, 49, 51) < 0.001 * band_power(noise, rate, 49, 51)
+        assert band_power(out.signal[0] - eeg, rate, 49, 51) < 0.002 * band_power(
+            noise, rate, 49, 51
+        )
 
 
 def test_noise_at_another_frequency_than_declared_is_flagged():

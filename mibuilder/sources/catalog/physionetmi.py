@@ -57,6 +57,10 @@ _FACTS = Facts(
         "The pauses between trials (event T0) are not a class.",
         "Left and right hand trials come from other runs than hands and feet trials.",
     ),
+    mended=(
+        "MOABB makes a class of the pauses, reads all six runs whatever the classes, and takes the "
+        "zeros that end some runs for signal. We read the EDF files ourselves, with its labels.",
+    ),
     reference="mastoid",
     verified="real files",
     gigabytes=1.7,

@@ -137,3 +137,19 @@ def test_a_failed_download_fails_the_build_instead_of_dropping_the_run(fault, mo
     with serving(files, always=fault) as server, pytest.raises(mibuilder.BuildError, match="S001R"):
         build(changes=[f"source.mirror={server.url}"], subjects=1, labels=HANDS)
     assert not Path("out").exists()
+
+
+def test_real_cues_equal_those_of_moabb(real_data):
+    from moabb.datasets import PhysionetMI as Theirs
+
+    root, dataset = real_data / "eegmmidb", Theirs()
+    dataset._load_data = lambda subject, runs, **_: [root / f"S001/S001R{runs[0]:02d}.edf"]
+    runs = dataset._get_single_subject_data(1)["0"].values()
+    expected = {
+        (str(run), round(cue["onset"], 3), cue["description"])
+        for run, raw in zip((4, 8, 12, 6, 10, 14), runs, strict=True)
+        for cue in raw.annotations
+        if cue["description"] != "rest"
+    }
+    found = rows(build(data=root, subjects=1).path, "trials")
+    assert {(row["run"], round(row["onset"], 3), row["label_name"]) for row in found} == expected
