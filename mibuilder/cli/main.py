@@ -73,6 +73,10 @@ def build(
     workers: Annotated[
         int | None, Option(metavar="N", help="Processes that clean.  [default: one a core]")
     ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Clean on this Dask cluster, which must share the files."),
+    ] = None,
     cache: Annotated[
         Path | None,
         Option(
@@ -99,6 +103,7 @@ def build(
             labels=labels,
             set=overrides or (),
             workers=workers,
+            scheduler=scheduler,
             cache=cache,
             report=not no_report,
             strict=strict,

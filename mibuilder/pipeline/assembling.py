@@ -1,6 +1,7 @@
 """The part of a build that has work to do: clean what is not cached, curate, write the folder."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mibuilder.core.cleaned import CleanedUnit
@@ -14,7 +15,8 @@ from mibuilder.pipeline.job import Job
 from mibuilder.pipeline.outcomes import refuse_broken, refuse_empty
 from mibuilder.pipeline.planning import Plan, probe_rates
 from mibuilder.pipeline.progress import Progress, counter
-from mibuilder.pipeline.workers import run_tasks, single_threaded
+from mibuilder.pipeline.unit import Unit
+from mibuilder.pipeline.workers import Runner, single_threaded
 from mibuilder.report.card import credit, render_card
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import CARD, BuildRecord, write_record
@@ -26,20 +28,14 @@ def clean_units(
     keys: Sequence[str],
     inputs: Inputs,
     cache: Cache,
-    workers: int,
+    runner: Runner,
     progress: Progress | None,
 ) -> tuple[list[CleanedUnit], int]:
     """Return every unit cleaned, and how many of them were not in the cache."""
     with cache.scratch() as scratch:
         cached = in_threads(lambda key: cache.get(key, scratch), keys, lambda: None)
         jobs = [
-            Job(
-                unit,
-                key,
-                {path: inputs.stamps[path] for path in unit.paths.values()},
-                cache,
-                scratch,
-            )
+            _job(unit, key, inputs, cache, scratch)
             for unit, key, found in zip(plan.units, keys, cached, strict=True)
             if found is None
         ]
@@ -47,9 +43,16 @@ def clean_units(
         if jobs:
             plan.recipe.cleaning.load()  # once here, for every worker that is forked
         advance = counter(progress, "Cleaning", len(jobs))
-        run_tasks(jobs, max(1, min(workers, len(jobs))), advance)
+        runner.run(jobs, advance)
     pairs = zip(keys, cached, strict=True)
-    return [found or CleanedUnit.open(cache.entry(key)) for key, found in pairs], len(jobs)
+    return [found or cache.just_put(key) for key, found in pairs], len(jobs)
+
+
+def _job(unit: Unit, key: str, inputs: Inputs, cache: Cache, scratch: Path) -> Job:
+    # Absolute, since a cluster's workers have working directories of their own.
+    paths = {file: path.absolute() for file, path in unit.paths.items()}
+    stamps = {path.absolute(): inputs.stamps[path] for path in unit.paths.values()}
+    return Job(replace(unit, paths=paths), key, stamps, cache, scratch)
 
 
 def write_dataset(

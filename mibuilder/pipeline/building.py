@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.hashing import sha256_of_json
@@ -23,6 +23,9 @@ from mibuilder.recipe.loading import load_recipe
 from mibuilder.report.summary import Summary
 from mibuilder.store.folder import current_record, files_in, recover, require_replaceable
 
+if TYPE_CHECKING:
+    from mibuilder.pipeline.workers import Runner
+
 PathLike = str | os.PathLike[str]
 ORGANISATION = "clean-mi"
 
@@ -33,6 +36,7 @@ class _Options(TypedDict, total=False):
     labels: str | Iterable[str] | None
     set: Mapping[str, object] | Sequence[str]
     workers: int | None
+    scheduler: str | None
     cache: PathLike | None
     report: bool
     strict: bool
@@ -64,6 +68,7 @@ def build(
     labels: str | Iterable[str] | None = None,
     set: Mapping[str, object] | Sequence[str] = (),
     workers: int | None = None,
+    scheduler: str | None = None,
     cache: PathLike | None = None,
     report: bool = True,
     strict: bool = False,
@@ -80,6 +85,7 @@ def build(
         labels: The classes to build; all by default.
         set: Changes to the recipe, as `{"cleaning.bandpass.low": 4}` or `["curation=none"]`.
         workers: How many processes clean at once; one for each core by default.
+        scheduler: A Dask scheduler's address. Its workers clean, in place of local processes.
         cache: Where cleaned units and downloads are kept.
         report: False leaves out whatever serves only the report.
         strict: Fail on a broken recording instead of dropping it.
@@ -90,8 +96,7 @@ def build(
         InputError: The recipe, an argument or the data is wrong. The folder is unchanged.
         BuildError: A passing fault. The folder is unchanged, and the next build resumes.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}. Use 1 or more.")
+    _check_workers(workers, scheduler)
     with _explaining_system_faults():
         loaded = load_recipe(
             recipe,
@@ -106,11 +111,46 @@ def build(
         _check_places(folder, store)
         if dry_run:
             return estimate(replace(plan, units=probe_rates(plan.units)), folder)
-        return _run(plan, folder, store, workers or _cores(), strict, progress)
+        return _run(plan, folder, store, workers, scheduler, strict, progress)
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. Use 1 or more.")
+    if scheduler is None:
+        return
+    if workers is not None:
+        raise InputError(
+            "--workers counts processes on this machine, but with --scheduler the cluster's "
+            "workers clean. Leave one of the two out."
+        )
+    from mibuilder.pipeline.cluster import check_scheduler
+
+    check_scheduler(scheduler)
+
+
+def _runner(
+    plan: Plan, cache: Cache, workers: int | None, scheduler: str | None, progress: Progress | None
+) -> "Runner":
+    if scheduler is None:
+        from mibuilder.pipeline.workers import Processes
+
+        return Processes(workers or _cores())
+    from mibuilder.pipeline.cluster import Cluster
+
+    used = [placed.item for placed in plan.recipe.sources]
+    steps = [placed.item for placed in plan.recipe.cleaning.steps]
+    return Cluster(scheduler, cache, [*used, *steps], progress)
 
 
 def _run(
-    plan: Plan, out: Path, cache: Cache, workers: int, strict: bool, progress: Progress | None
+    plan: Plan,
+    out: Path,
+    cache: Cache,
+    workers: int | None,
+    scheduler: str | None,
+    strict: bool,
+    progress: Progress | None,
 ) -> Summary:
     recover(out)
     plan = download_inputs(plan, cache, progress)
@@ -138,7 +178,8 @@ def _run(
     # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
     from mibuilder.pipeline.assembling import clean_units, write_dataset
 
-    units, cleaned = clean_units(plan, keys, inputs, cache, workers, progress)
+    runner = _runner(plan, cache, workers, scheduler, progress)
+    units, cleaned = clean_units(plan, keys, inputs, cache, runner, progress)
     record = write_dataset(plan, units, inputs, out, key, strict)
     # So that an unchanged rebuild need not read the corpus. `verify` always does.
     for names in record.configs["unpruned"].values():

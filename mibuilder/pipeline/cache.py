@@ -21,6 +21,11 @@ def stamp(path: Path) -> str:
     return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
 
 
+def shared_part(stamped: str) -> str:
+    """Leave the inode out of a stamp: each machine may number a shared file differently."""
+    return stamped.partition(" ")[2]
+
+
 @dataclass(frozen=True)
 class Cache:
     """Several builds may share one: an entry appears whole, by a rename, and never changes."""
@@ -59,6 +64,15 @@ class Cache:
         except FileNotFoundError:
             return None  # another build removed it first
         return None
+
+    def just_put(self, key: str) -> CleanedUnit:
+        """Return a unit that a worker has finished, perhaps on another machine."""
+        entry = self.entry(key)
+        if not entry.is_dir():
+            # NFS remembers that a name was absent until the folder above it is opened again.
+            for folder in reversed(entry.parents[:3]):
+                os.scandir(folder).close()
+        return CleanedUnit.open(entry)
 
     def put(self, key: str, finished: Path) -> None:
         entry = self.entry(key)

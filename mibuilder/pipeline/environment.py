@@ -1,7 +1,8 @@
 """The code that a result depends on."""
 
 import hashlib
-from collections.abc import Iterable
+import platform
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
 
@@ -25,6 +26,7 @@ _NUMERICAL = (
     "pyprep",
     "python-picard",
 )
+_CODE = "code"
 CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 
 
@@ -32,6 +34,28 @@ CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 def package_versions() -> dict[str, str]:
     versions = {name: _version(name) for name in _NUMERICAL}
     return {"mibuilder": mibuilder.__version__} | {k: v for k, v in versions.items() if v}
+
+
+@cache
+def identity() -> dict[str, str]:
+    """Return what another machine must have too, if it is to give the same bytes."""
+    # These read files or carry tasks, so they matter between machines though not to the cache.
+    others = ("pydantic", "pandas", "pymatreader", "h5py", "llvmlite", "dask", "distributed")
+    versions = package_versions() | {name: v for name in others if (v := _version(name))}
+    return {"Python": platform.python_version(), **versions, _CODE: fingerprint()}
+
+
+def differences(theirs: Mapping[str, str]) -> str:
+    """Say how another machine's identity differs from this one's."""
+    ours = identity()
+    versions = [
+        f"{name} is {theirs.get(name, 'missing')} there and {ours.get(name, 'missing')} here"
+        for name in sorted({*ours, *theirs} - {_CODE})
+        if ours.get(name) != theirs.get(name)
+    ]
+    if versions:
+        return f"its versions differ: {'; '.join(versions)}"
+    return "its mibuilder has the same version number but other code"
 
 
 def plug_ins(used: Iterable[Named]) -> list[Provider]:

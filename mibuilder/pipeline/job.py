@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from mibuilder.core.cleaned import COVARIANCES, SHARD, CleanedUnit, Ledger
-from mibuilder.core.errors import BrokenRecording, BuildError
+from mibuilder.core.errors import BrokenRecording, BuildError, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Row, Shape, Trials
 from mibuilder.dsp.covariance import covariances
-from mibuilder.pipeline.cache import Cache, stamp
+from mibuilder.pipeline.cache import Cache, shared_part, stamp
 from mibuilder.pipeline.cleaning import clean
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import single_threaded
@@ -29,6 +29,14 @@ class Job:
     cache: Cache
     scratch: Path
 
+    @property
+    def reads(self) -> Iterable[Path]:
+        return self.stamps.keys()
+
+    def __str__(self) -> str:
+        origins = (self.unit.source.origin(entry) for entry in self.unit.entries)
+        return f"the cleaning of {some((origin.recording for origin in origins), 3)}"
+
     def __call__(self) -> None:
         folder = self.scratch / f"{self.key}-{os.urandom(4).hex()}"
         folder.mkdir()
@@ -44,7 +52,7 @@ class Job:
                 f"({fault.detail}). Build again."
             ) from fault
         for path, before in self.stamps.items():
-            if stamp(path) != before:
+            if shared_part(stamp(path)) != shared_part(before):
                 raise BuildError(f"{path} changed while it was read. Build again once it is whole.")
         # Checked before it is cached, or the fault would outlive its repair.
         require_balanced(Ledger(log.found, stored, log.decisions, log.scores))

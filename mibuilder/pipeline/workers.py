@@ -7,19 +7,20 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from mibuilder.core.errors import BuildError
 from mibuilder.core.options import Engine
 
-Task = Callable[[], None]
+R = TypeVar("R")
 _ORPHAN_CHECK_SECONDS = 0.2
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
@@ -39,16 +40,36 @@ def _thread_pools(*loaded: bool) -> Any:
     return ThreadpoolController()
 
 
-def run_tasks(tasks: Iterable[Task], workers: int, on_done: Callable[[], None]) -> None:
-    """Run every task, or raise the first failure and stop the rest."""
-    if workers == 1:
+class Runner(Protocol):
+    def run(self, tasks: Sequence[Callable[[], R]], on_done: Callable[[], None]) -> list[R]:
+        """Return the tasks' results in order, or raise the first failure and stop the rest.
+
+        Tasks and results must be picklable and small, and a task must bear being run twice.
+        """
+
+
+@dataclass(frozen=True)
+class Processes:
+    """A `Runner` on this machine."""
+
+    count: int
+
+    def run(self, tasks: Sequence[Callable[[], R]], on_done: Callable[[], None]) -> list[R]:
+        if (workers := min(self.count, len(tasks))) > 1:
+            return _in_processes(tasks, workers, on_done)
+        results = []
         for task in tasks:
-            task()
+            results.append(task())
             on_done()
-        return
+        return results
+
+
+def _in_processes(
+    tasks: Sequence[Callable[[], R]], workers: int, on_done: Callable[[], None]
+) -> list[R]:
     try:
         with _processes(workers) as executor:
-            _feed(executor, iter(tasks), 2 * workers, on_done)
+            return _feed(executor, tasks, 2 * workers, on_done)
     except BrokenExecutor as error:
         raise BuildError(
             "A worker died, perhaps for lack of memory. Build again, which resumes; if it happens "
@@ -57,17 +78,19 @@ def run_tasks(tasks: Iterable[Task], workers: int, on_done: Callable[[], None]) 
 
 
 def _feed(
-    executor: Executor, tasks: Iterator[Task], ahead: int, on_done: Callable[[], None]
-) -> None:
-    running: set[Future[None]] = set()
+    executor: Executor, tasks: Sequence[Callable[[], R]], ahead: int, on_done: Callable[[], None]
+) -> list[R]:
+    waiting = enumerate(tasks)
+    running: dict[Future[R], int] = {}
+    results: dict[int, R] = {}
     while True:
         with _interrupt_deferred():
-            running.update(executor.submit(task) for task in islice(tasks, ahead - len(running)))
+            for number, task in islice(waiting, ahead - len(running)):
+                running[executor.submit(task)] = number
         if not running:
-            return
-        done, running = wait(running, return_when=FIRST_COMPLETED)
-        for future in done:
-            future.result()
+            return [results[number] for number in range(len(tasks))]
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            results[running.pop(future)] = future.result()
             on_done()
 
 
@@ -118,6 +141,10 @@ def _become_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    keep_freed_memory()
+
+
+def keep_freed_memory() -> None:
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         # glibc gives each freed array back to the kernel, and faulting the next one in again
         # costs a fifth of the cleaning.

@@ -1,0 +1,14 @@
+"""Optional dependencies."""
+
+import importlib.util
+
+from mibuilder.core.errors import InputError
+
+
+def require_extra(extra: str, *modules: str, needed_by: str = "This command") -> None:
+    """Refuse to go on without an extra's top-level modules. None of them is imported."""
+    if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
+        raise InputError(
+            f"{needed_by} needs the `{extra}` extra ({', '.join(missing)} not found). "
+            f'Install it: pip install "mibuilder[{extra}]"'
+        )

@@ -1,0 +1,150 @@
+"""What happens on a Dask worker: it proves itself fit, and only then runs a task.
+
+Every task carries the checks, so no worker can join late and slip past them.
+"""
+
+import os
+import pickle
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.registry import PROVIDERS, Provider
+from mibuilder.pipeline.cache import shared_part, stamp
+from mibuilder.pipeline.environment import identity
+from mibuilder.pipeline.workers import keep_freed_memory
+
+DEATHS = 3
+"""A task that has been started this often, and has never ended, is not started again."""
+
+Reply = tuple[str, str, Any]
+"""The worker's name, the outcome, and what goes with that outcome."""
+
+# Sent as text, with arguments of built-in types: a function of ours could not be unpickled by a
+# scheduler or a worker that lacks mibuilder, and bytecode would crash another Python.
+_ENTRANCE = """
+def enter():
+    import platform, distributed
+    name = f"{distributed.get_worker().address} on {platform.node()}"
+    python = {"Python": platform.python_version()}
+    if python["Python"] != expected["Python"]:
+        return name, "differs", {**expected, **python}
+    try:
+        from mibuilder.pipeline.environment import identity
+        if identity() != expected:
+            return name, "differs", identity()
+        from mibuilder.pipeline.remote import serve
+    except ImportError as error:
+        return name, "uninstalled", str(error)
+    return name, *serve(order)
+"""
+
+# Thread limits, warning filters, redirected output and MOABB's containment belong to a process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Order:
+    token: Path
+    """A file in the cache that holds its own name, and lasts as long as the run."""
+    plug_ins: Mapping[str, Provider]
+    """By the name of a source or step."""
+    stamps: Mapping[Path, str]
+    number: int = 0
+    task: bytes | None = None
+    """Pickled apart, since it may need a plug-in. Without one, the worker is only checked."""
+
+    def sendable(self) -> Callable[[], Reply]:
+        names = {"entrance": _ENTRANCE, "expected": identity(), "order": pickle.dumps(self)}
+        return partial(eval, "exec(entrance) or enter()", names)
+
+
+def serve(pickled: bytes) -> tuple[str, Any]:
+    order: Order = pickle.loads(pickled)
+    # Checked inside the lock, so that what waits for it is not run once the token is gone.
+    with _ONE_AT_A_TIME:
+        if problem := _cache_problem(order.token) or _plug_in_problem(order.plug_ins):
+            return "unfit", problem
+        if problem := _input_problem(order.stamps):
+            return "blind", problem
+        if order.task is None:
+            return "fit", None
+        try:
+            return _attempt(order.task, order.token.with_name(f"starts-{order.number}"))
+        except Exception as error:  # noqa: BLE001 - raised again by the build
+            return "raised", _pickled(error)
+
+
+def _attempt(task: bytes, starts: Path) -> tuple[str, Any]:
+    """Run a task, leaving a mark if it dies. Dask's own count also blames tasks that only wait."""
+    with starts.open("ab") as marks:
+        if marks.tell() >= DEATHS:
+            return "deadly", None
+        marks.write(b".")
+    keep_freed_memory()
+    try:
+        return "done", pickle.dumps(pickle.loads(task)())
+    finally:
+        starts.unlink(missing_ok=True)
+
+
+def _pickled(error: Exception) -> bytes:
+    story = "".join(traceback.format_exception(error))
+    error.add_note(f"On the worker:\n{story}")
+    try:
+        pickle.loads(pickled := pickle.dumps(error))
+    except Exception:  # noqa: BLE001 - its story is sent in its place
+        return pickle.dumps(RuntimeError(story))
+    return pickled
+
+
+def _cache_problem(token: Path) -> str | None:
+    remedy = "Choose a --cache that every worker can write to at the same path."
+    try:
+        is_shared = token.read_text("ascii") == token.name
+    except OSError:
+        is_shared = False
+    if not is_shared:
+        return f"it does not share the cache: it cannot read {token}. {remedy}"
+    if not os.access(token.parent, os.W_OK):
+        return f"it cannot write to the cache at {token.parent}. {remedy}"
+    return None
+
+
+def _plug_in_problem(wanted: Mapping[str, Provider]) -> str | None:
+    from mibuilder.curation.base import CURATION_STEPS
+    from mibuilder.sources.base import SOURCES
+    from mibuilder.steps.base import STEPS
+
+    for name, provider in wanted.items():
+        try:
+            kinds = [SOURCES.get(name), STEPS.get(name), CURATION_STEPS.get(name)]
+        except InputError as error:
+            return str(error)
+        found = [PROVIDERS[kind] for kind in kinds if kind in PROVIDERS]
+        if provider not in found:
+            fault = "has another version or other code" if found else "is not installed"
+            return (
+                f"the package of '{name}', {provider.name} {provider.version}, {fault} there. "
+                "Install the same one, and restart the worker."
+            )
+    return None
+
+
+def _input_problem(stamps: Mapping[Path, str]) -> str | None:
+    remedy = "Keep the recordings where every worker can read them at the same path."
+    for path, expected in stamps.items():
+        try:
+            found = stamp(path)
+        except OSError as error:
+            return f"it cannot see {path} ({error.strerror}). {remedy}"
+        if not os.access(path, os.R_OK):
+            return f"it may not read {path}. {remedy}"
+        if shared_part(found) != shared_part(expected):
+            return f"it sees another file at {path}, with another size or other times. {remedy}"
+    return None
