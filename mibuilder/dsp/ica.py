@@ -2,7 +2,7 @@
 
 The algorithm is that of "Faster independent component analysis by preconditioning with Hessian
 approximations" (Ablin, Cardoso and Gramfort). python-picard works in float64 and passes over the
-whole signal a dozen times in an iteration. Here one pass, in stretches that fit the processor's
+whole signal many times in an iteration. Here one pass, in stretches that fit the processor's
 cache, gives the loss, the gradient and the curvature together.
 """
 
@@ -15,10 +15,12 @@ from mibuilder.core.arrays import Matrix, Samples
 from mibuilder.dsp.covariance import spanned
 
 # The gradient's own sampling error, 1 / sqrt(samples), is about a hundred times this in a minute.
-TOLERANCE = 1e-4
+_TOLERANCE = 1e-4
+_ROUGH_TOLERANCE = 3e-3
+_ROUGH_SAMPLES_A_WEIGHT = 20
 _MEMORY = 7
 _HALVINGS = 10
-_LEAST_CURVATURE = 0.01
+_LEAST_CURVATURE = 0.1
 _STRETCH_VALUES = 2**15
 
 
@@ -58,8 +60,7 @@ class _Point(NamedTuple):
         h = np.outer(1 + signs, self.power) - signs[:, None] * self.t2_y2
         least = (h + h.T - np.sqrt((h - h.T) ** 2 + 4)) / 2
         h += np.maximum(_LEAST_CURVATURE - least, 0)
-        step = (h.T * gradient - gradient.T) / (h * h.T - 1)
-        return np.asarray(step)
+        return np.asarray((h.T * gradient - gradient.T) / (h * h.T - 1))
 
 
 def extended_infomax(centred: Matrix, seed: int, max_iterations: int) -> Unmixing:
@@ -67,13 +68,19 @@ def extended_infomax(centred: Matrix, seed: int, max_iterations: int) -> Unmixin
     values, vectors = spanned(centred @ centred.T / centred.shape[1])
     whitener = (vectors / np.sqrt(values)).T
     start = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(values),) * 2))[0]
-    matrix, converged = picard(whitener @ centred, start, max_iterations)
+    white = whitener @ centred
+    # Where samples abound, a share of them gives a cheap start. The answer is that of them all.
+    if (stride := white.shape[1] // (_ROUGH_SAMPLES_A_WEIGHT * start.size)) > 1:
+        start = picard(white[:, :: min(stride, 4)], start, max_iterations // 5, _ROUGH_TOLERANCE)[0]
+    matrix, converged = picard(white, start, max_iterations)
     patterns = vectors * np.sqrt(values) @ np.linalg.inv(matrix)
     variance = np.square(patterns).sum(axis=0) * np.square(matrix).sum(axis=1)
     return Unmixing(matrix[np.argsort(-variance, kind="stable")] @ whitener, converged)
 
 
-def picard(white: Matrix, start: Matrix, max_iterations: int) -> Unmixing:
+def picard(
+    white: Matrix, start: Matrix, max_iterations: int, tolerance: float = _TOLERANCE
+) -> Unmixing:
     """Minimise the loss of extended Infomax on (rank, samples) whose covariance is the identity."""
     count = -(-white.size // _STRETCH_VALUES)
     stretches = [np.ascontiguousarray(s, np.float32) for s in np.array_split(white, count, axis=1)]
@@ -82,7 +89,7 @@ def picard(white: Matrix, start: Matrix, max_iterations: int) -> Unmixing:
     memory: deque[tuple[Matrix, Matrix]] = deque(maxlen=_MEMORY)
     for _ in range(max_iterations):
         gradient = point.gradient(signs)
-        if np.abs(gradient).max() < TOLERANCE:
+        if np.abs(gradient).max() < tolerance:
             break
         found = _descend(point, signs, _direction(point, signs, gradient, memory), stretches)
         if found is None:
@@ -97,7 +104,7 @@ def picard(white: Matrix, start: Matrix, max_iterations: int) -> Unmixing:
         if (point.signs() != signs).any():
             signs = point.signs()
             memory.clear()
-    return Unmixing(point.matrix, bool(np.abs(point.gradient(signs)).max() < TOLERANCE))
+    return Unmixing(point.matrix, bool(np.abs(point.gradient(signs)).max() < tolerance))
 
 
 def _measure(matrix: Matrix, stretches: list[Samples]) -> _Point:

@@ -27,7 +27,7 @@ def by_picard(block: Block, centred: Matrix, max_iterations: int) -> Components:
     unmixing = extended_infomax(centred, block.seed, max_iterations)
     # The spectrum that ICLabel reads depends on a source's scale, so take the one that MNE gives.
     sources = centred.std() * unmixing.matrix @ centred
-    patterns = np.linalg.pinv(unmixing.matrix)
+    patterns = np.asarray(np.linalg.pinv(unmixing.matrix), np.float64)
     probabilities = classify(patterns, sources.astype(np.float32), block.positions, block.rate)
     return Components(sources, probabilities, unmixing.converged)
 

@@ -1,0 +1,50 @@
+import mne
+import numpy as np
+import pytest
+from mne_icalabel.iclabel import get_iclabel_features, run_iclabel
+
+from mibuilder.core.montage import TEMPLATES, electrode_positions
+from mibuilder.dsp.iclabel import autocorrelations, scalp_maps, spectra
+from mibuilder.steps._ica import classify
+from mibuilder.steps._mne import as_info
+
+CLINICAL = TEMPLATES["clinical19"]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("rate", "channels"),
+    [
+        (100, CLINICAL),
+        (125, ("FC3", "FC4", "C3", "Cz", "C4", "Pz")),
+        (160, (*CLINICAL, "T9", "Iz")),
+        (500.4, CLINICAL),
+    ],
+)
+def test_features_and_probabilities_are_mne_icalabels(rate, channels):
+    rng, positions = np.random.default_rng(0), electrode_positions(channels)
+    noise = rng.laplace(size=(len(channels), int(10.7 * rate)))
+    signal = noise + 0.2 * noise.cumsum(axis=1)
+    if rate > 125:
+        signal = mne.filter.notch_filter(signal, rate, 50, notch_widths=2, verbose="error")
+    raw = mne.io.RawArray(signal * 1e-5, as_info(channels, positions, rate), verbose="error")
+    ica = mne.preprocessing.ICA(3, method="infomax", max_iter=3, rng=0).fit(raw, verbose="error")
+    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:3]
+    patterns, sources = np.linalg.pinv(unmixing), np.float32(unmixing @ signal * 10)
+
+    features = get_iclabel_features(raw, ica)
+    ours = scalp_maps(patterns, positions), spectra(sources, rate), autocorrelations(sources, rate)
+    for found, expected in zip(ours, features, strict=True):
+        np.testing.assert_allclose(found, np.moveaxis(expected, -1, 0).squeeze(), atol=1e-4)
+    expected = run_iclabel(*features, backend="onnx")
+    np.testing.assert_allclose(classify(patterns, sources, positions, rate), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("channel", "front", "right"), [("Fp2", True, True), ("O1", False, False), ("F7", True, False)]
+)
+def test_a_map_peaks_where_its_electrode_is(channel, front, right):
+    pattern = np.equal(CLINICAL, channel).astype(float)[:, None]
+    image = scalp_maps(pattern, electrode_positions(CLINICAL))[0]
+    row, column = np.unravel_index(image.argmax(), image.shape)
+    assert (row > 15, column > 15) == (front, right)
