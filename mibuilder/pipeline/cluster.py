@@ -284,7 +284,11 @@ def _quiet() -> Iterator[None]:
     with ExitStack() as restore:
         restore.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="distributed|dask|tornado")
-        for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+        # Some of those below `distributed` have handlers of their own.
+        below = [
+            name for name in logging.root.manager.loggerDict if name.startswith("distributed.")
+        ]
+        for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio", *below)):
             restore.callback(setattr, logger, "handlers", logger.handlers)
             restore.callback(setattr, logger, "propagate", logger.propagate)
             logger.handlers, logger.propagate = [logging.NullHandler()], False

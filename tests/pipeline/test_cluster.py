@@ -157,6 +157,16 @@ def test_an_unfit_worker_that_joins_late_is_refused(empty, lab, tmp_path, cause)
     assert not (tmp_path / "cache" / "units").exists()
 
 
+def test_an_unfit_worker_among_fit_ones_gives_one_message(cluster, lab):
+    cluster.add_worker(UNFIT["mne is 0.1 there"])
+    cluster.wait()
+    with command(cluster, lab) as process:
+        result = finish(process)
+    (message,) = messages(result)
+    assert result.returncode == 2
+    assert "mne is 0.1 there" in message
+
+
 def test_ctrl_c_cancels_what_is_queued(empty, lab, tmp_path):
     with command(empty, lab) as process:
         assert any(line.startswith(WAITING) for line in process.stderr)
