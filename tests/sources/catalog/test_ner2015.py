@@ -16,7 +16,8 @@ def root(tmp_path, monkeypatch):
 
 
 def build(root, **options):
-    return build_replica("ner2015", root, **options)
+    plain = "cleaning=[{bandpass: {low: 1, high: 40}}, {trials: {duration: 1.3}}]"
+    return build_replica("ner2015", root, plain, **options)
 
 
 def assert_sessions(folder, sessions):

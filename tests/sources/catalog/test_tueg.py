@@ -43,13 +43,13 @@ def test_every_montage_layout_and_rate_gives_the_burst_at_its_place(root):
     replica.write(root, replica.name(session="s002_2015_12_30", montage="02_tcp_le"), rate=256)
     replica.write(root, replica.name("aaaaaaab", montage="03_tcp_ar_a", prefix="x_"), rate=400)
     replica.write(root, replica.name("aaaaaaac", montage="04_tcp_le_a"), rate=512)
-    assert_second_minutes_have_the_burst(build_replica("tueg", root), 4)
+    assert_second_minutes_have_the_burst(build_replica("tueg-baseline", root), 4)
 
 
 @pytest.mark.parametrize("engine", ["fast", "reference"])
 def test_an_invalid_date_and_a_missing_unit_do_no_harm(root, engine):
     replica.write(root, date=b"00.00.00", unit="")
-    folder = build_replica("tueg", root, f"engine={engine}", "splits=none")
+    folder = build_replica("tueg-baseline", root, f"engine={engine}", "splits=none")
     assert_second_minutes_have_the_burst(folder, 1)
     assert rows(folder, "manifest", reason="assumed_unit")
 
@@ -59,7 +59,7 @@ def test_other_channels_and_broken_files_are_recorded_but_no_header_is(root):
     broken = replica.write(root, replica.name(run="t001"))
     broken.write_bytes(broken.read_bytes()[:100_000])
     before = sorted(root.rglob("*"))
-    folder = build_replica("tueg", root, "splits=none")
+    folder = build_replica("tueg-baseline", root, "splits=none")
 
     left_out = {row["item"] for row in rows(folder, "manifest", level="channel", action="dropped")}
     assert left_out == {
