@@ -64,7 +64,7 @@ def remove_component(signal: Samples, rate: float, mains: float) -> Samples:
     centred = signal - signal.mean(axis=1, keepdims=True, dtype=np.float64)
     for pattern, course in islice(_components(centred, rate, mains), 1):
         centred -= np.outer(pattern, course)
-    return centred.astype(np.float32)
+    return np.asarray(centred, dtype=np.float32)
 
 
 def _components(signal: Matrix, rate: float, mains: float) -> Iterator[tuple[Matrix, Matrix]]:

@@ -24,7 +24,6 @@ _NUMERICAL = (
     "numba",
     "onnxruntime",
     "pyprep",
-    "python-picard",
 )
 _CODE = "code"
 CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")

@@ -43,5 +43,12 @@ class Unit:
         facts = self.source.facts
         about = self.source.origin(entry).recording
         return self.cleaning.plan(
-            Layout(about, bool(facts.labels), rate=rate, mains=facts.mains, channels=facts.channels)
+            Layout(
+                about,
+                bool(facts.labels),
+                rate=rate,
+                mains=facts.mains,
+                channels=facts.channels,
+                inertial=facts.has_inertial(rate),
+            )
         )
