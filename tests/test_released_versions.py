@@ -46,7 +46,7 @@ def meaning(version, folder):
     stage, name = version.split("/")
     if stage == "cleaning":
         write_corpus(folder, subjects=2, trials=14)
-        path = write_recipe(folder, cleaning=name)
+        path = write_recipe(folder, cleaning=name, source={"mains": 60})
     else:
         write_corpus(folder, subjects=4, trials=30)
         path = write_recipe(folder, curation=name)

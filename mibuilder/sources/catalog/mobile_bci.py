@@ -234,7 +234,8 @@ class MobileBci(HostedSource):
             file, self.origin(entry), log, mains=_FACTS.mains, unit=self.unit, known=_others(file)
         )
         cues = labelled_cues(file.annotations(), task.labels, task.seconds)
-        _require_own_markers(cues, task)
+        if recording.rate == 500:
+            _require_own_markers(cues, task)
         columns = {"speed": _SPEEDS[int(entry.session)]}
         yield with_cues(replace(recording, motion=_motion(file), columns=columns), cues, file)
 
