@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mibuilder.core.errors import BuildError, InputError, MibuilderError
+    from mibuilder.decoding.predicting import predict
+    from mibuilder.decoding.training import train
     from mibuilder.pipeline.building import build
     from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
     from mibuilder.recipe.schema import recipe_schema
@@ -24,12 +26,16 @@ __all__ = [
     "list_recipes",
     "list_sources",
     "list_steps",
+    "predict",
     "recipe_schema",
+    "train",
     "verify",
 ]
 
 _MODULES = {
     "core.errors": ("BuildError", "InputError", "MibuilderError"),
+    "decoding.predicting": ("predict",),
+    "decoding.training": ("train",),
     "pipeline.building": ("build",),
     "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
     "recipe.schema": ("recipe_schema",),

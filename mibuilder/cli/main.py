@@ -159,6 +159,50 @@ def diff(
     print(mibuilder.diff(first, second))
 
 
+@app.command()
+def train(
+    folder: Folder,
+    model: Annotated[
+        str, Option(metavar="NAME", help="tangent, csp-lda, eegnet, shallow, deep or csp-cnn.")
+    ],
+    out: Annotated[Path, Option(metavar="CHECKPOINT", help="The checkpoint folder.")],
+    epochs: Annotated[
+        int | None, Option(metavar="N", help="For a network.  [default: its protocol's]")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="For the weights and the batches.")] = 0,
+    cache: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="For the state to resume from.  [default: as for build]"),
+    ] = None,
+) -> None:
+    """Train a decoder on a dataset, and score it on held-out subjects."""
+    with showing_progress() as progress:
+        trained = mibuilder.train(
+            folder, model, out, epochs=epochs, seed=seed, cache=cache, progress=progress
+        )
+    print(trained)
+
+
+@app.command()
+def predict(
+    checkpoint: Annotated[
+        str, Argument(metavar="CHECKPOINT", help="A checkpoint folder, or ORG/NAME on the Hub.")
+    ],
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Recordings of one subject.")],
+    out: Annotated[
+        Path | None, Option(metavar="CSV", help="The table.  [default: standard output]")
+    ] = None,
+) -> None:
+    """Label the cues of raw recordings, cleaned as the model's training data was."""
+    predictions = mibuilder.predict(checkpoint, files, out)
+    if out is None:
+        from mibuilder.decoding.predicting import as_csv
+
+        sys.stdout.write(as_csv(predictions))
+    labelled = sum(prediction.label is not None for prediction in predictions)
+    print(f"Labelled {labelled:,} of {len(predictions):,} trials.", file=sys.stderr)
+
+
 def main() -> None:
     # Imports make many objects and no garbage; looking for some costs a tenth of a rebuild.
     gc.set_threshold(100_000)

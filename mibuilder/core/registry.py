@@ -33,7 +33,7 @@ PROVIDERS: dict[type[Named], Provider] = {}
 class Registry(Generic[T]):
     """The classes of one package, each in a module of its name, and of an entry-point group."""
 
-    def __init__(self, package: str, base: type[T], group: str) -> None:
+    def __init__(self, package: str, base: type[T], group: str = "") -> None:
         self._package = package
         self._base = base
         self._group = group

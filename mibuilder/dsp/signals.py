@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.arrays import Indices, Matrix, Samples
 from mibuilder.core.records import Signal
 from mibuilder.dsp.filters import convolve_valid
 from mibuilder.dsp.resampling import input_span, resample_span, resampled_length
@@ -32,6 +32,19 @@ class Cropped:
 
     def read(self, start: int, stop: int) -> Samples:
         return self.signal.read(self.first + start, self.first + stop)
+
+
+@dataclass(frozen=True)
+class Picked:
+    signal: Signal
+    channels: Indices
+
+    @property
+    def samples(self) -> int:
+        return self.signal.samples
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.signal.read(start, stop)[self.channels]
 
 
 @dataclass(frozen=True)

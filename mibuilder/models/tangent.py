@@ -8,12 +8,12 @@ from mibuilder.dsp.covariance import tangent_vectors, whitened
 from mibuilder.models.logistic import fit_logistic
 
 C = 0.1
-_FLOOR = 1e-3
+FLOOR = 1e-3
 
 
 def tangent_features(covariances: Matrix, engine: Engine = "fast") -> Matrix:
     """Return tangent vectors at the arithmetic mean, which no label enters."""
-    centred, _ = whitened(covariances, _FLOOR)
+    centred, _ = whitened(covariances, FLOOR)
     if engine == "reference":
         from pyriemann.geometry.tangentspace import tangent_space
 

@@ -1,20 +1,19 @@
 """`mibuilder.build`."""
 
-import errno
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
-from mibuilder.core.errors import BuildError, InputError
+from mibuilder.core.errors import InputError
 from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.scratch import require_writable
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint, plug_ins
 from mibuilder.pipeline.estimating import Estimate, estimate
+from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs
 from mibuilder.pipeline.outcomes import refuse_broken
 from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
@@ -97,7 +96,7 @@ def build(
         BuildError: A passing fault. The folder is unchanged, and the next build resumes.
     """
     _check_workers(workers, scheduler)
-    with _explaining_system_faults():
+    with explaining_system_faults("dataset", "build"):
         loaded = load_recipe(
             recipe,
             overrides=_overrides(set),
@@ -202,23 +201,6 @@ def _check_places(out: Path, cache: Cache) -> None:
         raise InputError(f"The cache {cache.root} lies inside {out}. Choose another with --cache.")
     require_replaceable(out)
     require_writable(cache.root, "Choose another folder with --cache")
-
-
-@contextmanager
-def _explaining_system_faults() -> Iterator[None]:
-    resumes = "The previous dataset is untouched, and the next build resumes."
-    try:
-        yield
-    except PermissionError as error:
-        raise InputError(f"{error.filename}: permission denied. Check who may use it.") from error
-    except MemoryError as error:
-        raise BuildError(f"Memory ran out. Use fewer --workers. {resumes}") from error
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "Free some space, or move --cache and --out. " if full else ""
-        raise BuildError(
-            f"The system refused to read or write: {error}. {remedy}{resumes}"
-        ) from error
 
 
 def _overrides(given: Mapping[str, object] | Sequence[str]) -> list[str]:

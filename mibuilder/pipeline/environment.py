@@ -31,7 +31,7 @@ CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 
 @cache
 def package_versions() -> dict[str, str]:
-    versions = {name: _version(name) for name in _NUMERICAL}
+    versions = {name: version_of(name) for name in _NUMERICAL}
     return {"mibuilder": mibuilder.__version__} | {k: v for k, v in versions.items() if v}
 
 
@@ -40,7 +40,7 @@ def identity() -> dict[str, str]:
     """Return what another machine must have too, if it is to give the same bytes."""
     # These read files or carry tasks, so they matter between machines though not to the cache.
     others = ("pydantic", "pandas", "pymatreader", "h5py", "llvmlite", "dask", "distributed")
-    versions = package_versions() | {name: v for name in others if (v := _version(name))}
+    versions = package_versions() | {name: v for name in others if (v := version_of(name))}
     return {"Python": platform.python_version(), **versions, _CODE: fingerprint()}
 
 
@@ -62,7 +62,7 @@ def plug_ins(used: Iterable[Named]) -> list[Provider]:
     return sorted({PROVIDERS[type(item)] for item in used if type(item) in PROVIDERS})
 
 
-def _version(name: str) -> str | None:
+def version_of(name: str) -> str | None:
     try:
         metadata = distribution(name).read_text("METADATA") or ""
     except PackageNotFoundError:

@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import yaml
 
 from mibuilder.core.errors import InputError, suggest
 from mibuilder.core.options import Engine, Named
@@ -13,7 +15,7 @@ from mibuilder.core.registry import Registry
 from mibuilder.curation.base import CURATION_STEPS
 from mibuilder.recipe.builtin import built_in, expand_steps, keep_applicable
 from mibuilder.recipe.model import Cleaning, Header, Recipe
-from mibuilder.recipe.nodes import Node, read_yaml
+from mibuilder.recipe.nodes import Node, parse_yaml, read_yaml
 from mibuilder.recipe.overrides import override, parse_override
 from mibuilder.recipe.splits import Splits
 from mibuilder.recipe.validation import Placed, validated
@@ -34,7 +36,23 @@ def load_recipe(
     labels: str | None = None,
 ) -> Recipe:
     path, shown = _locate(os.fspath(recipe))
-    root = read_yaml(path, shown)
+    return _recipe(read_yaml(path, shown), path.parent, overrides, data, subjects, labels)
+
+
+def stored_recipe(resolved: Mapping[str, Any], shown: str) -> Recipe:
+    """Return the recipe that a dataset or a checkpoint holds."""
+    root = parse_yaml(yaml.safe_dump(resolved, sort_keys=False), shown, with_lines=False)
+    return _recipe(root, Path(), (), None, None, None)
+
+
+def _recipe(
+    root: Node,
+    folder: Path,
+    overrides: Sequence[str],
+    data: Path | None,
+    subjects: str | None,
+    labels: str | None,
+) -> Recipe:
     if not isinstance(root.value, dict):
         raise root.error("a recipe needs the keys name, source and cleaning. See docs/recipes.md.")
     sections = root.value
@@ -58,7 +76,7 @@ def load_recipe(
     if splits.value is not None and splits.is_none:
         splits = Node({"validation": Node("0", splits.place), "test": Node("0", splits.place)}, "")
 
-    sources = _distinct([_source(node, path.parent, engine) for node in source_nodes])
+    sources = _distinct([_source(node, folder, engine) for node in source_nodes])
     keep_applicable(sections["cleaning"], all(placed.item.facts.labels for placed in sources))
     loaded = Recipe(
         header.item,

@@ -1,7 +1,7 @@
 """What every source provides."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -82,6 +82,17 @@ class Source(Named):
     @abstractmethod
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         """Yield the entry's runs with the cues of all classes, or raise BrokenRecording."""
+
+    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
+        """Read one native file, wherever it lies, for `predict`; nothing if it is not of this kind.
+
+        The cues need no true class. A file in a standard format can be left to `cue_codes`.
+        """
+        return []
+
+    def cue_codes(self, classes: Collection[str]) -> list[str]:
+        """Return the events that begin a trial of these classes in a file of a standard format."""
+        return list(classes)
 
     def published_hash(self, file: str) -> str | None:
         """Return the SHA-256 that a file should have, if that is known without the network."""

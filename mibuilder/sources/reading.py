@@ -19,6 +19,15 @@ _GAPS = ("bad_acq_skip",)
 _LONGEST_PULSE = 0.1  # seconds; a shorter event has the length of its marker, not of a task
 
 
+def all_events(file: NativeFile) -> list[Event]:
+    """Return annotations and triggers, but an event that the file has in both forms only once."""
+    annotations, rate = file.annotations(), max((c.rate for c in file.channels), default=1.0)
+    known = {(round(e.onset * rate) + slip, e.code) for e in annotations for slip in (-1, 0, 1)}
+    return annotations + [
+        e for e in file.triggers() if (round(e.onset * rate), e.code) not in known
+    ]
+
+
 def labelled_cues(
     events: Sequence[Event], labels: Mapping[str, str], task_seconds: float | None = None
 ) -> list[Cue]:

@@ -19,7 +19,14 @@ _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
 
 
-def require_replaceable(out: Path) -> None:
+def dataset_files(folder: Path) -> set[str]:
+    """Return the files that a build wrote into a folder; none if it is no dataset."""
+    if not (folder / RECORD).is_file():
+        return set()
+    return {RECORD, *read_record(folder, require_seal=False).outputs}
+
+
+def require_replaceable(out: Path, ours: Callable[[Path], set[str]] = dataset_files) -> None:
     """Refuse a folder that holds anything that mibuilder did not write."""
     remedy = "Choose another folder with --out"
     if out.exists() and not out.is_dir():
@@ -31,18 +38,11 @@ def require_replaceable(out: Path) -> None:
             f"whole. {remedy}, such as one inside it."
         )
     require_writable(real.parent, remedy)
-    if foreign := _unswapped(out, lambda: _foreign_files(out)):
+    if foreign := _unswapped(out, lambda: files_in(out) - ours(out)):
         raise InputError(
             f"{out} holds files that mibuilder did not write: {some(sorted(foreign), 3)}. "
             f"{remedy}, or move them away."
         )
-
-
-def _foreign_files(out: Path) -> set[str]:
-    files = files_in(out)
-    if RECORD not in files:
-        return files
-    return files - {RECORD, *read_record(out, require_seal=False).outputs}
 
 
 def _unswapped(out: Path, read: Callable[[], T]) -> T:
@@ -119,7 +119,7 @@ def recover(out: Path) -> None:
 
 
 @contextmanager
-def replacing(out: Path) -> Iterator[Path]:
+def replacing(out: Path, ours: Callable[[Path], set[str]] = dataset_files) -> Iterator[Path]:
     """Yield an empty folder, which takes the place of `out` if the block succeeds."""
     real = out.resolve()
     created = [parent for parent in real.parents if not parent.exists()]
@@ -127,7 +127,7 @@ def replacing(out: Path) -> Iterator[Path]:
         with scratch_folder(real.parent, _prefix(real)) as scratch:
             (staged := scratch / "dataset").mkdir()
             yield staged
-            require_replaceable(out)  # someone may have saved a file there meanwhile
+            require_replaceable(out, ours)  # someone may have saved a file there meanwhile
             _swap(staged, real, scratch / "previous")
     finally:
         for parent in created:

@@ -1,5 +1,5 @@
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -13,11 +13,10 @@ from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Entry, Listing, Paths, Source
 from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
-from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.opening import companions, open_file
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.pattern import compile_pattern, walk
-from mibuilder.sources.reading import labelled_cues, scalp_rate, to_recording, with_cues
+from mibuilder.sources.reading import all_events, labelled_cues, scalp_rate, to_recording, with_cues
 
 
 class Files(Source):
@@ -129,6 +128,9 @@ class Files(Source):
         _refuse_clashes(entries)
         return Listing(entries, len(others - parts))
 
+    def cue_codes(self, classes: Collection[str]) -> list[str]:
+        return [code for code, label in (self.labels or {}).items() if label in classes]
+
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
             return scalp_rate(open_file(paths[entry.files[0]], self.engine), self.rename)
@@ -141,18 +143,9 @@ class Files(Source):
             file, self.origin(entry), log, mains=self.mains, rename=self.rename, unit=self.unit
         )
         if self.labels:
-            cues = labelled_cues(_events(file), self.labels, self.task_seconds)
+            cues = labelled_cues(all_events(file), self.labels, self.task_seconds)
             recording = with_cues(recording, cues, file)
         yield recording
-
-
-def _events(file: NativeFile) -> list[Event]:
-    """Return annotations and triggers, but an event that the file has in both forms only once."""
-    annotations, rate = file.annotations(), max((c.rate for c in file.channels), default=1.0)
-    known = {(round(e.onset * rate) + slip, e.code) for e in annotations for slip in (-1, 0, 1)}
-    return annotations + [
-        e for e in file.triggers() if (round(e.onset * rate), e.code) not in known
-    ]
 
 
 def _parts(path: Path, siblings: set[str]) -> list[str]:

@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -108,6 +108,9 @@ class PhysionetMI(HostedSource):
                 for subject in _FACTS.subjects or ()
             ]
         )
+
+    def cue_codes(self, classes: Collection[str]) -> list[str]:
+        return list(_LEFT_RIGHT)
 
     def published_hash(self, file: str) -> str:
         return _published_hashes()[file]

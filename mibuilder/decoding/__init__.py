@@ -1,0 +1,1 @@
+"""Training decoders on a dataset folder, and using them on new recordings."""

@@ -1,0 +1,183 @@
+"""A checkpoint folder: a Hub model repository of JSON and safetensors, which holds no code."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
+
+from mibuilder.core.errors import BuildError, InputError, SettingError
+from mibuilder.core.extras import require_extra
+from mibuilder.core.hashing import sha256_of_file, sha256_of_json
+from mibuilder.models.decoder import DECODERS, Classifier, Decoder, Task, Tensors
+from mibuilder.store.record import CARD, SourceCredit
+
+FORMAT = 1
+CONFIG = "config.json"
+WEIGHTS = "model.safetensors"
+_REMEDY = "Train or download it again."
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(defer_build=True, protected_namespaces=())
+
+
+class Score(_Part):
+    """One held-out subject's result."""
+
+    subject: str
+    split: str
+    trials: int
+    correct: int
+    chance: float
+    """The accuracy of always naming this subject's commonest class."""
+
+
+class TrainedOn(_Part):
+    name: str
+    version: str
+    sha256: str
+    """The seal of its `build.json`, which covers every file."""
+    trials: int
+    subjects: list[str]
+    sources: list[SourceCredit]
+
+
+class Config(_Part):
+    format: int = FORMAT
+    generator: Literal["mibuilder"]
+    model: str
+    settings: dict[str, Any]
+    classes: list[str]
+    channels: list[str]
+    measured: list[float]
+    rate: float
+    samples: int
+    recipe: dict[str, Any]
+    steps: dict[str, int]
+    dataset: TrainedOn
+    seed: int
+    choices: dict[str, Any]
+    scores: list[Score]
+    packages: dict[str, str]
+    weights_sha256: str = ""
+    seal: str = ""
+
+    @property
+    def task(self) -> Task:
+        return Task(tuple(self.channels), self.samples, self.rate, tuple(self.classes))
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    place: Path
+    config: Config
+    decoder: Decoder
+    classifier: Classifier
+
+
+def own_files(folder: Path) -> set[str]:
+    """Return the files of a checkpoint that we wrote; none if the folder is anything else."""
+    try:
+        content = json.loads((folder / CONFIG).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return set()
+    ours = isinstance(content, dict) and content.get("generator") == "mibuilder"
+    return {CONFIG, WEIGHTS, CARD} if ours else set()
+
+
+def write_checkpoint(folder: Path, config: Config, tensors: Tensors, card: str) -> None:
+    (folder / WEIGHTS).write_bytes(save({k: np.array(v, order="C") for k, v in tensors.items()}))
+    content = config.model_dump(mode="json", exclude={"seal"})
+    content["weights_sha256"] = sha256_of_file(folder / WEIGHTS)
+    content["seal"] = sha256_of_json(content)
+    for name, text in (
+        (CONFIG, json.dumps(content, indent=1, ensure_ascii=False) + "\n"),
+        (CARD, card),
+    ):
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def decoder_named(name: str) -> type[Decoder] | None:
+    kind = DECODERS.get(name)
+    if kind and kind.needs_torch:
+        require_extra("models", "torch", "braindecode", needed_by=f"The model {name}")
+    return kind
+
+
+def open_checkpoint(name: str) -> Checkpoint:
+    """Open a folder, or else a Hub repository `org/name`, which may end in `@revision`."""
+    folder = Path(name).expanduser()
+    if not folder.is_dir():
+        folder = _from_hub(name)
+    config = _read_config(folder)
+    weights = folder / WEIGHTS
+    if not weights.is_file() or sha256_of_file(weights) != config.weights_sha256:
+        raise InputError(f"{weights} is missing or does not match its SHA-256. {_REMEDY}")
+    kind = decoder_named(config.model)
+    if kind is None:
+        raise InputError(f"{folder} holds the unknown model '{config.model}'. Upgrade mibuilder.")
+    try:
+        decoder = kind.model_validate(config.settings)
+        classifier = decoder.classifier(config.task, load(weights.read_bytes()))
+        trial = np.ones((1, len(config.channels), config.samples), dtype=np.float32).cumsum(axis=-1)
+        if classifier(trial).shape != (1, len(config.classes)):
+            raise ValueError("it gives another number of classes")
+    except (SafetensorError, SettingError, KeyError, ValueError) as error:
+        why = str(error).splitlines()[0]
+        raise InputError(f"{weights} is not the model of {CONFIG} ({why}). {_REMEDY}") from error
+    return Checkpoint(folder, config, decoder, classifier)
+
+
+def _read_config(folder: Path) -> Config:
+    path = folder / CONFIG
+    if not path.is_file():
+        raise InputError(f"{folder} has no {CONFIG}. Name a folder that `mibuilder train` wrote.")
+    try:
+        content = json.loads(path.read_bytes())
+        if isinstance(content, dict) and content.get("generator") == "mibuilder":
+            version = content.get("format")
+            if isinstance(version, int) and version > FORMAT:
+                raise InputError(f"{path} has format {version}, which is newer. Upgrade mibuilder.")
+        config = Config.model_validate(content)
+    except (ValidationError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or not mibuilder's. {_REMEDY}") from error
+    if content.pop("seal", "") != sha256_of_json(content):
+        raise InputError(f"{path} was changed after training. {_REMEDY}")
+    return config
+
+
+def _from_hub(name: str) -> Path:
+    repository = re.fullmatch(r"(\w[\w.-]*/\w[\w.-]*)(?:@([\w.-]+))?", name)
+    if repository is None or Path(name).exists():
+        raise InputError(
+            f"{name} is not a folder. Name a checkpoint's folder, or ORG/NAME on the Hub."
+        )
+    from huggingface_hub import errors, hf_hub_download
+
+    try:
+        config = Path(hf_hub_download(repository[1], CONFIG, revision=repository[2]))
+        # A snapshot's folder is named for its commit, so both files come from the same one.
+        return Path(hf_hub_download(repository[1], WEIGHTS, revision=config.parent.name)).parent
+    except errors.LocalEntryNotFoundError as error:
+        raise InputError(
+            f"{name} is not a folder, and the Hub cannot be reached to look for it. "
+            "Check the path, or the network."
+        ) from error
+    except (
+        errors.HFValidationError,
+        errors.RepositoryNotFoundError,
+        errors.RevisionNotFoundError,
+        errors.EntryNotFoundError,
+    ) as error:
+        raise InputError(
+            f"{name} is neither a folder nor a checkpoint on the Hub. Check the name; for a "
+            "private one, log in first."
+        ) from error
+    except errors.HfHubHTTPError as error:
+        raise BuildError(f"The Hub did not give {name}. Try again later.") from error

@@ -1,0 +1,122 @@
+"""Recordings that are in no dataset, read as a checkpoint's own source read its files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mibuilder.core.errors import BrokenRecording, InputError, some
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Origin, Recording
+from mibuilder.decoding.checkpoint import Config
+from mibuilder.dsp.signals import Picked
+from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import all_events, in_unit, labelled_cues, to_recording, with_cues
+
+CUE = "cue"
+_FEWEST_NEEDED = 0.25  # of the channels that training measured; the rest may be interpolated
+
+
+class Given(NamedTuple):
+    name: str
+    content: Path | Any
+    """A file, or an MNE `Raw`."""
+
+
+class NewRecordings(Source):
+    """One subject's one session. Every cue has the same class, so no step sees its true one."""
+
+    name = "new"
+    _given: Sequence[Given] = ()
+    _sources: Sequence[Source] = ()
+    _config: Config
+    _has_template: bool = False
+
+    @classmethod
+    def of(
+        cls, given: Sequence[Given], sources: Sequence[Source], config: Config, has_template: bool
+    ) -> "NewRecordings":
+        new = cls().on(sources[0].engine)
+        new._given, new._sources, new._config, new._has_template = (
+            given,
+            sources,
+            config,
+            has_template,
+        )
+        return new
+
+    @property
+    def facts(self) -> Facts:
+        known = self._sources[0].facts
+        return replace(known, labels=(CUE,), rate=None, channels=None)
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy | None = None) -> Listing:
+        return Listing([Entry("new", "0", str(i), ()) for i in range(len(self._given))])
+
+    def origin(self, entry: Entry) -> Origin:
+        return Origin(self.name, "new", "0", entry.run, self._given[int(entry.run)].name)
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        given, origin = self._given[int(entry.run)], self.origin(entry)
+        recordings = self._by_a_source(given, origin, log)
+        for number, recording in enumerate(recordings):
+            # The runs of one native file are told apart as in a dataset.
+            run = f"{entry.run} {recording.origin.run if len(recordings) > 1 else ''} {number}"
+            cues = tuple(replace(cue, label=CUE) for cue in recording.cues)
+            yield self._fitted(replace(recording, origin=origin._replace(run=run), cues=cues))
+
+    def _by_a_source(self, given: Given, origin: Origin, log: DecisionLog) -> list[Recording]:
+        if isinstance(given.content, Path):
+            for source in self._sources:
+                if native := source.read_alone(given.content, log):
+                    return [in_unit(recording, source.unit) for recording in native]
+            file = open_file(given.content, self.engine)
+        else:
+            file = MneFile(given.content)
+        faults = []
+        for source in self._sources:
+            try:
+                return [self._as_standard_file(file, source, origin, log)]
+            except BrokenRecording as fault:
+                faults.append(fault)
+        raise faults[0]
+
+    def _as_standard_file(
+        self, file: NativeFile, source: Source, origin: Origin, log: DecisionLog
+    ) -> Recording:
+        # A Raw in memory is in volts by MNE's convention, whatever the source's files were in.
+        in_memory = isinstance(file, MneFile) and type(file.raw).__name__ == "RawArray"
+        rename = getattr(source, "rename", None)
+        recording = to_recording(file, origin, log, mains=source.facts.mains, rename=rename)
+        codes = dict.fromkeys(source.cue_codes(self._config.classes), CUE)
+        recording = with_cues(recording, labelled_cues(all_events(file), codes), file)
+        return recording if in_memory else in_unit(recording, source.unit)
+
+    def _fitted(self, recording: Recording) -> Recording:
+        config, name = self._config, recording.origin.recording
+        usual = [
+            c for c, share in zip(config.channels, config.measured, strict=True) if share >= 0.5
+        ]
+        needed = usual if self._has_template else config.channels
+        lacking = [channel for channel in needed if channel not in recording.channels]
+        if len(lacking) > (1 - _FEWEST_NEEDED) * len(needed) * self._has_template:
+            raise InputError(
+                f"{name} lacks {len(lacking)} of the {len(needed)} channels that the model needs: "
+                f"{some(lacking, 12)}. Use a recording that has them, or train on fewer channels."
+            )
+        if self._has_template or list(recording.channels) == config.channels:
+            return recording
+        picks = np.array([recording.channels.index(channel) for channel in config.channels])
+        return replace(
+            recording,
+            channels=tuple(config.channels),
+            positions=recording.positions[picks],
+            pieces=tuple(replace(p, signal=Picked(p.signal, picks)) for p in recording.pieces),
+        )

@@ -1,0 +1,165 @@
+"""`mibuilder.predict`."""
+
+import csv
+import io
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Row, Shape
+from mibuilder.core.scratch import require_writable
+from mibuilder.decoding.checkpoint import CONFIG, Checkpoint, open_checkpoint
+from mibuilder.decoding.new_recordings import CUE, Given, NewRecordings
+from mibuilder.pipeline.cleaning import clean
+from mibuilder.pipeline.faults import explaining_system_faults
+from mibuilder.pipeline.unit import Unit
+from mibuilder.pipeline.workers import single_threaded
+from mibuilder.recipe.loading import stored_recipe
+
+PathLike = str | os.PathLike[str]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Prediction(NamedTuple):
+    """One cue. A trial that cleaning dropped has a `reason`, and no label or probabilities."""
+
+    recording: str
+    onset: float
+    label: str | None
+    probability: float | None
+    """Of `label`."""
+    reason: str | None
+    run: str | None
+    """Set where one file holds several runs, since each counts its onsets from its own start."""
+    probabilities: dict[str, float]
+    """Of every class."""
+
+
+def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) -> list[Prediction]:
+    """Label every cue of new recordings, after the cleaning that the model's own data had.
+
+    Args:
+        checkpoint: A folder that `train` wrote, or `org/name` on the Hub.
+        recordings: A file or an MNE `Raw`, or a list of them. They are aligned together, as one
+            session of one subject. Events only say when a trial begins.
+        out: A CSV file to write as well.
+    """
+    given = _given(recordings)
+    target = None if out is None else Path(out).expanduser()
+    with explaining_system_faults("file", "call"):
+        if target:
+            _check_target(target, given)
+        predictions = _predictions(open_checkpoint(os.fspath(checkpoint)), given)
+        if target:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as folder:
+                (new := Path(folder, "new")).write_text(as_csv(predictions), "utf-8", newline="")
+                new.replace(target)
+    return predictions
+
+
+def as_csv(predictions: Sequence[Prediction]) -> str:
+    classes = next((list(p.probabilities) for p in predictions if p.probabilities), [])
+    header = [*Prediction._fields[:-1], *(f"probability_{name}" for name in classes)]
+    rows: list[Sequence[object]] = [
+        [*p[:-1], *(p.probabilities.get(name) for name in classes)] for p in predictions
+    ]
+    text = io.StringIO()
+    csv.writer(text).writerows([_as_text(cell) for cell in row] for row in [header, *rows])
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from taking a name for a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
+
+
+def _given(recordings: Any) -> list[Given]:
+    single = isinstance(recordings, str | os.PathLike) or hasattr(recordings, "annotations")
+    given = []
+    for number, item in enumerate([recordings] if single else recordings, start=1):
+        if isinstance(item, str | os.PathLike):
+            path = Path(item).expanduser()
+            if not path.exists():
+                raise InputError(f"{path} does not exist. Name a recording.")
+            given.append(Given(os.fspath(item), path))
+        elif hasattr(item, "first_time"):
+            file = next(iter(item.filenames), None)
+            given.append(Given(Path(file).name if file else f"raw-{number}", item))
+        else:
+            raise InputError(
+                f"Recording {number} is a {type(item).__name__}. Give a path or an MNE Raw."
+            )
+    if not given:
+        raise InputError("There is no recording to label. Name one or more.")
+    return given
+
+
+def _check_target(target: Path, given: Sequence[Given]) -> None:
+    is_input = any(
+        isinstance(g.content, Path) and target.exists() and g.content.samefile(target)
+        for g in given
+    )
+    if target.is_dir() or is_input:
+        raise InputError(f"--out {target} is a folder or one of the recordings. Name a CSV file.")
+    require_writable(target.absolute().parent, "Choose another place with --out")
+
+
+def _predictions(checkpoint: Checkpoint, given: Sequence[Given]) -> list[Prediction]:
+    config, log = checkpoint.config, DecisionLog()
+    unit = _unit(checkpoint, given)
+    trained = Shape(tuple(config.channels), config.rate, config.samples, "")
+    answers: dict[str, tuple[str, dict[str, float]]] = {}
+    unit.cleaning.load()
+    with tempfile.TemporaryDirectory() as scratch, single_threaded(unit.source.engine):
+        for trials in clean(unit, log, Path(scratch)):
+            if trials.shape[:3] != trained[:3]:
+                raise InputError(
+                    f"{trials.origin.recording} is sampled at {trials.rate:g} Hz, but the model "
+                    f"takes {config.rate:g} Hz and its recipe does not resample. Resample it first."
+                )
+            probabilities = checkpoint.classifier(trials.signal)
+            decided = checkpoint.decoder.decide(probabilities)
+            for row, best, values in zip(trials.rows, decided, probabilities.tolist(), strict=True):
+                answers[row.id] = (
+                    config.classes[best],
+                    dict(zip(config.classes, values, strict=True)),
+                )
+    for fault in log.decisions:
+        if (fault.level, fault.action, fault.step) == ("recording", "dropped", "read"):
+            raise InputError(
+                f"{fault.origin.recording} cannot be labelled ({fault.reason}): {fault.detail}."
+            )
+    return [_prediction(row, answers.get(row.id), log) for row in log.found]
+
+
+def _unit(checkpoint: Checkpoint, given: Sequence[Given]) -> Unit:
+    config = checkpoint.config
+    recipe = stored_recipe(config.recipe, str(checkpoint.place / CONFIG))
+    steps = [placed.item for placed in recipe.cleaning.steps]
+    for step in steps:
+        if config.steps.get(step.name) != step.version:
+            raise InputError(
+                f"{checkpoint.place} was trained with version {config.steps.get(step.name)} of the "
+                f"step {step.name}, but version {step.version} is installed. Train it again."
+            )
+    has_template = any(getattr(step, "wanted", None) for step in steps)
+    source = NewRecordings.of(
+        given, [placed.item for placed in recipe.sources], config, has_template
+    )
+    return Unit(source, tuple(source.listing([CUE]).entries), {}, recipe.cleaning, (CUE,))
+
+
+def _prediction(
+    row: Row, answer: tuple[str, dict[str, float]] | None, log: DecisionLog
+) -> Prediction:
+    place, run = (row.origin.recording, row.onset), row.origin.run.split(" ")[1] or None
+    if answer is None:
+        return Prediction(*place, None, None, log.dropped[row.id].reason, run, {})
+    label, probabilities = answer
+    return Prediction(*place, label, probabilities[label], None, run, probabilities)

@@ -1,0 +1,60 @@
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.dsp.covariance import covariances, spanned, tamed_mean, tangent_vectors
+from mibuilder.models.decoder import Classifier, Decoder, Fitted, Task, Training, log_loss
+from mibuilder.models.examples import Examples
+from mibuilder.models.logistic import Logistic, fit_logistic
+from mibuilder.models.tangent import FLOOR, C
+
+_CANDIDATES = (C, C / 10, C * 10)
+
+
+class Tangent(Decoder):
+    """Logistic regression on trial covariances, in the tangent space at their mean.
+
+    Validation chooses C from 0.01, 0.1 and 1 by log loss; it is 0.1 otherwise.
+    """
+
+    name = "tangent"
+
+    def fit(
+        self, task: Task, train: Examples, validation: Examples | None, training: Training
+    ) -> Fitted:
+        return self._best(train, validation, _CANDIDATES if validation else (C,))
+
+    def refit(self, task: Task, train: Examples, choices: Mapping[str, Any]) -> Fitted:
+        return self._best(train, None, (choices["C"],))
+
+    def classifier(self, task: Task, tensors: Mapping[str, np.ndarray]) -> Classifier:
+        whitening, model = tensors["whitening"], Logistic(tensors["weights"])
+        return lambda signals: model.probabilities(_features(signals, whitening))
+
+    def _best(self, train: Examples, validation: Examples | None, cs: tuple[float, ...]) -> Fitted:
+        total = sum(len(x) * tamed_mean(covariances(x)) for x, _ in train.batches())
+        values, vectors = spanned(np.asarray(total) / len(train))
+        whitening = vectors / np.sqrt(values)
+        features = _all_features(train, whitening)
+        models = {c: fit_logistic(features, train.labels, c) for c in cs}
+        best = cs[0]
+        if validation:
+            held_out, labels = _all_features(validation, whitening), validation.labels
+            best = min(cs, key=lambda c: log_loss(models[c].probabilities(held_out), labels))
+        return Fitted({"whitening": whitening, "weights": models[best].weights}, {"C": best})
+
+
+def _features(signals: Samples, whitening: Matrix) -> Matrix:
+    centred = whitening.T @ covariances(signals) @ whitening
+    return tangent_vectors(centred + FLOOR * np.eye(whitening.shape[1]))
+
+
+def _all_features(examples: Examples, whitening: Matrix) -> Matrix:
+    rank = whitening.shape[1]
+    features, done = np.empty((len(examples), rank * (rank + 1) // 2)), 0
+    for signals, _ in examples.batches():
+        features[done : done + len(signals)] = _features(signals, whitening)
+        done += len(signals)
+    return features

@@ -1,0 +1,51 @@
+"""Trials to learn from, read a batch at a time from a file, so that they may exceed memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from mibuilder.core.arrays import Indices, Mask, Samples
+
+_BATCH_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Examples:
+    file: Path
+    """Rows of (channels, samples) float32, end to end."""
+    shape: tuple[int, int]
+    rows: Indices
+    """Where each example lies in the file."""
+    labels: Indices
+    """From 0; all -1 for unlabelled windows."""
+    subjects: Indices
+    """A number for each subject."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, chosen: Mask | Indices) -> Self:
+        return replace(
+            self, rows=self.rows[chosen], labels=self.labels[chosen], subjects=self.subjects[chosen]
+        )
+
+    def read(self, indices: Indices) -> Samples:
+        """Return these examples as a new (indices, channels, samples) array."""
+        batch = np.empty((len(indices), *self.shape), dtype=np.float32)
+        # Reading, unlike mapping, leaves the file's pages out of this process's memory.
+        with self.file.open("rb", buffering=0) as file:
+            for row, target in zip(self.rows[indices].tolist(), batch, strict=True):
+                file.seek(row * target.nbytes)
+                if file.readinto(target.data) != target.nbytes:
+                    raise OSError(f"{self.file} is shorter than it was written")
+        return batch
+
+    def batches(self, size: int | None = None) -> Iterator[tuple[Samples, Indices]]:
+        """Yield (signals, labels) in order."""
+        size = size or max(1, _BATCH_BYTES // (4 * self.shape[0] * self.shape[1]))
+        for start in range(0, len(self), size):
+            indices = np.arange(start, min(start + size, len(self)))
+            yield self.read(indices), self.labels[indices]
