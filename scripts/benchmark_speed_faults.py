@@ -60,14 +60,22 @@ def report(fault: str, folders: dict[str, Path], cleaning: str) -> str:
     built, cleaned = build(folders[fault], cleaning)
     ids = sorted(cleaned.keys() & untouched.keys())
     band = {"mains": (49, 51), "blinks": (0.5, 5)}.get(fault, (0.5, 100))
-    added = sum(power(uncleaned[id] - truth[id], *band) for id in ids)
-    left = sum(power(cleaned[id] - untouched[id], *band) for id in ids)
+    # The median, because a borderline channel judged otherwise would swamp a sum.
+    left = np.median(
+        [
+            power(cleaned[i] - untouched[i], *band) / power(uncleaned[i] - truth[i], *band)
+            for i in ids
+        ]
+    )
     o1 = CLINICAL.index("O1")
     alpha = np.median([power(cleaned[id][o1], 8, 13) / power(truth[id][o1], 8, 13) for id in ids])
     line = f"{fault:7} {len(cleaned)} of {len(truth)} windows kept; "
-    line += f"{1 - left / added:.1%} of the fault's power removed; {alpha:.0%} of alpha at O1 kept"
+    line += f"{1 - left:.1%} of the fault's power removed; {alpha:.0%} of alpha at O1 kept"
     if name := {"dead": DEAD, "noisy": NOISY}.get(fault):
         line += f"; found in {len(rows(built, 'manifest', item=name, action='interpolated'))}"
+        at = CLINICAL.index(name)
+        likeness = np.median([np.corrcoef(cleaned[id][at], truth[id][at])[0, 1] for id in ids])
+        line += f", and correlates {likeness:.2f} with the true channel"
     return line
 
 
