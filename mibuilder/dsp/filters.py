@@ -7,6 +7,15 @@ import numpy as np
 from mibuilder.core.arrays import Matrix, Samples
 
 _HAMMING_LENGTH = 3.3  # a Hamming-windowed sinc needs 3.3 / transition width seconds
+_NARROWEST_TRANSITION = 0.05  # hertz, which takes a kernel of over a minute
+
+
+def usable_edge(rate: float, edge: float | None) -> float | None:
+    """Return the edge, or None if the rate leaves no room above it.
+
+    A header's rounding can make 200 Hz 200.000003, where a 100 Hz edge would take 10^8 taps.
+    """
+    return edge if edge and edge + _NARROWEST_TRANSITION < rate / 2 else None
 
 
 @lru_cache(maxsize=32)

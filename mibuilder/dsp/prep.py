@@ -16,6 +16,7 @@ from mibuilder.dsp.filters import band_kernel, filter_whole
 
 Z_LIMIT = 5.0
 CORRELATION_LIMIT = 0.4
+LOW_PASS_RATE = 100.1  # up to this rate, the low-pass's 50 Hz rounds to the Nyquist frequency
 _CORRELATION_QUANTILE = 0.98
 _IQR_TO_SD, _MAD_TO_SD = 0.7413, 1.4826
 _LOW_PASS_ORDER, _DESIGN_POINTS = 100, 512
@@ -56,7 +57,7 @@ def measure(signal: Samples, rate: float) -> Measures:
     silence = _ROUNDING * (ordered[:, -1] - ordered[:, 0]) + 1e-9
     flat = _deviation(ordered) < silence
     noisiness = np.zeros(len(signal))
-    if rate > 100:
+    if rate > LOW_PASS_RATE:
         above = np.subtract(detrended, filtered, out=ordered)
         above.sort()
         noisiness = _deviation(above) / np.maximum(_deviation(np.sort(filtered)), 1e-30)
@@ -122,7 +123,7 @@ def _correlations(filtered: Samples, rate: float, silence: Matrix) -> Samples:
 def _kernels(rate: float) -> tuple[Matrix, Matrix]:
     """Return the 1 Hz high-pass, and that with PREP's low-pass run forwards and backwards."""
     high_pass = band_kernel(rate, 1.0, None)
-    if rate <= 100:
+    if rate <= LOW_PASS_RATE:
         return high_pass, high_pass
     passes, stops = (round(_DESIGN_POINTS * 2 * hertz / rate) for hertz in (45, 50))
     points = np.arange(_DESIGN_POINTS + 1)

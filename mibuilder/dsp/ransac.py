@@ -5,6 +5,7 @@ made for a tile of samples that fits the processor's first cache, and a fixed ne
 max picks their median, so that every instruction works on many samples.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numba
@@ -66,7 +67,20 @@ def _median_network(count: int) -> Indices:
     return np.array(kept[::-1], dtype=np.intp)
 
 
-@numba.njit(cache=True, fastmath={"nnan", "nsz", "contract"})  # type: ignore[untyped-decorator,unused-ignore]
+def _compiled(function: Callable[..., Samples]) -> Callable[..., Samples]:
+    """Keep the machine code on disk, or compile in each process if no folder can be written."""
+    options = {"nnan", "nsz", "contract"}
+    compiled: Callable[..., Samples]
+    try:
+        compiled = numba.njit(cache=True, fastmath=options)(function)
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+        compiled = numba.njit(fastmath=options)(function)
+    return compiled
+
+
+@_compiled
 def _median_predictions(
     signal: Samples, weights: Samples, picks: Indices, network: Indices
 ) -> Samples:

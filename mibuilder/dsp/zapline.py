@@ -143,7 +143,7 @@ def _power(segments: Matrix) -> Matrix:
 
 def line_prominence(signal: Samples, rate: float, hertz: float) -> tuple[float, float]:
     """Return a line's height in dB over the spectrum beside it, and its amplitude in µV (RMS)."""
-    size = round(2 * rate)
+    size = min(round(2 * rate), signal.shape[1])
     count = signal.shape[1] // size
     segments = signal[:, : count * size].reshape(-1, size)
     power = np.mean(((segments - segments[:, :1]) @ _line_basis(size, rate, hertz)) ** 2, axis=0)

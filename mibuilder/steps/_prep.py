@@ -1,5 +1,6 @@
 """PREP's verdict on a block's channels, by either engine, for `bad_channels` and the gate."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,8 @@ def _run_pyprep(block: Block, share: float, ransac: float | None) -> Verdict:
     unscored = np.full(len(block.channels), np.nan)
     if not np.ptp(block.signal, axis=1).any():  # pyprep cannot be made without a live channel
         return Verdict({"flat": finding(list(block.channels), unscored, None)})
+    if 100 < block.rate <= prep.LOW_PASS_RATE:  # pyprep would try its low-pass, and fail
+        block = replace(block, rate=100.0)
     noisy = NoisyChannels(as_raw(block), random_state=block.seed)
     found = {"flat": finding(noisy.bad_by_flat, unscored, None)}
     details = noisy._extra_info

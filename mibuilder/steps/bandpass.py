@@ -7,7 +7,7 @@ from mibuilder.core.errors import SettingError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Layout
 from mibuilder.core.records import Origin, Signal
-from mibuilder.dsp.filters import band_kernel
+from mibuilder.dsp.filters import band_kernel, usable_edge
 from mibuilder.dsp.signals import Filtered, InMemory, read_all
 from mibuilder.steps.base import SignalStep
 
@@ -49,12 +49,13 @@ class Bandpass(SignalStep):
         return layout
 
     def prepare(self, origin: Origin, rate: float, log: DecisionLog) -> None:
-        if skipped := [edge for edge in (self.low, self.high) if edge and edge >= rate / 2]:
+        edges = self.low, self.high
+        if skipped := [edge for edge in edges if edge and not usable_edge(rate, edge)]:
             detail = f"at {rate:g} Hz there is no {skipped[0]:g} Hz to cut at"
             log.flag_recording_once(origin, "edge_skipped", detail)
 
     def transform(self, signal: Signal, rate: float) -> Signal:
-        low, high = (edge if edge and edge < rate / 2 else None for edge in (self.low, self.high))
+        low, high = usable_edge(rate, self.low), usable_edge(rate, self.high)
         if self.engine == "fast":
             return Filtered(signal, band_kernel(rate, low, high))
         from mne.filter import filter_data

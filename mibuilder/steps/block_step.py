@@ -13,12 +13,14 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Kind, Layout
 from mibuilder.core.records import Piece, Recording, Row, Trials
 from mibuilder.dsp.signals import InMemory, read_all
+from mibuilder.steps._estimating import estimating_weights
 from mibuilder.steps.base import RecordingStep, TrialStep
 
 
 class BlockStep(RecordingStep, TrialStep):
     """It sees measured channels only. One that it removes is zero until `channels` fills it in.
 
+    One that was interpolated before it is interpolated again, if the measured ones change.
     On a recording it holds each unbroken piece in memory, so cut long recordings to windows first.
     """
 
@@ -49,23 +51,41 @@ class BlockStep(RecordingStep, TrialStep):
         return layout
 
     def apply(self, trials: Trials, log: DecisionLog) -> Trials:
-        kept, blocks = np.ones(len(trials), dtype=bool), {}
+        kept, results, memos = np.ones(len(trials), dtype=bool), [], {}
         for i, row in enumerate(trials.rows):
             block = _block(trials, trials.signal[i], trials.measured[i], row.onset, row, log)
             try:
-                blocks[row.id] = self._cleaned(replace(block, memo=trials.memo.get(row.id, {})))
+                cleaned = self._cleaned(replace(block, memo=trials.memo.get(row.id, {})))
             except Rejected as why:
                 log.drop_row(row, why.reason, why.detail, score=why.score, threshold=why.threshold)
                 kept[i] = False
+                continue
+            memos[row.id] = cleaned.memo
+            if cleaned.signal is block.signal:
+                results.append((trials.signal[i], trials.measured[i]))
+            else:
+                results.append(self._with_estimates(cleaned, trials, i))
         out = trials.select(kept)
-        if blocks:
-            signal, measured = zip(
-                *(_widened(b, out.channels) for b in blocks.values()), strict=True
-            )
+        if results:
+            signal, measured = zip(*results, strict=True)
             stacked = np.stack(signal) if len(signal) > 1 else signal[0][None]
             out = replace(out, signal=stacked, measured=np.stack(measured))
-            out.memo.update({id: block.memo for id, block in blocks.items()})
+            out.memo.update(memos)
         return out
+
+    def _with_estimates(self, block: Block, before: Trials, i: int) -> tuple[Samples, Mask]:
+        """Widen the block, and estimate anew the channels that row `i` held estimates of."""
+        signal, measured = _widened(block, before.channels)
+        stale = ~before.measured[i]
+        stale[stale] = before.signal[i, stale].any(axis=-1)
+        if stale.any():
+            wanted = before.positions[stale]
+            weights, methods = estimating_weights(block.positions, wanted, "auto", self.engine)
+            signal[stale] = weights @ block.signal
+            for channel, method in zip(np.flatnonzero(stale), methods, strict=True):
+                name, detail = before.channels[channel], f"again, by {method}"
+                block.log.note_channel_once(block.origin, name, "interpolated", "stale", detail)
+        return signal, measured
 
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
         pieces = []

@@ -53,17 +53,20 @@ class MendChannels(GroupStep):
 
         bad = flat.copy()
         bad[:, list(broken)] = True
-        good = (~bad & np.concatenate([trials.measured for trials in group])).sum(axis=1)
+        measured = np.concatenate([trials.measured for trials in group])
+        good = (~bad & measured).sum(axis=1)
         share = bad.mean(axis=1)
         hopeless = bad.any(axis=1) & ((share > self.max_share) | (good < MIN_MEASURED))
         for i in np.flatnonzero(bad[~hopeless].any(axis=0)):
-            lowest = float(calm[:, i].min())
-            reason, score, limit = broken.get(int(i), ("flat", lowest, self.flat))
+            reason, score, limit = broken.get(int(i), ("bad", None, None))
+            # A channel that an earlier step removed is zero, but was not flat.
+            if i not in broken and (flat & measured)[:, i].any():
+                reason, score, limit = "flat", float(calm[measured[:, i], i].min()), self.flat
             detail = f"in {bad[~hopeless, i].sum()} of {len(bad)} {first.rows[0].level}s"
             log.note_channel_once(
                 first.origin,
                 first.channels[i],
-                "interpolated",
+                "dropped" if self.method == "zero" else "interpolated",
                 reason,
                 detail,
                 score=score,

@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat
 
 from mibuilder.core.arrays import Mask, Matrix
 from mibuilder.core.blocks import Block, Rejected
-from mibuilder.dsp.filters import band_kernel, filter_whole, notch_kernel
+from mibuilder.dsp.filters import band_kernel, filter_whole, notch_kernel, usable_edge
 from mibuilder.dsp.gate import amplitude_shares, coarseness
 from mibuilder.steps._prep import judge_channels
 from mibuilder.steps.block_step import BlockStep
@@ -85,7 +85,7 @@ class QualityGate(BlockStep):
     def _filtered(self, block: Block, good: Mask) -> np.ndarray:
         nyquist = block.rate / 2
         mains = block.mains if block.mains and block.mains + _NOTCH_REACH < nyquist else None
-        low, high = (edge if edge < nyquist else None for edge in (self.low, self.high))
+        low, high = usable_edge(block.rate, self.low), usable_edge(block.rate, self.high)
         if self.engine == "fast":
             kernel = _kernel(block.rate, mains, low, high)
             whole = block.once((mains, low, high), lambda: filter_whole(block.signal, kernel)[0])

@@ -9,7 +9,7 @@ from mibuilder.core.errors import SettingError, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Kind, Layout
 from mibuilder.core.records import Motion, Recording
-from mibuilder.dsp.filters import band_kernel, filter_whole
+from mibuilder.dsp.filters import band_kernel, filter_whole, usable_edge
 from mibuilder.dsp.regression import explained_part
 from mibuilder.dsp.resampling import rate_ratio
 from mibuilder.dsp.signals import InMemory, Resampled, read_reflected
@@ -58,8 +58,7 @@ class RegressMotion(BlockStep):
         sensors = _sensors(block, block.motion)
         if sensors is None:
             return block
-        high = _HIGH_HERTZ if block.rate > 2 * _HIGH_HERTZ else None
-        kernel = band_kernel(block.rate, _LOW_HERTZ, high)
+        kernel = band_kernel(block.rate, _LOW_HERTZ, usable_edge(block.rate, _HIGH_HERTZ))
         (signal,), (references,) = filter_whole(block.signal, kernel), filter_whole(sensors, kernel)
         step = max(1, int(block.rate / _LAGS_A_SECOND))
         reach = round(self.max_lag * block.rate / step) * step

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mibuilder.core.arrays import Samples
 from mibuilder.core.blocks import Block
+from mibuilder.dsp.filters import usable_edge
 from mibuilder.dsp.zapline import (
     SEGMENT,
     line_prominence,
@@ -40,7 +41,7 @@ class ZapLine(BlockStep):
 
     def clean(self, block: Block) -> Block:
         assert block.mains
-        if not _LOWEST_MAINS < block.mains < block.rate / 2:
+        if not _can_be_seen(block.mains, block.rate):
             block.flag("step_skipped", f"{block.mains:g} Hz cannot be seen at {block.rate:g} Hz")
         elif (
             len(block.channels) < 2 or block.signal.shape[1] < spectrum_points(block.rate) + SEGMENT
@@ -68,13 +69,17 @@ class ZapLine(BlockStep):
         return block.with_signal(signal) if removed else block
 
 
+def _can_be_seen(hertz: float, rate: float) -> bool:
+    return hertz > _LOWEST_MAINS and usable_edge(rate, hertz) is not None
+
+
 def _stands_out(decibels: float, microvolts: float) -> bool:
     return decibels > _LOUD_DECIBELS and microvolts > _LOUD_MICROVOLTS
 
 
 def _flag_what_remains(block: Block, declared: float) -> None:
     for hertz in sorted({declared, *_MAINS_OF_THE_WORLD}):
-        if _LOWEST_MAINS < hertz < block.rate / 2:
+        if _can_be_seen(hertz, block.rate):
             decibels, microvolts = line_prominence(block.signal, block.rate, hertz)
             if _stands_out(decibels, microvolts):
                 hint = "" if hertz == declared else f"; the source says `mains: {declared:g}`"

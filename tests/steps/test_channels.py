@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mibuilder.core.montage import TEMPLATES
+from mibuilder.steps._mne import as_info
 from mibuilder.steps.channels import Channels
 from tests.support.trials import (
     MI45,
@@ -95,3 +96,16 @@ def test_any_one_electrode_of_the_10_20_system_is_restored_by_spline(lost):
     cap = [name for name in CLINICAL if name != lost]
     _, log = run_step(Channels(template="clinical19"), make_trials(scalp_signal(1, cap), cap))
     assert [(note.item, note.detail) for note in log.decisions] == [(lost, "by spline")]
+
+
+def test_minimum_norm_is_mnes_field_mapping():
+    import mne
+
+    signal = scalp_signal(1, CLINICAL)
+    signal -= signal[:, 1:].mean(axis=1, keepdims=True)
+    trials = make_trials(signal[:, 1:], CLINICAL[1:])
+    out, _ = run_step(Channels(template="clinical19", method="minimum_norm"), trials)
+    raw = mne.io.RawArray(signal[0], as_info(CLINICAL, out.positions, 100), verbose="error")
+    raw.info["bads"] = [CLINICAL[0]]
+    raw.interpolate_bads(origin=(0, 0, 0), method={"eeg": "MNE"}, verbose="error")
+    np.testing.assert_allclose(out.signal[0], raw.get_data(), atol=1e-3)
