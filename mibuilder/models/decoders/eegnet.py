@@ -1,0 +1,31 @@
+import warnings
+from typing import TYPE_CHECKING
+
+from mibuilder.models.decoder import Task
+from mibuilder.models.networks.decoder import Network
+
+if TYPE_CHECKING:
+    from torch.nn import Module
+
+
+class Eegnet(Network):
+    """EEGNet (Lawhern and others), as braindecode builds it.
+
+    Trials are centred, and each channel is scaled by its spread in training. AdamW runs at 0.002
+    on batches of up to 64 for 300 epochs, of which the first thirtieth warm up and the rest follow
+    a cosine. The epoch with the best accuracy on validation is kept.
+    """
+
+    name = "eegnet"
+    fewest_samples = 27
+    takes_one_channel = True
+
+    def body(self, task: Task) -> "Module":
+        from braindecode.models import EEGNet
+
+        with warnings.catch_warnings():
+            # braindecode warns about its own default.
+            warnings.filterwarnings("ignore", ".*final_layer_with_constraint", DeprecationWarning)
+            return EEGNet(
+                n_chans=len(task.channels), n_outputs=len(task.classes), n_times=task.samples
+            )

@@ -1,0 +1,1 @@
+"""What the networks share. `decoder` and `protocol` can be imported without torch."""

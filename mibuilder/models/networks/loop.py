@@ -1,0 +1,196 @@
+"""The training loop, for any module and loss."""
+
+import hashlib
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from mibuilder.core.arrays import Indices
+from mibuilder.models.decoder import Fitted, Tensors, Training
+from mibuilder.models.examples import Examples
+from mibuilder.models.networks.devices import best_device, seeded
+from mibuilder.models.networks.protocol import Protocol
+from mibuilder.models.networks.state import State, digest_of, read_state, write_state
+from mibuilder.models.networks.weights import load_tensors, tensors_of
+
+Loss = Callable[[torch.nn.Module, torch.Tensor, torch.Tensor], torch.Tensor]
+"""From the module, a batch's signals and its labels to the number to minimise."""
+Score = Callable[[torch.nn.Module, torch.Tensor, torch.Tensor], Sequence[float]]
+"""From the same to means over the batch. Higher is better, and later ones break ties."""
+
+_TRIALS_FOR_STATISTICS = 256
+
+
+def cross_entropy(
+    module: torch.nn.Module, signals: torch.Tensor, labels: torch.Tensor
+) -> torch.Tensor:
+    return torch.nn.functional.cross_entropy(module(signals), labels)
+
+
+def accuracy(module: torch.nn.Module, signals: torch.Tensor, labels: torch.Tensor) -> list[float]:
+    """Accuracy, with log loss to break ties."""
+    logits = module(signals)
+    correct = int((logits.argmax(dim=1) == labels).sum())
+    return [correct / len(labels), -float(torch.nn.functional.cross_entropy(logits, labels))]
+
+
+class Objective(NamedTuple):
+    loss: Loss
+    score: Score
+
+
+CLASSIFYING = Objective(cross_entropy, accuracy)
+
+
+def train_network(
+    module: torch.nn.Module,
+    protocol: Protocol,
+    train: Examples,
+    validation: Examples | None,
+    training: Training,
+    objective: Objective = CLASSIFYING,
+) -> Fitted:
+    """Train the parameters that require a gradient, and keep the best epoch, or else the last.
+
+    The module is left on the CPU in evaluation mode, holding the tensors that are returned. An
+    objective may draw from torch's generator: every epoch is seeded on its own, which is also why
+    a resumed training equals an unbroken one.
+    """
+    protocol = replace(protocol, epochs=training.epochs or protocol.epochs)
+    device = best_device()
+    learnable = [weight for weight in module.to(device).parameters() if weight.requires_grad]
+    optimiser = torch.optim.AdamW(learnable, weight_decay=protocol.weight_decay)
+    run = _Run(module, optimiser, objective, protocol, train, validation, training.seed, device)
+    file = training.folder / f"{run.identity()}.safetensors" if training.folder else None
+    state = run.resume(file)
+    while True:
+        if training.progress:
+            total = state.epoch if state.stopped else protocol.epochs
+            training.progress("Training", state.epoch, total)
+        if state.stopped:
+            break
+        run.advance(state)
+        if file:
+            write_state(file, replace(state, weights=tensors_of(module), optimiser=run.moments()))
+    module.cpu().eval().zero_grad()
+    load_tensors(module, state.best)
+    choices = {"epochs": state.epoch, "kept epoch": state.best_epoch, "device": device.type}
+    return Fitted(tensors_of(module), choices)
+
+
+def shuffled_batches(count: int, size: int, generator: np.random.Generator) -> list[Indices]:
+    """Split evenly into batches of at most `size`, but never of one: batch norm needs two."""
+    batches = max(1, min(math.ceil(count / size), count // 2))
+    return np.array_split(generator.permutation(count), batches)
+
+
+@dataclass(frozen=True)
+class _Run:
+    module: torch.nn.Module
+    optimiser: torch.optim.Optimizer
+    objective: Objective
+    protocol: Protocol
+    train: Examples
+    validation: Examples | None
+    seed: int
+    device: torch.device
+
+    def identity(self) -> str:
+        """Hash what decides the result, so that no other training's state is taken up."""
+        frozen = [name for name, w in self.module.named_parameters() if not w.requires_grad]
+        facts = (self.module, frozen, self.objective, self.protocol, self.seed, self.device.type)
+        text = re.sub(r" at 0x\w+", "", repr((*facts, len(self.train), torch.__version__)))
+        digest = hashlib.sha256(text.encode() + digest_of(tensors_of(self.module)))
+        for examples in filter(None, (self.train, self.validation)):
+            for signals, labels in examples.batches(self.protocol.batch):
+                digest.update(signals.data)
+                digest.update(labels.tobytes())
+        return digest.hexdigest()[:32]
+
+    def resume(self, file: Path | None) -> State:
+        state = read_state(file) if file else None
+        if state is None:
+            return State()
+        load_tensors(self.module, state.weights)
+        moments: dict[int, dict[str, torch.Tensor]] = {}
+        for key, value in state.optimiser.items():
+            number, _, name = key.partition("/")
+            moments.setdefault(int(number), {})[name] = torch.from_numpy(value.copy())
+        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
+        return replace(state, weights={}, optimiser={})
+
+    def moments(self) -> Tensors:
+        return {
+            f"{number}/{name}": value.cpu().numpy().copy()
+            for number, own in self.optimiser.state_dict()["state"].items()
+            for name, value in own.items()
+        }
+
+    def advance(self, state: State) -> None:
+        """Train for one more epoch, and note whether it is the best and the last."""
+        generator = np.random.default_rng([self.seed, state.epoch])
+        batches = shuffled_batches(len(self.train), self.protocol.batch, generator)
+        with seeded(int(generator.integers(2**32)), self.device):
+            finite = self._learn(batches, state.epoch)
+            state.epoch += 1
+            state.stopped = state.epoch == self.protocol.epochs or not finite
+            if not (self.validation or state.stopped):
+                return
+            self._measure_batch_norms(batches)
+        score = self._score(self.validation) if self.validation else []
+        if not state.best or (finite and score > state.best_score):
+            state.best, state.best_score = tensors_of(self.module), score
+            state.best_epoch = state.epoch
+        if state.epoch - state.best_epoch == self.protocol.patience:
+            state.stopped = True
+
+    def _batch(self, examples: Examples, indices: Indices) -> tuple[torch.Tensor, torch.Tensor]:
+        signals = torch.from_numpy(examples.read(indices))
+        return signals.to(self.device), torch.from_numpy(examples.labels[indices]).to(self.device)
+
+    def _learn(self, batches: list[Indices], epoch: int) -> bool:
+        """Return whether the loss stayed finite."""
+        self.module.train()
+        steps = len(batches) * self.protocol.epochs
+        for step, indices in enumerate(batches, start=epoch * len(batches)):
+            self.optimiser.param_groups[0]["lr"] = self.protocol.rate_at(step, steps)
+            self.optimiser.zero_grad()
+            with torch.enable_grad():
+                loss = self.objective.loss(self.module, *self._batch(self.train, indices))
+                loss.backward()
+            self.optimiser.step()
+        return bool(loss.isfinite())
+
+    def _measure_batch_norms(self, batches: list[Indices]) -> None:
+        """Take their statistics afresh, with the present weights and without dropout.
+
+        Running averages lag: EEGNet's forget their initial values only after hundreds of steps.
+        """
+        self.module.eval()
+        kind = torch.nn.modules.batchnorm._BatchNorm
+        norms = {m: m.momentum for m in self.module.modules() if isinstance(m, kind)}
+        if not norms:
+            return
+        for norm in norms:
+            norm.reset_running_stats()
+            norm.train().momentum = None  # a plain mean over the batches
+        with torch.no_grad():
+            for indices in batches[: math.ceil(_TRIALS_FOR_STATISTICS / self.protocol.batch)]:
+                self.objective.loss(self.module, *self._batch(self.train, indices))
+        for norm, momentum in norms.items():
+            norm.eval().momentum = momentum
+
+    def _score(self, examples: Examples) -> list[float]:
+        """Every epoch is scored on the same batches and the same random numbers."""
+        self.module.eval()
+        batches = shuffled_batches(len(examples), self.protocol.batch, np.random.default_rng(0))
+        with seeded(self.seed, self.device), torch.no_grad():
+            means = [self.objective.score(self.module, *self._batch(examples, i)) for i in batches]
+        mean = np.average(means, axis=0, weights=list(map(len, batches)))
+        return [round(float(value), 10) for value in mean]  # so that equal accuracies tie

@@ -1,0 +1,31 @@
+"""The first layer of every network, which takes away the signal's unit and offset."""
+
+import numpy as np
+import torch
+
+from mibuilder.models.examples import Examples
+
+_WILD_POWER = 20.0
+
+
+class Scaling(torch.nn.Module):  # type: ignore[misc]
+    """Centre each trial's channels, and give each channel unit variance over the training set.
+
+    Amplifier offsets differ between sessions and dwarf the EEG, so one mean for all would not do.
+    """
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("gain", torch.ones(channels))
+
+    def forward(self, signals: torch.Tensor) -> torch.Tensor:
+        return (signals - signals.mean(dim=-1, keepdim=True)) * self.gain[:, None]
+
+    def fit(self, examples: Examples) -> None:
+        """A channel that is flat throughout gets no gain: nothing is learnt about it."""
+        power = np.concatenate([x.var(axis=-1, dtype=np.float64) for x, _ in examples.batches()])
+        gain = np.zeros(power.shape[1])
+        for channel, own in enumerate(power.T):
+            if len(live := own[own > 0]):
+                gain[channel] = np.minimum(live, _WILD_POWER * np.median(live)).mean() ** -0.5
+        self.gain.copy_(torch.from_numpy(gain))

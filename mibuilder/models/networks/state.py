@@ -1,0 +1,67 @@
+"""The file from which an interrupted training goes on.
+
+It is one safetensors file, named for all that decides the training and replaced in one step. So
+runs that share a folder either never meet, or write the same sequence of whole states.
+"""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
+
+from mibuilder.core.scratch import scratch_folder
+from mibuilder.models.decoder import Tensors
+
+_GROUPS = ("weights", "optimiser", "best")
+_FACTS = ("epoch", "best_epoch", "best_score", "stopped")
+
+
+@dataclass
+class State:
+    epoch: int = 0
+    """How many are done."""
+    best_epoch: int = 0
+    best_score: list[float] = field(default_factory=list)
+    stopped: bool = False
+    weights: Tensors = field(default_factory=dict)
+    optimiser: Tensors = field(default_factory=dict)
+    best: Tensors = field(default_factory=dict)
+
+
+def write_state(path: Path, state: State) -> None:
+    tensors = {f"{g}/{name}": v for g in _GROUPS for name, v in getattr(state, g).items()}
+    facts = json.dumps({name: getattr(state, name) for name in _FACTS})
+    tensors["facts"] = np.frombuffer(facts.encode(), dtype=np.uint8)
+    tensors["sha256"] = np.frombuffer(digest_of(tensors), dtype=np.uint8)
+    # A run that finishes first removes the folder; the next epoch makes it again.
+    with suppress(FileNotFoundError), scratch_folder(path.parent, "writing-") as scratch:
+        (scratch / path.name).write_bytes(save(tensors))
+        (scratch / path.name).replace(path)
+
+
+def read_state(path: Path) -> State | None:
+    """Return None if there is none, or it is damaged: training again gives the same result."""
+    try:
+        tensors = load(path.read_bytes())
+        if tensors.pop("sha256").tobytes() != digest_of(tensors):
+            return None
+    except (FileNotFoundError, SafetensorError, KeyError, ValueError):
+        return None
+    state = State(**json.loads(tensors.pop("facts").tobytes()))
+    for key, value in tensors.items():
+        group, _, name = key.partition("/")
+        getattr(state, group)[name] = value
+    return state
+
+
+def digest_of(tensors: Tensors) -> bytes:
+    digest = hashlib.sha256()
+    for name, value in sorted(tensors.items()):
+        digest.update(f"{name} {value.dtype} {value.shape}".encode())
+        digest.update(value.tobytes())
+    return digest.digest()
