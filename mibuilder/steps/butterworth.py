@@ -1,0 +1,36 @@
+import numpy as np
+from pydantic import Field
+
+from mibuilder.core.records import Signal
+from mibuilder.dsp.butterworth import butterworth_kernel, butterworth_sections, reach_of
+from mibuilder.dsp.signals import Filtered, InMemory, read_reflected
+from mibuilder.steps.bandpass import Bandpass
+
+
+class Butterworth(Bandpass):
+    """Keep a band of frequencies, with a Butterworth filter run forwards and backwards.
+
+    The two passes shift nothing in time, and leave half of the amplitude at an edge. It runs on
+    continuous signal or on windows, and never across a join or a gap. Papers often give no order
+    and no direction; these are MNE's defaults for such a filter.
+    """
+
+    name = "butterworth"
+    order: int = Field(4, ge=1, le=16, description="The order of one pass.")
+
+    def load(self) -> None:
+        import scipy.signal  # noqa: F401
+
+    def transform(self, signal: Signal, rate: float) -> Signal:
+        low, high = (edge if edge and edge < rate / 2 else None for edge in (self.low, self.high))
+        if not (low or high):
+            return signal
+        if self.engine == "fast":
+            return Filtered(signal, butterworth_kernel(rate, low, high, self.order))
+        from scipy.signal import sosfiltfilt
+
+        sections = butterworth_sections(rate, low, high, self.order)
+        reach = reach_of(sections)
+        padded = read_reflected(signal, -reach, signal.samples + reach).astype(np.float64)
+        filtered = sosfiltfilt(sections, padded, padtype=None)[:, reach:-reach]
+        return InMemory(filtered.astype(np.float32))
