@@ -12,6 +12,9 @@ from mibuilder.core.subjects import Roster
 from mibuilder.sources.base import Entry, Listing, Paths, Source
 from mibuilder.sources.local_copy import LocalCopy
 
+WITHHELD = "withheld"
+"""The class of a cue that is read without the tables of labels."""
+
 
 class Session(NamedTuple):
     """A session that the competition lists. Without labels, its entry expects no trials."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePosixPath
 from typing import ClassVar
 
 from pydantic import Field
@@ -129,7 +130,8 @@ class Shin2017(HostedSource):
         structs = []
         for file in entry.files:
             with parsing(path := paths[file]):
-                structs.append(loadmat(path, squeeze_me=True, struct_as_record=False)[path.stem])
+                variables = loadmat(path, squeeze_me=True, struct_as_record=False)
+                structs.append(variables[PurePosixPath(file).stem])
         with parsing(paths[entry.files[0]]):
             runs = Shin2017A()._convert_one_session(*structs, self.sessions[entry.session])
         return MneFile(runs["0"])

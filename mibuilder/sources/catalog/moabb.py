@@ -83,6 +83,10 @@ class Moabb(HostedSource):
         )
         return Listing(entries, decisions=[flag])
 
+    def entries_like(self, path: Path) -> Sequence[Entry]:
+        """MOABB's loaders read whole subjects from their own folders, and never one file."""
+        return ()
+
     def _awaited(self, subject: str) -> str:
         """Stand in for a subject's files, whose names MOABB tells only once it has them."""
         return f"{self.dataset} subject {subject}"

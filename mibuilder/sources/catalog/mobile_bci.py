@@ -157,6 +157,12 @@ class MobileBci(HostedSource):
             decisions += self._missing_sessions(subject, headers)
         return Listing(entries, decisions=decisions)
 
+    def entries_like(self, path: Path) -> Sequence[Entry]:
+        if path.suffix.lower() != ".vhdr":
+            return ()
+        rate = self.rate or _header_rate(path)  # both versions have the same names
+        return [replace(entry, rate=rate) for entry in super().entries_like(path)]
+
     def _headers(
         self, subject: str, rate: int, held: Mapping[str, float | None], copy: LocalCopy
     ) -> dict[int, str]:

@@ -12,13 +12,13 @@ from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.labels import in_order
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.records import Cue, Motion, Recording
+from mibuilder.core.records import Cue, Motion, Origin, Recording
 from mibuilder.dsp.signals import InMemory
 from mibuilder.sources.base import Entry, Paths
-from mibuilder.sources.catalog._kaggle import Competition, Session, bad_line, missing
+from mibuilder.sources.catalog._kaggle import WITHHELD, Competition, Session, bad_line, missing
 from mibuilder.sources.electrodes import Verdict
 from mibuilder.sources.facts import Activity, Citation, Facts, numbered
-from mibuilder.sources.formats.csv_columns import CsvFile, read_rows
+from mibuilder.sources.formats.csv_columns import CsvFile, column_names, read_rows
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import split_at, to_recording
 
@@ -54,6 +54,7 @@ _Index = Mapping[tuple[str, str], Mapping[int, str]]
 _RATE = 250
 _TASK_SECONDS = 4
 _SUBJECTS = tuple(f"S{number}" for number in numbered(45))
+_ELECTRODES = {"FZ", "C3", "CZ", "C4", "PZ", "PO7", "OZ", "PO8"}
 _INERTIAL = ("AccX", "AccY", "AccZ", "Gyro1", "Gyro2", "Gyro3")
 _BOOKKEEPING = ("Time", "Battery", "Counter", "Validation")
 
@@ -150,20 +151,35 @@ class MtcAic3(Competition):
         trials = _read_index(index, self.task)[entry.subject, entry.session]
         file = CsvFile(samples, _RATE, not_channels=_BOOKKEEPING, centred=True)
         _require_whole_blocks(file.samples, task.block, max(trials))
-        known = dict.fromkeys(_INERTIAL, Verdict(reason="inertial"))
-        recording = to_recording(file, origin, log, mains=_FACTS.mains, known=known)
-
-        starts = range(0, file.samples, task.block)
-        cues = tuple(
-            Cue((start + task.cue) / _RATE, label, _TASK_SECONDS, _artifact(file, start, task))
-            for number, start in enumerate(starts, start=1)
-            if (label := trials.get(number))
-        )
-        if spare := len(starts) - len(cues):
-            detail = f"{entry.files[1]} has no label for {spare} of its {len(starts)} trials"
+        recording, blocks = _recording(file, task, trials, origin, log), file.samples // task.block
+        if spare := blocks - len(recording.cues):
+            detail = f"{entry.files[1]} has no label for {spare} of its {blocks} trials"
             log.note("recording", origin, "flagged", "unlabelled", detail, score=spare)
-        joins = [row / _RATE for row in starts[1:] if not _runs_on(file, recording, row)]
-        return split_at(replace(recording, cues=cues, motion=_motion(file)), joins)
+        return recording
+
+    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
+        task, names = _TASKS[self.task], column_names(path)
+        if not (names >= set(_BOOKKEEPING) or {name.upper() for name in names} >= _ELECTRODES):
+            return []
+        file = CsvFile(path, _RATE, not_channels=_BOOKKEEPING, centred=True)
+        _require_whole_blocks(file.samples, task.block, 0)
+        trials = dict.fromkeys(range(1, file.samples // task.block + 1), WITHHELD)
+        return [_recording(file, task, trials, Origin(self.title, recording=path.name), log)]
+
+
+def _recording(
+    file: CsvFile, task: _Task, trials: Mapping[int, str], origin: Origin, log: DecisionLog
+) -> Recording:
+    known = dict.fromkeys(_INERTIAL, Verdict(reason="inertial"))
+    recording = to_recording(file, origin, log, mains=_FACTS.mains, known=known)
+    starts = range(0, file.samples, task.block)
+    cues = tuple(
+        Cue((start + task.cue) / _RATE, label, _TASK_SECONDS, _artifact(file, start, task))
+        for number, start in enumerate(starts, start=1)
+        if (label := trials.get(number))
+    )
+    joins = [row / _RATE for row in starts[1:] if not _runs_on(file, recording, row)]
+    return split_at(replace(recording, cues=cues, motion=_motion(file)), joins)
 
 
 def _read_index(path: Path, task: str) -> _Index:

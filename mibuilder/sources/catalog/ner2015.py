@@ -10,9 +10,9 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Origin, Recording
 from mibuilder.sources.base import Entry, Paths
-from mibuilder.sources.catalog._kaggle import Competition, Session, bad_line, missing
+from mibuilder.sources.catalog._kaggle import WITHHELD, Competition, Session, bad_line, missing
 from mibuilder.sources.facts import Citation, Facts, numbered
-from mibuilder.sources.formats.csv_columns import CsvFile, read_lines, read_rows
+from mibuilder.sources.formats.csv_columns import CsvFile, column_names, read_lines, read_rows
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import split_at, to_recording
 
@@ -99,19 +99,34 @@ class Ner2015(Competition):
         samples, *tables = (paths[file] for file in entry.files)
         classes = _read_feedbacks(tables)[entry.subject, entry.session]
         file = CsvFile(samples, _RATE, not_channels=("Time", _MARKER))
-        if _MARKER not in file.columns:
-            raise BrokenRecording("no_cues", f"it has no column {_MARKER}")
-        onsets = np.flatnonzero(np.diff(file.columns[_MARKER] == 1, prepend=0) == 1)
+        onsets = _feedback_rows(file)
         if sorted(classes) != list(range(1, len(onsets) + 1)):
             raise BrokenRecording(
                 "label_mismatch",
                 f"it has {len(onsets)} feedbacks, but {entry.files[1]} lists {len(classes)}, "
                 f"numbered {min(classes)} to {max(classes)}, so their labels cannot be told",
             )
-        origin = self.origin(entry)
-        recording = to_recording(file, origin, log, mains=_FACTS.mains, rename={"P08": "PO8"})
-        cues = tuple(Cue(row / _RATE, classes[n]) for n, row in enumerate(onsets.tolist(), start=1))
-        return split_at(replace(recording, cues=cues), _clock_jumps(file, origin, log))
+        cues = [Cue(row / _RATE, classes[n]) for n, row in enumerate(onsets, start=1)]
+        return _recording(file, cues, self.origin(entry), log)
+
+    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
+        if _MARKER not in column_names(path) and not _FILE.fullmatch(path.name):
+            return []
+        file = CsvFile(path, _RATE, not_channels=("Time", _MARKER))
+        if not (cues := [Cue(row / _RATE, WITHHELD) for row in _feedback_rows(file)]):
+            raise BrokenRecording("no_cues", f"its column {_MARKER} marks no feedback")
+        return [_recording(file, cues, Origin(self.title, recording=path.name), log)]
+
+
+def _feedback_rows(file: CsvFile) -> list[int]:
+    if _MARKER not in file.columns:
+        raise BrokenRecording("no_cues", f"it has no column {_MARKER}")
+    return [int(row) for row in np.flatnonzero(np.diff(file.columns[_MARKER] == 1, prepend=0) == 1)]
+
+
+def _recording(file: CsvFile, cues: Sequence[Cue], origin: Origin, log: DecisionLog) -> Recording:
+    recording = to_recording(file, origin, log, mains=_FACTS.mains, rename={"P08": "PO8"})
+    return split_at(replace(recording, cues=tuple(cues)), _clock_jumps(file, origin, log))
 
 
 def _file_name(subject: str, session: str) -> str:

@@ -1,6 +1,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 from pydantic import Field
 
@@ -108,6 +109,10 @@ class PhysionetMI(HostedSource):
                 for subject in _FACTS.subjects or ()
             ]
         )
+
+    def entries_like(self, path: Path) -> Sequence[Entry]:
+        """Its files are plain EDF with the same codes in every run, so `cue_codes` serves."""
+        return ()
 
     def cue_codes(self, classes: Collection[str]) -> list[str]:
         return list(_LEFT_RIGHT)

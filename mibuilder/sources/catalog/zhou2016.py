@@ -16,6 +16,7 @@ from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.hosts.alone import bids_stem
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
@@ -26,6 +27,7 @@ _TRIALS_PER_CLASS = (20, 30)  # in a run; 25 were planned
 _RUN_SECONDS = 750
 _ARCHIVE_BYTES = 37_500_000
 _SUFFIX = "_eeg.edf"
+_SIDECARS = ("_channels.tsv", "_eeg.json")
 
 _FACTS = Facts(
     title="Zhou 2016: hand and foot imagery",
@@ -92,6 +94,12 @@ class Zhou2016(HostedSource):
                 )
         return Listing(entries, decisions=decisions)
 
+    def entries_like(self, path: Path) -> Sequence[Entry]:
+        """A run is parsed as a copy, so any name that BIDS allows can stand for it."""
+        stem, own = "sub-1/ses-0/eeg/sub-1_ses-0_task-imagery_run-0", bids_stem(path.name)
+        there = {stem + end for end in _SIDECARS if (path.parent / (own + end)).is_file()}
+        return [_entry("1", "0", "0", _files(stem + _SUFFIX, there))]
+
     def parcel(self, file: str) -> Parcel:
         return Parcel(f"{file.partition('/')[0]}.zip", _ARCHIVE_BYTES, is_archive=True)
 
@@ -134,7 +142,7 @@ def _entity(name: str, key: str) -> str:
 
 def _files(recording: str, names: set[str]) -> tuple[str, ...]:
     stem = recording.removesuffix(_SUFFIX)
-    optional = [name for name in (f"{stem}_channels.tsv", f"{stem}_eeg.json") if name in names]
+    optional = [stem + end for end in _SIDECARS if stem + end in names]
     return (recording, f"{stem}_events.tsv", *optional)
 
 

@@ -13,6 +13,8 @@ from mibuilder.dsp.signals import InMemory
 from mibuilder.sources.formats.native import Channel, Event, NativeFile
 from mibuilder.sources.units import MICROVOLTS
 
+_HEADER_LENGTH = 2**16
+
 
 class CsvFile(NativeFile):
     """A header and then one line of numbers for each sample. It states no rate and no unit."""
@@ -40,6 +42,14 @@ class CsvFile(NativeFile):
             column = self.columns[self.channels[index].label]
             row[:] = (column - (np.median(column) if self._centred else 0)) * MICROVOLTS[unit]
         return [Piece(0.0, InMemory(values))]
+
+
+def column_names(path: Path) -> set[str]:
+    """Return the names in a CSV file's header, and none for any other file."""
+    if path.suffix.lower() != ".csv" or not path.is_file():
+        return set()
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return {name.strip().strip('"') for name in file.readline(_HEADER_LENGTH).split(",")}
 
 
 def _read_numbers(path: Path) -> dict[str, Matrix]:

@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -10,7 +11,10 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator
 
 from mibuilder.core.errors import BuildError
-from mibuilder.sources.base import Source
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Recording
+from mibuilder.sources.base import Entry, Source
+from mibuilder.sources.hosts.alone import read_as_entry
 from mibuilder.sources.local_copy import LocalCopy
 
 
@@ -64,6 +68,14 @@ class HostedSource(Source):
     def is_unpacked(self, files: list[str], copy: LocalCopy) -> bool:
         """Say whether these files of an archive, which were missing, are now there."""
         return all(map(copy.has, files))
+
+    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
+        return read_as_entry(self, self.entries_like(path), path, log)
+
+    def entries_like(self, path: Path) -> Sequence[Entry]:
+        """Return the entries among which `read_alone` looks for one that fits this file."""
+        no_files = LocalCopy((), path, may_download=False)
+        return self.listing(self.facts.labels, no_files).entries
 
     def check_download(self) -> None:
         """Raise SettingError if the user must do something, such as accept terms, first."""
