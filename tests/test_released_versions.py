@@ -12,10 +12,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import mibuilder
+from mibuilder.core.montage import electrode_positions
 from mibuilder.recipe.builtin import built_in
 from mibuilder.recipe.loading import load_recipe
+from tests.replicas import mtc_aic3
+from tests.support.faults import CLINICAL, mains_noise
 from tests.support.loading import columns, rows
 from tests.support.recordings import CAP, add_burst, write_edf, write_recipe
 from tests.support.trials import scalp_signal
@@ -41,15 +45,71 @@ def write_corpus(folder, subjects, trials):
         write_edf(folder / f"recordings/{subject}/1.edf", signal, cues=cues + late)
 
 
+def blinks(places, samples, rate):
+    moments = np.arange(1.5, samples / rate - 1, 3.0)
+    moments += np.random.RandomState(1).uniform(-1, 1, len(moments))
+    course = np.exp(-(((np.arange(samples) / rate - moments[:, None]) / 0.1) ** 2)).sum(axis=0)
+    to_eyes = np.linalg.norm(places[:, None] - electrode_positions(["AFp7", "AFp8"]), axis=-1)
+    pattern = np.exp(-to_eyes / 0.4).sum(axis=1)
+    return np.outer(75 * pattern / pattern.max(), course)
+
+
+def write_clinical_corpus(folder):
+    """Subject 1 blinks, and has mains noise, a dead channel and no Pz. Subject 2 is all noise.
+
+    Each source is far from Gaussian, so ICA has one answer, which rounding cannot change.
+    """
+    rate, channels = 250, [name for name in CLINICAL if name != "Pz"]
+    random = np.random.RandomState(0)
+    drive = random.laplace(size=(2, len(channels), 62 * rate)) ** 3 / 27
+    ringing = [1, -1.94 * np.cos(2 * np.pi * 10 / rate), 0.97**2]
+    sources = lfilter([1], [1, -0.9], drive[0]) + 0.2 * lfilter([1], ringing, drive[1])
+    places = electrode_positions(channels)
+    signal = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 1.5) @ sources
+    signal += blinks(places, signal.shape[1], rate) + mains_noise(signal.shape, rate)
+    signal[channels.index("C3")] = 0
+    cues = [(3.0 + 14 * i, ("T1", "T2")[i % 2]) for i in range(5)]
+    write_edf(folder / "recordings/1/1.edf", signal, rate, channels, cues)
+    noise = random.normal(0, 150, signal.shape)
+    write_edf(folder / "recordings/2/1.edf", noise, rate, channels, cues)
+
+
+def recipes_using(version, folder):
+    """Write data on which the version has something to decide, and yield its recipes."""
+    stage, name = version.split("/")
+    if version == "curation/mtc-aic3@1":
+        for subject, session in [(1, 7), (2, 6), (2, 7), (5, 6)]:
+            mtc_aic3.write(folder, subject, session)
+        source = "{name: mtc-aic3, path: .}"
+        path = folder / "lab.yaml"
+        path.write_text(f"name: lab\nsource: {source}\ncleaning: [trials]\ncuration: {name}\n")
+        yield path
+    elif stage == "curation":
+        write_corpus(folder, subjects=4, trials=30)
+        yield write_recipe(folder, curation=name)
+    elif name.startswith(("speed", "baseline")):
+        write_clinical_corpus(folder)
+        if name.startswith(("baseline", "speed-downstream")):
+            yield write_recipe(folder, name, {"mains": 50, "subjects": [1]})
+        if not name.startswith("speed-downstream"):
+            yield write_recipe(folder, name, {"mains": 50, "labels": None})
+    else:
+        write_corpus(folder, subjects=2, trials=14)
+        yield write_recipe(folder, cleaning=name, source={"mains": 60})
+
+
 def meaning(version, folder):
     """Return what must stay exactly the same, and numbers that must stay nearly so."""
-    stage, name = version.split("/")
-    if stage == "cleaning":
-        write_corpus(folder, subjects=2, trials=14)
-        path = write_recipe(folder, cleaning=name, source={"mains": 60})
-    else:
-        write_corpus(folder, subjects=4, trials=30)
-        path = write_recipe(folder, curation=name)
+    stage = version.partition("/")[0]
+    whole, *others = (outcome(stage, path, folder) for path in recipes_using(version, folder))
+    for other in others:
+        whole["exact"]["steps"] += other["exact"].pop("steps")
+        whole["exact"]["unlabelled"] = other["exact"]
+        whole["numbers"] += other["numbers"]
+    return whole
+
+
+def outcome(stage, path, folder):
     recipe = load_recipe(path)
     placed = recipe.cleaning.steps if stage == "cleaning" else recipe.curation
     steps = [one.item for one in placed]
@@ -57,6 +117,15 @@ def meaning(version, folder):
 
     names = {step.name for step in steps}
     decisions = [row for row in rows(built, "manifest") if row["step"] in names]
+    # The order of components, and the class of a doubtful one, may differ between processors.
+    decisions = [
+        row | {"item": None, "score": None} if row["level"] == "component" else row
+        for row in decisions
+        if (row["level"], row["action"]) != ("component", "kept")
+    ]
+    decisions = [
+        row | {"item": row["session"]} if row["level"] == "session" else row for row in decisions
+    ]
     decisions.sort(key=lambda row: (row["subject"], row["id"] or "", row["item"] or ""))
     keys = ("subject", "id", "item", "action", "step", "reason")
     exact = {
