@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mibuilder.core.errors import BuildError, InputError, MibuilderError
+    from mibuilder.decoding.bridges import to_arrays, to_epochs, to_loader
     from mibuilder.decoding.predicting import predict
     from mibuilder.decoding.training import train
     from mibuilder.pipeline.building import build
@@ -28,12 +29,16 @@ __all__ = [
     "list_steps",
     "predict",
     "recipe_schema",
+    "to_arrays",
+    "to_epochs",
+    "to_loader",
     "train",
     "verify",
 ]
 
 _MODULES = {
     "core.errors": ("BuildError", "InputError", "MibuilderError"),
+    "decoding.bridges": ("to_arrays", "to_epochs", "to_loader"),
     "decoding.predicting": ("predict",),
     "decoding.training": ("train",),
     "pipeline.building": ("build",),

@@ -38,7 +38,9 @@ def test_links_lead_to_files():
     assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/dataset.md", "docs/commands.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/dataset.md", "docs/commands.md", "docs/bridges.md"]
+)
 def test_python_examples_run_on_the_demo(page, demo, capsys):
     Path("clean-mi").mkdir()
     Path("clean-mi/demo").symlink_to(demo)
