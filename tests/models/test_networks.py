@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from safetensors.numpy import load, save
 
 from mibuilder.core.errors import InputError
 from mibuilder.models.decoder import DECODERS, Task, Training, probabilities_of
@@ -99,7 +100,7 @@ def test_a_trial_has_the_same_probabilities_in_any_batch(name, tmp_path):
     decoder, task = DECODERS.get(name)(), task_of(SAMPLES[name])
     signals, labels = simulated(8, task.samples)
     fitted = decoder.fit(task, written(tmp_path / "x", signals, labels), None, Training(epochs=1))
-    classify = decoder.classifier(task, fitted.tensors)
+    classify = decoder.classifier(task, load(save(fitted.tensors)))
     together = classify(signals)
     assert np.array_equal(together[::-3], classify(signals[::-3]))
     assert np.array_equal(together[2:3], classify(signals[2:3]))

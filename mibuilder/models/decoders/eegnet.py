@@ -1,8 +1,8 @@
-import warnings
 from typing import TYPE_CHECKING
 
 from mibuilder.models.decoder import Task
 from mibuilder.models.networks.decoder import Network
+from mibuilder.models.networks.zoo import from_braindecode
 
 if TYPE_CHECKING:
     from torch.nn import Module
@@ -21,11 +21,4 @@ class Eegnet(Network):
     takes_one_channel = True
 
     def body(self, task: Task) -> "Module":
-        from braindecode.models import EEGNet
-
-        with warnings.catch_warnings():
-            # braindecode warns about its own default.
-            warnings.filterwarnings("ignore", ".*final_layer_with_constraint", DeprecationWarning)
-            return EEGNet(
-                n_chans=len(task.channels), n_outputs=len(task.classes), n_times=task.samples
-            )
+        return from_braindecode("EEGNet", task)

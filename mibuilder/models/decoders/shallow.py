@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING
 
 from mibuilder.models.decoder import Task
 from mibuilder.models.networks.decoder import Network
+from mibuilder.models.networks.zoo import from_braindecode
 
 if TYPE_CHECKING:
     from torch.nn import Module
@@ -19,8 +20,4 @@ class Shallow(Network):
     fewest_samples = 99
 
     def body(self, task: Task) -> "Module":
-        from braindecode.models import ShallowFBCSPNet
-
-        return ShallowFBCSPNet(
-            n_chans=len(task.channels), n_outputs=len(task.classes), n_times=task.samples
-        )
+        return from_braindecode("ShallowFBCSPNet", task)

@@ -39,7 +39,10 @@ def write_state(path: Path, state: State) -> None:
     tensors["facts"] = np.frombuffer(facts.encode(), dtype=np.uint8)
     tensors["sha256"] = np.frombuffer(digest_of(tensors), dtype=np.uint8)
     # A run that finishes first removes the folder; the next epoch makes it again.
-    with suppress(FileNotFoundError), scratch_folder(path.parent, "writing-") as scratch:
+    with (
+        suppress(FileNotFoundError, FileExistsError),
+        scratch_folder(path.parent, "writing-") as scratch,
+    ):
         (scratch / path.name).write_bytes(save(tensors))
         (scratch / path.name).replace(path)
 
