@@ -62,11 +62,12 @@ def paper_design(tueg: Path, physionet: Path | None, ner: Path | None) -> Design
     if ner:
         benchmarks["ner2015"] = {"recipe": "ner2015", "data": ner}
     else:
-        say("NER 2015 is left out: it cannot be downloaded, so name a copy with --ner.")
+        say("NER 2015 is left out. To include it, name a copy with --ner.")
     return Design({"recipe": "tueg", "data": tueg}, benchmarks, Protocol())
 
 
 def small_design(data: Path, out: Path) -> Design:
+    from mibuilder.models.bendr.contrastive import Contrast
     from mibuilder.models.bendr.network import Size
     from mibuilder.models.bendr.pretraining import Protocol
 
@@ -93,7 +94,9 @@ def small_design(data: Path, out: Path) -> Design:
         "labels": "left_hand,right_hand",
     }
     size = Size(width=32, feedforward=128, layers=1, heads=2, dropout=0, layer_drop=0)
-    protocol = Protocol(size, epochs=30, batch=4, learning_rate=3e-3)
+    # Under an hour of EEG does not teach this network to fill spans of ten.
+    contrast = Contrast(mask_rate=0.15, span=1)
+    protocol = Protocol(size, contrast, epochs=30, batch=4, learning_rate=3e-3)
     return Design({"recipe": recipe, "subjects": people}, {"physionetmi": imagery}, protocol, 4)
 
 

@@ -35,7 +35,7 @@ def scaled(signals: Samples) -> Samples:
 
     Channels of zeros stand for missing ones, so they set no limit and stay zero.
     """
-    present = signals.any(axis=-1, keepdims=True)
+    present = np.asarray(signals.any(axis=-1, keepdims=True))
     counted = present | ~present.any(axis=1, keepdims=True)
     low = signals.min(axis=(1, 2), keepdims=True, where=counted, initial=np.inf)
     high = signals.max(axis=(1, 2), keepdims=True, where=counted, initial=-np.inf)
