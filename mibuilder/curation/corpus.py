@@ -1,20 +1,33 @@
 """What curation may see of a build, and the record of what it excludes."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
 import numpy as np
 
-from mibuilder.core.arrays import Matrix
-from mibuilder.core.cleaned import CleanedUnit
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.cleaned import SHARD, CleanedUnit
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Decision, Level, Origin, Row
+from mibuilder.curation.features import Features, tangent_table
+from mibuilder.models.decoder import Task
+from mibuilder.models.examples import Examples
 
 
 class SubjectTrials(NamedTuple):
     rows: list[Row]
     covariances: Matrix
+
+
+class Workplace(NamedTuple):
+    """What the pipeline lends to the steps that need signals."""
+
+    read_shard: Callable[[Path], Iterable[Samples]]
+    scratch: Path
+    progress: Callable[[str, int, int], None] | None = None
 
 
 class CurationLog(DecisionLog):
@@ -50,7 +63,14 @@ class CurationLog(DecisionLog):
 class Corpus:
     """The cleaned subjects. Trials and labels are given out for training subjects only."""
 
-    def __init__(self, units: Sequence[CleanedUnit], splits: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        units: Sequence[CleanedUnit],
+        splits: Mapping[str, str],
+        workplace: Workplace | None = None,
+    ) -> None:
+        self._workplace = workplace
+        self._features: Features | None = None
         self._splits = splits
         self._units: dict[Origin, list[CleanedUnit]] = defaultdict(list)
         for unit in units:
@@ -81,3 +101,36 @@ class Corpus:
         left = [i for i, row in enumerate(rows) if log.exclusion(row) is None]
         covariances = np.concatenate([unit.covariances() for unit in units])
         return SubjectTrials([rows[i] for i in left], covariances[left])
+
+    def features(self, log: CurationLog) -> Features:
+        """Return the training trials that are not excluded yet. All steps share the vectors."""
+        if self._features is None:
+            self._features = tangent_table(self._training_batches)
+        left = [log.exclusion(row) is None for row in self._features.rows]
+        return self._features[np.array(left, dtype=bool)]
+
+    def examples(self, features: Features) -> tuple[Task, Examples]:
+        """Return the signals of these training trials, in their order, for a network."""
+        assert self._workplace
+        units, places = self._training_units(), dict[str, int]()
+        with NamedTemporaryFile(dir=self._workplace.scratch, delete=False) as file:
+            for unit in units:
+                places |= {row.id: i for i, row in enumerate(unit.ledger().stored, len(places))}
+                for signals in self._workplace.read_shard(unit.folder / SHARD):
+                    file.write(signals.data)
+        shape = units[0].shape
+        assert shape
+        rows = np.array([places[row.id] for row in features.rows])
+        size = len(shape.channels), shape.samples
+        examples = Examples(Path(file.name), size, rows, features.labels, features.people)
+        return Task(shape.channels, shape.samples, shape.rate, features.classes), examples
+
+    @property
+    def progress(self) -> Callable[[str, int, int], None] | None:
+        return self._workplace.progress if self._workplace else None
+
+    def _training_units(self) -> list[CleanedUnit]:
+        return [unit for who in self.training_subjects for unit in self._units[who] if unit.shape]
+
+    def _training_batches(self) -> Iterator[tuple[list[Row], Matrix]]:
+        return ((unit.ledger().stored, unit.covariances()) for unit in self._training_units())

@@ -7,8 +7,8 @@ from pathlib import Path
 from mibuilder.core.cleaned import CleanedUnit
 from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.records import Shape
-from mibuilder.curation.corpus import Corpus, CurationLog
 from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.environment import package_versions, plug_ins
 from mibuilder.pipeline.inputs import Inputs, in_threads
 from mibuilder.pipeline.job import Job
@@ -16,7 +16,7 @@ from mibuilder.pipeline.outcomes import refuse_broken, refuse_empty
 from mibuilder.pipeline.planning import Plan, probe_rates
 from mibuilder.pipeline.progress import Progress, counter
 from mibuilder.pipeline.unit import Unit
-from mibuilder.pipeline.workers import Runner, single_threaded
+from mibuilder.pipeline.workers import Runner
 from mibuilder.report.card import credit, render_card
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import CARD, BuildRecord, write_record
@@ -56,12 +56,19 @@ def _job(unit: Unit, key: str, inputs: Inputs, cache: Cache, scratch: Path) -> J
 
 
 def write_dataset(
-    plan: Plan, units: Sequence[CleanedUnit], inputs: Inputs, out: Path, key: str, strict: bool
+    plan: Plan,
+    units: Sequence[CleanedUnit],
+    inputs: Inputs,
+    out: Path,
+    key: str,
+    strict: bool,
+    cache: Cache,
+    progress: Progress | None,
 ) -> BuildRecord:
     shapes = [unit.shape for unit in units if unit.shape]
     for shape in shapes:
         shapes[0].require_same(shape)
-    log = _curate(plan, units)
+    log = curate(plan.curation, units, plan.splits, cache, progress)
     contents = Contents(
         units=units,
         splits=plan.splits,
@@ -83,14 +90,6 @@ def write_dataset(
         record.outputs[CARD] = sha256_of_file(folder / CARD)
         write_record(folder, record)
     return record
-
-
-def _curate(plan: Plan, units: Sequence[CleanedUnit]) -> CurationLog:
-    log, corpus = CurationLog(), Corpus(units, plan.splits)
-    for step in plan.curation:
-        with single_threaded(step.engine):
-            step.apply(corpus, log.at(step.name))
-    return log
 
 
 def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str) -> BuildRecord:

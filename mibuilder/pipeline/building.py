@@ -179,7 +179,7 @@ def _run(
 
     runner = _runner(plan, cache, workers, scheduler, progress)
     units, cleaned = clean_units(plan, keys, inputs, cache, runner, progress)
-    record = write_dataset(plan, units, inputs, out, key, strict)
+    record = write_dataset(plan, units, inputs, out, key, strict, cache, progress)
     # So that an unchanged rebuild need not read the corpus. `verify` always does.
     for names in record.configs["unpruned"].values():
         for name in names:

@@ -1,0 +1,33 @@
+"""Running curation steps over cleaned units."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from mibuilder.core.arrays import Samples
+from mibuilder.core.cleaned import CleanedUnit
+from mibuilder.curation.base import CurationStep
+from mibuilder.curation.corpus import Corpus, CurationLog, Workplace
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.progress import Progress
+from mibuilder.pipeline.workers import single_threaded
+from mibuilder.store.signals import read_signals
+
+
+def curate(
+    steps: Sequence[CurationStep],
+    units: Sequence[CleanedUnit],
+    splits: Mapping[str, str],
+    cache: Cache,
+    progress: Progress | None = None,
+) -> CurationLog:
+    log = CurationLog()
+    with cache.scratch() as scratch:
+        corpus = Corpus(units, splits, Workplace(_signals, scratch, progress))
+        for step in steps:
+            with single_threaded(step.engine):
+                step.apply(corpus, log.at(step.name))
+    return log
+
+
+def _signals(shard: Path) -> Iterator[Samples]:
+    return (signals for signals, _ in read_signals([shard], []))
