@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mibuilder.core.errors import BuildError, InputError, some, suggest
+from mibuilder.decoding.hub import hub_file
 from mibuilder.store.record import RECORD, BuildRecord, read_record
 
 _REPOSITORY = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?:@(.+))?")
@@ -62,11 +63,11 @@ def _file(name: str | os.PathLike[str], file: str, commit: str | None = None) ->
     folder, repository = Path(name).expanduser(), _REPOSITORY.fullmatch(os.fspath(name))
     if folder.exists() or not repository or not isinstance(name, str):
         return folder / file
-    from huggingface_hub import errors, hf_hub_download
+    from huggingface_hub import errors
 
     revision = commit or repository[2]
     try:
-        return Path(hf_hub_download(repository[1], file, repo_type="dataset", revision=revision))
+        return hub_file(repository[1], file, revision, "dataset")
     except errors.LocalEntryNotFoundError as error:
         raise InputError(
             f"{name} is not a folder, and the Hub cannot be reached to look for it. "

@@ -80,6 +80,10 @@ def _sections(config: Config, about: str) -> Iterator[str]:
     steps = {"cleaning": config.recipe["cleaning"]}
     yield code(yaml.safe_dump(steps, sort_keys=False, default_flow_style=None, width=100), "yaml")
     yield "## Data"
+    yield (
+        "The weights derive from this data, so the card states its licence and grants no other. "
+        "Where the data may not be shared, keep the checkpoint private too."
+    )
     for source in dataset.sources:
         yield text(f"{source.title}, under the licence {source.license}. {source.terms}")
         if source.citations:

@@ -14,6 +14,7 @@ from safetensors.numpy import load, save
 from mibuilder.core.errors import BuildError, InputError, SettingError
 from mibuilder.core.extras import require_extra
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
+from mibuilder.decoding.hub import hub_file
 from mibuilder.models.decoder import DECODERS, Classifier, Decoder, Task, Tensors
 from mibuilder.store.record import CARD, SourceCredit
 
@@ -158,12 +159,12 @@ def _from_hub(name: str) -> Path:
         raise InputError(
             f"{name} is not a folder. Name a checkpoint's folder, or ORG/NAME on the Hub."
         )
-    from huggingface_hub import errors, hf_hub_download
+    from huggingface_hub import errors
 
     try:
-        config = Path(hf_hub_download(repository[1], CONFIG, revision=repository[2]))
+        config = hub_file(repository[1], CONFIG, repository[2])
         # A snapshot's folder is named for its commit, so both files come from the same one.
-        return Path(hf_hub_download(repository[1], WEIGHTS, revision=config.parent.name)).parent
+        return hub_file(repository[1], WEIGHTS, config.parent.name).parent
     except errors.LocalEntryNotFoundError as error:
         raise InputError(
             f"{name} is not a folder, and the Hub cannot be reached to look for it. "

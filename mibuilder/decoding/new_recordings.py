@@ -9,9 +9,10 @@ import numpy as np
 
 from mibuilder.core.errors import BrokenRecording, InputError, some
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.records import Origin, Recording
+from mibuilder.core.records import Cue, Origin, Recording, Row, row_id
 from mibuilder.decoding.checkpoint import Config
 from mibuilder.dsp.signals import Picked
+from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry, Listing, Paths, Source
 from mibuilder.sources.facts import Facts
 from mibuilder.sources.formats.native import NativeFile
@@ -19,6 +20,8 @@ from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import all_events, in_unit, labelled_cues, to_recording, with_cues
+from mibuilder.sources.units import MICROVOLTS
+from mibuilder.steps.base import Step
 
 CUE = "cue"
 _FEWEST_NEEDED = 0.25  # of the channels that training measured; the rest may be interpolated
@@ -38,18 +41,20 @@ class NewRecordings(Source):
     _sources: Sequence[Source] = ()
     _config: Config
     _has_template: bool = False
+    _needs_mains: bool = False
 
     @classmethod
     def of(
-        cls, given: Sequence[Given], sources: Sequence[Source], config: Config, has_template: bool
+        cls,
+        given: Sequence[Given],
+        sources: Sequence[Source],
+        config: Config,
+        steps: Sequence[Step],
     ) -> "NewRecordings":
         new = cls().on(sources[0].engine)
-        new._given, new._sources, new._config, new._has_template = (
-            given,
-            sources,
-            config,
-            has_template,
-        )
+        new._given, new._sources, new._config = given, sources, config
+        new._has_template = any(getattr(step, "wanted", None) for step in steps)
+        new._needs_mains = any(getattr(step, "needs_mains", False) for step in steps)
         return new
 
     @property
@@ -69,8 +74,11 @@ class NewRecordings(Source):
         for number, recording in enumerate(recordings):
             # The runs of one native file are told apart as in a dataset.
             run = f"{entry.run} {recording.origin.run if len(recordings) > 1 else ''} {number}"
-            cues = tuple(replace(cue, label=CUE) for cue in recording.cues)
-            yield self._fitted(replace(recording, origin=origin._replace(run=run), cues=cues))
+            recording = replace(recording, origin=origin._replace(run=run))
+            if getattr(given.content, "first_samp", 0):
+                _drop_cropped_cue(recording, log)
+            cues = tuple(Cue(cue.onset, CUE) for cue in recording.cues)
+            yield self._fitted(replace(recording, cues=cues))
 
     def _by_a_source(self, given: Given, origin: Origin, log: DecisionLog) -> list[Recording]:
         if isinstance(given.content, Path):
@@ -80,24 +88,33 @@ class NewRecordings(Source):
             file = open_file(given.content, self.engine)
         else:
             file = MneFile(given.content)
-        faults = []
+        readings, faults = [], []
         for source in self._sources:
             try:
-                return [self._as_standard_file(file, source, origin, log)]
+                readings.append(self._as_standard_file(file, source, origin, log))
             except BrokenRecording as fault:
                 faults.append(fault)
-        raise faults[0]
+        if not readings:
+            raise faults[0]
+        return [_fitting(readings, self._needs_mains)]
 
     def _as_standard_file(
         self, file: NativeFile, source: Source, origin: Origin, log: DecisionLog
     ) -> Recording:
         # A Raw in memory is in volts by MNE's convention, whatever the source's files were in.
         in_memory = isinstance(file, MneFile) and type(file.raw).__name__ == "RawArray"
-        rename = getattr(source, "rename", None)
-        recording = to_recording(file, origin, log, mains=source.facts.mains, rename=rename)
-        codes = dict.fromkeys(source.cue_codes(self._config.classes), CUE)
-        recording = with_cues(recording, labelled_cues(all_events(file), codes), file)
-        return recording if in_memory else in_unit(recording, source.unit)
+        recording = to_recording(
+            file,
+            origin,
+            log,
+            mains=source.facts.mains,
+            rename=getattr(source, "rename", None),
+            unit=source.unit if source.unit in MICROVOLTS and not in_memory else None,
+        )
+        # Every class counts, or the rows that come back would tell which cues have which.
+        classes = dict.fromkeys([*self._config.classes, *source.facts.labels])
+        codes = dict.fromkeys(source.cue_codes(classes), CUE)
+        return with_cues(recording, labelled_cues(all_events(file), codes), file)
 
     def _fitted(self, recording: Recording) -> Recording:
         config, name = self._config, recording.origin.recording
@@ -120,3 +137,42 @@ class NewRecordings(Source):
             positions=recording.positions[picks],
             pieces=tuple(replace(p, signal=Picked(p.signal, picks)) for p in recording.pieces),
         )
+
+
+def _drop_cropped_cue(recording: Recording, log: DecisionLog) -> None:
+    """MNE moves an annotation that cropping cuts through to the first sample."""
+    for cue in recording.cues:
+        if cue.task_seconds and cue.onset * recording.rate < 0.5:
+            origin = recording.origin
+            row = Row(row_id(origin, "trial", cue.onset), origin, cue.onset, CUE)
+            log.drop_row(row, "incomplete", "it may have begun before the crop")
+            return
+
+
+def _fitting(readings: list[Recording], needs_mains: bool) -> Recording:
+    """Choose among a pool's ways of reading one file, but never by their order alone."""
+    if len({one.stored_unit for one in readings}) > 1:
+        readings = list(filter(_is_admitted, readings)) or readings[:1]
+    most = max((len(one.cues), len(one.channels)) for one in readings)
+    best = [one for one in readings if (len(one.cues), len(one.channels)) == most]
+    ways: dict[str, set[object]] = {
+        "cues": {tuple(cue.onset for cue in one.cues) for one in best},
+        "channel names": {one.channels for one in best},
+        "unit": {one.stored_unit for one in best},
+        "mains frequency": {one.mains for one in best if needs_mains},
+    }
+    if differing := [name for name, found in ways.items() if len(found) > 1]:
+        raise InputError(
+            f"{best[0].origin.recording} fits several of the model's sources, which differ in "
+            f"their {some(differing)}. Give its events codes that only its own source has, or "
+            "train on that source alone."
+        )
+    return best[0]
+
+
+def _is_admitted(recording: Recording) -> bool:
+    try:
+        admit(recording, DecisionLog())
+    except BrokenRecording:
+        return False
+    return True

@@ -4,7 +4,8 @@ import csv
 import io
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from mibuilder.pipeline.workers import single_threaded
 from mibuilder.recipe.loading import stored_recipe
 
 PathLike = str | os.PathLike[str]
+_HEADER = b"recording,onset,"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -35,8 +37,8 @@ class Prediction(NamedTuple):
     reason: str | None
     run: str | None
     """Set where one file holds several runs, since each counts its onsets from its own start."""
-    probabilities: dict[str, float]
-    """Of every class."""
+    probabilities: Mapping[str, float | None]
+    """Of every class; each is None for a dropped trial."""
 
 
 def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) -> list[Prediction]:
@@ -63,7 +65,7 @@ def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) 
 
 
 def as_csv(predictions: Sequence[Prediction]) -> str:
-    classes = next((list(p.probabilities) for p in predictions if p.probabilities), [])
+    classes = list(predictions[0].probabilities) if predictions else []
     header = [*Prediction._fields[:-1], *(f"probability_{name}" for name in classes)]
     rows: list[Sequence[object]] = [
         [*p[:-1], *(p.probabilities.get(name) for name in classes)] for p in predictions
@@ -81,7 +83,7 @@ def _as_text(cell: object) -> object:
 
 def _given(recordings: Any) -> list[Given]:
     single = isinstance(recordings, str | os.PathLike) or hasattr(recordings, "annotations")
-    given = []
+    given: list[Given] = []
     for number, item in enumerate([recordings] if single else recordings, start=1):
         if isinstance(item, str | os.PathLike):
             path = Path(item).expanduser()
@@ -90,14 +92,26 @@ def _given(recordings: Any) -> list[Given]:
             given.append(Given(os.fspath(item), path))
         elif hasattr(item, "first_time"):
             file = next(iter(item.filenames), None)
-            given.append(Given(Path(file).name if file else f"raw-{number}", item))
+            name = Path(file).name if file else f"raw-{number}"
+            is_taken = any(name == other.name for other in given)
+            given.append(Given(f"{name}#{number}" if is_taken else name, item))
         else:
             raise InputError(
                 f"Recording {number} is a {type(item).__name__}. Give a path or an MNE Raw."
             )
     if not given:
         raise InputError("There is no recording to label. Name one or more.")
+    _refuse_repeats(given)
     return given
+
+
+def _refuse_repeats(given: Sequence[Given]) -> None:
+    for (first, a), (second, b) in combinations(given, 2):
+        if a is b or (isinstance(a, Path) and isinstance(b, Path) and a.samefile(b)):
+            raise InputError(
+                f"{first} and {second} are the same recording, which would count twice in the "
+                "alignment. Give it once."
+            )
 
 
 def _check_target(target: Path, given: Sequence[Given]) -> None:
@@ -107,7 +121,16 @@ def _check_target(target: Path, given: Sequence[Given]) -> None:
     )
     if target.is_dir() or is_input:
         raise InputError(f"--out {target} is a folder or one of the recordings. Name a CSV file.")
+    if target.exists() and target.suffix.lower() != ".csv" and not _is_table(target):
+        raise InputError(f"--out {target} exists, and is no table of predictions. Name a CSV file.")
     require_writable(target.absolute().parent, "Choose another place with --out")
+
+
+def _is_table(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _HEADER.startswith(file.read(len(_HEADER)))
 
 
 def _predictions(checkpoint: Checkpoint, given: Sequence[Given]) -> list[Prediction]:
@@ -132,10 +155,12 @@ def _predictions(checkpoint: Checkpoint, given: Sequence[Given]) -> list[Predict
                 )
     for fault in log.decisions:
         if (fault.level, fault.action, fault.step) == ("recording", "dropped", "read"):
+            remedy = " Rename the events that begin its trials." * (fault.reason == "no_cues")
             raise InputError(
-                f"{fault.origin.recording} cannot be labelled ({fault.reason}): {fault.detail}."
+                f"{fault.origin.recording} cannot be labelled ({fault.reason}): "
+                f"{fault.detail.rstrip('.')}." + remedy
             )
-    return [_prediction(row, answers.get(row.id), log) for row in log.found]
+    return [_prediction(row, answers.get(row.id), config.classes, log) for row in log.found]
 
 
 def _unit(checkpoint: Checkpoint, given: Sequence[Given]) -> Unit:
@@ -148,18 +173,20 @@ def _unit(checkpoint: Checkpoint, given: Sequence[Given]) -> Unit:
                 f"{checkpoint.place} was trained with version {config.steps.get(step.name)} of the "
                 f"step {step.name}, but version {step.version} is installed. Train it again."
             )
-    has_template = any(getattr(step, "wanted", None) for step in steps)
-    source = NewRecordings.of(
-        given, [placed.item for placed in recipe.sources], config, has_template
-    )
+    source = NewRecordings.of(given, [placed.item for placed in recipe.sources], config, steps)
     return Unit(source, tuple(source.listing([CUE]).entries), {}, recipe.cleaning, (CUE,))
 
 
 def _prediction(
-    row: Row, answer: tuple[str, dict[str, float]] | None, log: DecisionLog
+    row: Row, answer: tuple[str, dict[str, float]] | None, classes: list[str], log: DecisionLog
 ) -> Prediction:
-    place, run = (row.origin.recording, row.onset), row.origin.run.split(" ")[1] or None
+    place, run = (
+        (row.origin.recording, row.onset),
+        " ".join(row.origin.run.split(" ")[1:-1]) or None,
+    )
     if answer is None:
-        return Prediction(*place, None, None, log.dropped[row.id].reason, run, {})
+        return Prediction(
+            *place, None, None, log.dropped[row.id].reason, run, dict.fromkeys(classes)
+        )
     label, probabilities = answer
     return Prediction(*place, label, probabilities[label], None, run, probabilities)

@@ -70,7 +70,7 @@ def train(
         cache: Holds the decoded trials while training, and the state from which it resumes.
         progress: Called with a stage's name, the items done and their total.
     """
-    folder, target, store = Path(dataset), Path(out).expanduser(), Cache.at(cache)
+    folder, target, store = Path(dataset).expanduser(), Path(out).expanduser(), Cache.at(cache)
     decoder = _decoder(model, epochs, seed)
     with explaining_system_faults("checkpoint", "training"):
         record = verified_record(folder)

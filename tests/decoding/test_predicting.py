@@ -13,6 +13,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+import yaml
 
 import mibuilder
 from mibuilder import InputError
@@ -150,6 +151,78 @@ def test_an_unfit_recording_is_refused_and_the_old_table_stays(options, message,
     assert Path("p.csv").read_text() == "old"
 
 
+def test_the_class_of_a_cue_does_not_decide_whether_it_gets_a_row(tmp_path):
+    labels = {"T1": "left_hand", "T2": "right_hand", "T3": "feet"}
+    recipe = write_study(tmp_path, "a", source={"labels": labels})
+    mibuilder.build(recipe, "data", labels="left_hand,right_hand", workers=1)
+    mibuilder.train("data", "tangent", "model")
+    usual, other = (
+        mibuilder.predict("model", write_edf(Path("new.edf"), run_signal(7), cues=cues))
+        for cues in (CUES, [(onset, code.replace("T2", "T3")) for onset, code in CUES])
+    )
+    assert len(usual) == len(CUES) and usual == other
+
+
+def pool(folder, **second):
+    """Train on two sources, which share the code T2 unless `second` says otherwise."""
+    recipe = write_study(folder, "a")
+    content = yaml.safe_load(recipe.read_text())
+    first = content.pop("source")
+    content["sources"] = [first, first | {"alias": "other", "path": "other"} | second]
+    recipe.write_text(yaml.safe_dump(content))
+    codes = list(content["sources"][1]["labels"])
+    cues = [(onset, codes[code == "T2"]) for onset, code in CUES]
+    file = write_edf(folder / "other/b/1.edf", run_signal(7), cues=cues)
+    rows = columns(mibuilder.build(recipe, "data", workers=1).path)
+    mibuilder.train("data", "tangent", "model")
+    return file, open_checkpoint("model").classifier(rows["eeg"][rows["subject"] == "other-b"])
+
+
+def test_a_pool_reads_a_file_as_its_own_source_did(tmp_path):
+    file, expected = pool(tmp_path, labels={"L": "left_hand", "T2": "right_hand"})
+    np.testing.assert_allclose(probabilities(mibuilder.predict("model", file)), expected, atol=1e-9)
+
+
+def test_a_file_that_two_sources_read_differently_is_refused(tmp_path):
+    file, _ = pool(tmp_path, rename={"C3": "C4", "C4": "C3"})
+    with pytest.raises(InputError, match="differ in their channel names"):
+        mibuilder.predict("model", file)
+
+
+def test_a_cropped_and_picked_raw_keeps_its_times_and_drops_the_cue_that_was_cut(study):
+    raw = mne.io.read_raw_edf(runs(study)[1], preload=True, verbose="error")
+    raw.set_annotations(mne.Annotations([o for o, _ in CUES], 2, [code for _, code in CUES]))
+    found = mibuilder.predict(study / "model", raw.crop(3).pick(raw.ch_names[:1:-1]))
+    assert (found[0].onset, found[0].label, found[0].reason) == (0, None, "incomplete")
+    assert [p.onset for p in found[1:]] == [onset - 3 for onset, _ in CUES[1:]]
+    assert [p.label for p in found[1:]] == (["right_hand", "left_hand"] * 6)[:11]
+
+
+def test_a_recording_counts_once_and_raws_of_one_file_are_told_apart(study):
+    file = runs(study)[1]
+    with pytest.raises(InputError, match="are the same recording"):
+        mibuilder.predict(study / "model", [file, file.parent / ".." / "d" / file.name])
+    raw = mne.io.read_raw_edf(file, verbose="error")
+    found = mibuilder.predict(study / "model", [raw.copy().crop(0, 19), raw.copy().crop(19.5)])
+    assert {p.recording for p in found} == {"2.edf", "2.edf#2"}
+
+
+def test_the_table_keeps_its_columns_when_every_trial_is_dropped(study):
+    mibuilder.predict(
+        study / "model", write_edf(Path("a.edf"), run_signal(7), cues=[(39, "T1")]), "p.csv"
+    )
+    header, row = Path("p.csv").read_text().splitlines()
+    assert header.endswith("probability_left_hand,probability_right_hand")
+    assert row == "a.edf,39.0,,,incomplete,,,"
+
+
+def test_the_table_never_replaces_another_kind_of_file(study):
+    shutil.copy(runs(study)[0], "first.edf")
+    with pytest.raises(InputError, match="no table of predictions"):
+        mibuilder.predict(study / "model", runs(study)[1], "first.edf")
+    assert Path("first.edf").read_bytes() == runs(study)[0].read_bytes()
+
+
 class Planted:
     def __reduce__(self):
         return Path.touch, (Path("ran"),)
@@ -219,5 +292,10 @@ def test_a_checkpoint_is_fetched_by_its_hub_name(study, tmp_path):
             command("predict", n, *runs(study), **online) for n in ("lab/model", "lab/x")
         )
         hub.shutdown()
+    cached, mistyped = (
+        command("predict", n, *runs(study), **online) for n in ("lab/model", "models/typo")
+    )
+    assert cached.stdout == fetched.stdout
+    assert (mistyped.returncode, mistyped.stderr.count("\n")) == (2, 1)  # no line about retrying
     assert fetched.stdout == command("predict", study / "model", *runs(study)).stdout != ""
     assert (unknown.returncode, unknown.stderr.count("\n")) == (2, 1)

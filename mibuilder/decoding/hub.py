@@ -1,0 +1,27 @@
+"""Fetching one file from the Hub, without a long wait when the name was a mistyped path."""
+
+from pathlib import Path
+
+_PATIENCE = 5  # seconds
+
+
+def hub_file(repository: str, file: str, revision: str | None, kind: str = "model") -> Path:
+    """Ask once, and use the cache alone if nothing answers: a download would retry for long."""
+    from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url
+
+    url = hf_hub_url(repository, file, repo_type=kind, revision=revision)
+    is_silent = False
+    try:
+        get_hf_file_metadata(url, timeout=_PATIENCE)
+    except (errors.HfHubHTTPError, errors.OfflineModeIsEnabled):
+        is_silent = False  # the download meets the same answer at once, and knows its cache
+    except Exception as error:
+        # Releases of huggingface_hub differ in their HTTP library, but not in this class's name.
+        is_silent = any(base.__name__ == "TransportError" for base in type(error).__mro__)
+        if not is_silent:
+            raise
+    return Path(
+        hf_hub_download(
+            repository, file, repo_type=kind, revision=revision, local_files_only=is_silent
+        )
+    )
