@@ -62,6 +62,8 @@ class Cue:
     """What the recording's authors marked as wrong with this trial, if anything."""
     chosen: bool = True
     """False for a class that this build leaves out."""
+    timed: bool = True
+    """False if the task may have begun before `onset`."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mibuilder.core.errors import BrokenRecording, InputError, some
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.records import Cue, Origin, Recording, Row, row_id
+from mibuilder.core.records import Cue, Origin, Recording
 from mibuilder.decoding.checkpoint import Config
 from mibuilder.dsp.signals import Picked
 from mibuilder.sources.admission import admit
@@ -75,9 +75,7 @@ class NewRecordings(Source):
             # The runs of one native file are told apart as in a dataset.
             run = f"{entry.run} {recording.origin.run if len(recordings) > 1 else ''} {number}"
             recording = replace(recording, origin=origin._replace(run=run))
-            if getattr(given.content, "first_samp", 0):
-                _drop_cropped_cue(recording, log)
-            cues = tuple(Cue(cue.onset, CUE) for cue in recording.cues)
+            cues = tuple(Cue(cue.onset, CUE, timed=cue.timed) for cue in recording.cues)
             yield self._fitted(replace(recording, cues=cues))
 
     def _by_a_source(self, given: Given, origin: Origin, log: DecisionLog) -> list[Recording]:
@@ -137,16 +135,6 @@ class NewRecordings(Source):
             positions=recording.positions[picks],
             pieces=tuple(replace(p, signal=Picked(p.signal, picks)) for p in recording.pieces),
         )
-
-
-def _drop_cropped_cue(recording: Recording, log: DecisionLog) -> None:
-    """MNE moves an annotation that cropping cuts through to the first sample."""
-    for cue in recording.cues:
-        if cue.task_seconds and cue.onset * recording.rate < 0.5:
-            origin = recording.origin
-            row = Row(row_id(origin, "trial", cue.onset), origin, cue.onset, CUE)
-            log.drop_row(row, "incomplete", "it may have begun before the crop")
-            return
 
 
 def _fitting(readings: list[Recording], needs_mains: bool) -> Recording:

@@ -92,6 +92,11 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
         for event in file.annotations()
         if event.code.casefold().startswith("bad") and _kind(event) not in (*_JOINS, *_GAPS)
     ]
+    if file.is_cropped:  # MNE moves an annotation that cropping cuts through to the first sample
+        moved = {
+            e.onset for e in file.annotations() if e.duration and e.onset * recording.rate < 0.5
+        }
+        cues = [replace(cue, timed=cue.onset not in moved) for cue in cues]
     return replace(recording, cues=tuple(_marked(cue, marks) for cue in cues))
 
 

@@ -50,6 +50,8 @@ class CutTrials(CutStep):
                 )
                 if len(classes) > 1:
                     log.drop_row(row, "conflicting_cues", f"{' and '.join(classes)} at one moment")
+                elif not cue.timed:
+                    log.drop_row(row, "incomplete", "it may have begun before the file was cropped")
                 elif i:
                     log.drop_row(row, "repeated_cue", f"it repeats {name}")
                 elif marks := [copy.artifact for copy in cues if copy.artifact]:

@@ -122,3 +122,16 @@ def test_one_person_in_two_sources_has_one_name_and_one_split(tmp_path):
     assert {row["source"] for row in found} == {"shin2017a", "shin2017b"}
     assert len({(row["subject"], row["split"]) for row in found}) == 1
     assert len(np.unique([row["id"] for row in found])) == len(found)
+
+
+def test_a_cue_that_cropping_moved_to_the_start_gives_no_trial(tmp_path):
+    import mne
+
+    from tests.support.recordings import write_edf, write_recipe
+
+    raw = mne.io.read_raw_edf(write_edf(tmp_path / "whole.edf"), preload=True, verbose="error")
+    (tmp_path / "recordings/a").mkdir(parents=True)
+    raw.crop(4).save(tmp_path / "recordings/a/1_raw.fif", verbose="error")
+    recipe = write_recipe(tmp_path, source={"pattern": "{subject}/{run}.fif"})
+    found = rows(build_replica(recipe, None), "trials")
+    assert [(row["onset"], row["reason"]) for row in found[:2]] == [(0, "incomplete"), (5, None)]

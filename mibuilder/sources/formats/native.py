@@ -27,6 +27,7 @@ class Event(NamedTuple):
 
 class NativeFile(ABC):
     channels: Sequence[Channel]
+    is_cropped = False
 
     @abstractmethod
     def annotations(self) -> list[Event]:

@@ -66,6 +66,7 @@ class _RawSignal:
 class MneFile(NativeFile):
     def __init__(self, raw: Any, folder: Path | None = None) -> None:
         self.raw = raw
+        self.is_cropped = bool(raw.first_samp)
         self._folder = folder
         self._types = raw.get_channel_types()
         rate, bads = float(raw.info["sfreq"]), set(raw.info["bads"])
