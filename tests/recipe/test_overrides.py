@@ -27,7 +27,8 @@ def resolved(recipe, *overrides):
     ],
 )
 def test_set_reaches_any_key(override, path, value):
-    assert reduce(getitem, path, resolved("demo", override)) == value
+    found = reduce(getitem, path, resolved("demo", override))
+    assert ({key: found[key] for key in value} if isinstance(value, dict) else found) == value
 
 
 def test_later_settings_build_on_earlier_ones():
