@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mibuilder.decoding.bridges import to_arrays, to_epochs, to_loader
     from mibuilder.decoding.predicting import predict
     from mibuilder.decoding.training import train
+    from mibuilder.evaluation.evaluating import evaluate
     from mibuilder.pipeline.building import build
     from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
     from mibuilder.recipe.schema import recipe_schema
@@ -23,6 +24,7 @@ __all__ = [
     "MibuilderError",
     "build",
     "diff",
+    "evaluate",
     "inspect",
     "list_recipes",
     "list_sources",
@@ -41,6 +43,7 @@ _MODULES = {
     "decoding.bridges": ("to_arrays", "to_epochs", "to_loader"),
     "decoding.predicting": ("predict",),
     "decoding.training": ("train",),
+    "evaluation.evaluating": ("evaluate",),
     "pipeline.building": ("build",),
     "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
     "recipe.schema": ("recipe_schema",),

@@ -50,43 +50,51 @@ def _options(
     pass
 
 
+Recipe = Annotated[
+    str, Argument(metavar="RECIPE", help="A YAML file, or a built-in recipe's name.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The dataset folder.  [default: clean-mi/NAME]")
+]
+Data = Annotated[
+    Path | None, Option(metavar="DIR", help="A local copy of the source; nothing is downloaded.")
+]
+Subjects = Annotated[str | None, Option(metavar="LIST", help="Such as 1-16,42.")]
+Labels = Annotated[str | None, Option(metavar="LIST", help="Such as left_hand,right_hand.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, such as cleaning.bandpass.low=4."),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Processes that clean.  [default: one a core]")
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Clean on this Dask cluster, which must share the files."),
+]
+CacheFolder = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="For cleaned units and downloads.  [default: ~/.cache/mibuilder]"),
+]
+NoReport = Annotated[bool, Option("--no-report", help="Leave the report out.")]
+Strict = Annotated[
+    bool, Option("--strict", help="Fail on a broken recording instead of dropping it.")
+]
+
+
 @app.command()
 def build(
-    recipe: Annotated[
-        str, Argument(metavar="RECIPE", help="A YAML file, or a built-in recipe's name.")
-    ],
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The dataset folder.  [default: clean-mi/NAME]")
-    ] = None,
-    data: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="A local copy of the source; nothing is downloaded."),
-    ] = None,
-    subjects: Annotated[str | None, Option(metavar="LIST", help="Such as 1-16,42.")] = None,
-    labels: Annotated[
-        str | None, Option(metavar="LIST", help="Such as left_hand,right_hand.")
-    ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change a key, such as cleaning.bandpass.low=4."),
-    ] = None,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Processes that clean.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        Option(metavar="ADDRESS", help="Clean on this Dask cluster, which must share the files."),
-    ] = None,
-    cache: Annotated[
-        Path | None,
-        Option(
-            metavar="DIR", help="For cleaned units and downloads.  [default: ~/.cache/mibuilder]"
-        ),
-    ] = None,
-    no_report: Annotated[bool, Option("--no-report", help="Leave the report out.")] = False,
-    strict: Annotated[
-        bool, Option("--strict", help="Fail on a broken recording instead of dropping it.")
-    ] = False,
+    recipe: Recipe,
+    out: Out = None,
+    data: Data = None,
+    subjects: Subjects = None,
+    labels: Labels = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cache: CacheFolder = None,
+    no_report: NoReport = False,
+    strict: Strict = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the files, the download and the disk needed.")
     ] = False,
@@ -157,6 +165,54 @@ def diff(
 ) -> None:
     """Show what changed between two builds."""
     print(mibuilder.diff(first, second))
+
+
+@app.command()
+def evaluate(
+    recipe: Recipe,
+    out: Out = None,
+    data: Data = None,
+    subjects: Subjects = None,
+    labels: Labels = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cache: CacheFolder = None,
+    no_report: NoReport = False,
+    strict: Strict = False,
+    json_file: Annotated[
+        Path | None, Option("--json", metavar="FILE", help="Write the result as JSON.")
+    ] = None,
+    figure: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+    ] = None,
+    store: Annotated[
+        bool, Option("--store", help="Build the dataset too, with the result on its card.")
+    ] = False,
+) -> None:
+    """Measure what each step of a recipe is worth on held-out subjects."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with showing_progress() as progress:
+        result = mibuilder.evaluate(
+            recipe,
+            out,
+            data=data,
+            subjects=subjects,
+            labels=labels,
+            set=overrides or (),
+            workers=workers,
+            scheduler=scheduler,
+            cache=cache,
+            report=not no_report,
+            strict=strict,
+            json=json_file,
+            figure=figure,
+            store=store,
+            progress=progress,
+        )
+    if out and not store:
+        print(f"Nothing was written to {out}: add --store for that.", file=sys.stderr)
+    print(result)
 
 
 @app.command()

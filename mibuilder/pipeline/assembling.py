@@ -1,8 +1,9 @@
 """The part of a build that has work to do: clean what is not cached, curate, write the folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from mibuilder.core.cleaned import CleanedUnit
 from mibuilder.core.hashing import sha256_of_file
@@ -21,6 +22,13 @@ from mibuilder.report.card import credit, render_card
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import CARD, BuildRecord, write_record
 from mibuilder.store.writing import Contents, Written, write_tables
+
+
+class Evidence(NamedTuple):
+    """What was measured on this very build: files for its folder, and a section of its card."""
+
+    files: Mapping[str, bytes]
+    section: str
 
 
 def clean_units(
@@ -64,6 +72,7 @@ def write_dataset(
     strict: bool,
     cache: Cache,
     progress: Progress | None,
+    evidence: Evidence | None = None,
 ) -> BuildRecord:
     shapes = [unit.shape for unit in units if unit.shape]
     for shape in shapes:
@@ -86,8 +95,10 @@ def write_dataset(
         if strict:
             refuse_broken(written.counts)
         record = _record(plan, inputs, shapes[0], written, key)
-        (folder / CARD).write_text(render_card(record), encoding="utf-8", newline="\n")
-        record.outputs[CARD] = sha256_of_file(folder / CARD)
+        files, section = evidence or ({}, "")
+        for name, content in {**files, CARD: render_card(record, section).encode()}.items():
+            (folder / name).write_bytes(content)
+            record.outputs[name] = sha256_of_file(folder / name)
         write_record(folder, record)
     return record
 

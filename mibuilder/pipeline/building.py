@@ -14,11 +14,12 @@ from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint, plug_ins
 from mibuilder.pipeline.estimating import Estimate, estimate
 from mibuilder.pipeline.faults import explaining_system_faults
-from mibuilder.pipeline.inputs import download_inputs, gather_inputs
+from mibuilder.pipeline.inputs import Inputs, download_inputs, gather_inputs
 from mibuilder.pipeline.outcomes import refuse_broken
 from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
 from mibuilder.pipeline.progress import Progress
 from mibuilder.recipe.loading import load_recipe
+from mibuilder.recipe.model import Recipe
 from mibuilder.report.summary import Summary
 from mibuilder.store.folder import current_record, files_in, recover, require_replaceable
 
@@ -95,25 +96,63 @@ def build(
         InputError: The recipe, an argument or the data is wrong. The folder is unchanged.
         BuildError: A passing fault. The folder is unchanged, and the next build resumes.
     """
-    _check_workers(workers, scheduler)
+    check_workers(workers, scheduler)
     with explaining_system_faults("dataset", "build"):
-        loaded = load_recipe(
-            recipe,
-            overrides=_overrides(set),
-            data=None if data is None else Path(data),
-            subjects=_commas(subjects),
-            labels=_commas(labels),
-        )
-        folder = Path(ORGANISATION, loaded.header.name) if out is None else Path(out).expanduser()
+        loaded = chosen_recipe(recipe, set, data, subjects, labels)
+        folder = dataset_folder(loaded, out)
         store = Cache.at(cache)
         plan = make_plan(loaded, store.downloads)
-        _check_places(folder, store)
+        check_places(folder, store)
         if dry_run:
             return estimate(replace(plan, units=probe_rates(plan.units)), folder)
         return _run(plan, folder, store, workers, scheduler, strict, progress)
 
 
-def _check_workers(workers: int | None, scheduler: str | None) -> None:
+def chosen_recipe(
+    recipe: PathLike,
+    changes: Mapping[str, object] | Sequence[str],
+    data: PathLike | None,
+    subjects: str | int | Iterable[str | int] | None,
+    labels: str | Iterable[str] | None,
+) -> Recipe:
+    return load_recipe(
+        recipe,
+        overrides=_overrides(changes),
+        data=None if data is None else Path(data),
+        subjects=_commas(subjects),
+        labels=_commas(labels),
+    )
+
+
+def dataset_folder(recipe: Recipe, out: PathLike | None) -> Path:
+    return Path(ORGANISATION, recipe.header.name) if out is None else Path(out).expanduser()
+
+
+def unit_keys(plan: Plan, inputs: Inputs) -> list[str]:
+    return [unit.key(inputs.hashes, fingerprint(CLEANING_CODE)) for unit in plan.units]
+
+
+def build_key(plan: Plan, keys: Sequence[str]) -> str:
+    return sha256_of_json(
+        [
+            keys,
+            plan.recipe.resolved(),
+            plan.splits,
+            [step.version for step in plan.curation],
+            plug_ins(plan.curation),
+            plan.decisions,
+            plan.ignored_files,
+            fingerprint(),
+        ]
+    )
+
+
+def beside(plan: Plan, out: Path) -> Plan:
+    """Return the plan without the dataset's own files among those that it ignores."""
+    return replace(plan, ignored_files=max(0, plan.ignored_files - _own_files(plan, out)))
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Use 1 or more.")
     if scheduler is None:
@@ -128,8 +167,13 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
     check_scheduler(scheduler)
 
 
-def _runner(
-    plan: Plan, cache: Cache, workers: int | None, scheduler: str | None, progress: Progress | None
+def runner_for(
+    plan: Plan,
+    cache: Cache,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    curates: bool = False,
 ) -> "Runner":
     if scheduler is None:
         from mibuilder.pipeline.workers import Processes
@@ -139,7 +183,7 @@ def _runner(
 
     used = [placed.item for placed in plan.recipe.sources]
     steps = [placed.item for placed in plan.recipe.cleaning.steps]
-    return Cluster(scheduler, cache, [*used, *steps], progress)
+    return Cluster(scheduler, cache, [*used, *steps, *(plan.curation if curates else ())], progress)
 
 
 def _run(
@@ -152,23 +196,10 @@ def _run(
     progress: Progress | None,
 ) -> Summary:
     recover(out)
-    plan = download_inputs(plan, cache, progress)
-    plan = replace(plan, ignored_files=max(0, plan.ignored_files - _own_files(plan, out)))
+    plan = beside(download_inputs(plan, cache, progress), out)
     inputs = gather_inputs(plan, cache, progress)
-    keys = [unit.key(inputs.hashes, fingerprint(CLEANING_CODE)) for unit in plan.units]
-    curation = [step.version for step in plan.curation]
-    key = sha256_of_json(
-        [
-            keys,
-            plan.recipe.resolved(),
-            plan.splits,
-            curation,
-            plug_ins(plan.curation),
-            plan.decisions,
-            plan.ignored_files,
-            fingerprint(),
-        ]
-    )
+    keys = unit_keys(plan, inputs)
+    key = build_key(plan, keys)
     if record := current_record(out, key, cache.file_hash):
         if strict:
             refuse_broken(record.counts)
@@ -177,7 +208,7 @@ def _run(
     # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
     from mibuilder.pipeline.assembling import clean_units, write_dataset
 
-    runner = _runner(plan, cache, workers, scheduler, progress)
+    runner = runner_for(plan, cache, workers, scheduler, progress)
     units, cleaned = clean_units(plan, keys, inputs, cache, runner, progress)
     record = write_dataset(plan, units, inputs, out, key, strict, cache, progress)
     # So that an unchanged rebuild need not read the corpus. `verify` always does.
@@ -196,7 +227,7 @@ def _own_files(plan: Plan, out: Path) -> int:
     return visits and visits * len(files_in(real))
 
 
-def _check_places(out: Path, cache: Cache) -> None:
+def check_places(out: Path, cache: Cache) -> None:
     if cache.root.resolve().is_relative_to(out.resolve()):
         raise InputError(f"The cache {cache.root} lies inside {out}. Choose another with --cache.")
     require_replaceable(out)

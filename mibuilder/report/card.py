@@ -28,7 +28,7 @@ def credit(name: str, facts: Facts) -> SourceCredit:
     )
 
 
-def render_card(record: BuildRecord) -> str:
+def render_card(record: BuildRecord, evidence: str = "") -> str:
     licenses = list(dict.fromkeys(source.license for source in record.sources))
     simulated = ["synthetic"] if any(source.simulated for source in record.sources) else []
     front = {
@@ -37,7 +37,8 @@ def render_card(record: BuildRecord) -> str:
         "tags": ["eeg", "timeseries", "mibuilder", *simulated],
         "configs": card_configs(record),
     }
-    sections = [*_opening(record), *_contents(record), *_sources(record), *_recipe(record)]
+    sections = [*_opening(record), *_contents(record), *filter(None, [evidence])]
+    sections += [*_sources(record), *_recipe(record)]
     return f"---\n{yaml.safe_dump(front, sort_keys=False)}---\n\n" + "\n\n".join(sections) + "\n"
 
 

@@ -1,0 +1,1 @@
+"""What each step of a recipe is worth, measured on held-out subjects."""

@@ -1,0 +1,143 @@
+"""`mibuilder.evaluate`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.scratch import require_writable
+from mibuilder.evaluation.comparing import compare, require_people
+from mibuilder.evaluation.figure import FORMATS, draw
+from mibuilder.evaluation.result import Evaluation
+from mibuilder.evaluation.variants import Cleaner, Variant
+from mibuilder.pipeline import building
+from mibuilder.pipeline.assembling import Evidence, clean_units, write_dataset
+from mibuilder.pipeline.building import PathLike
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.faults import explaining_system_faults
+from mibuilder.pipeline.inputs import download_inputs, gather_inputs
+from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
+from mibuilder.pipeline.planning import Plan, make_plan
+from mibuilder.pipeline.progress import Progress
+from mibuilder.store.folder import recover
+
+RESULT = "evaluation.json"
+FIGURE = "evaluation.png"
+
+
+def evaluate(
+    recipe: PathLike,
+    out: PathLike | None = None,
+    *,
+    data: PathLike | None = None,
+    subjects: str | int | Iterable[str | int] | None = None,
+    labels: str | Iterable[str] | None = None,
+    set: Mapping[str, object] | Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    report: bool = True,
+    strict: bool = False,
+    json: PathLike | None = None,
+    figure: PathLike | None = None,
+    store: bool = False,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Measure what each step of a recipe is worth, in folds by person over its training subjects.
+
+    Args:
+        json: A file for the result.
+        figure: A `.png`, `.svg` or `.pdf` file for its plot.
+        store: Also build the dataset in `out`, with the result in it and on its card.
+        report: False stores no figure.
+
+    The other arguments are those of `build`.
+
+    Raises:
+        InputError: As for `build`; or there are no labels, too few subjects, or a leak.
+        BuildError: A passing fault. What was cleaned stays in the cache.
+    """
+    building.check_workers(workers, scheduler)
+    with explaining_system_faults("evaluation", "evaluate"):
+        loaded = building.chosen_recipe(recipe, set, data, subjects, labels)
+        folder, kept = building.dataset_folder(loaded, out), Cache.at(cache)
+        plan = make_plan(loaded, kept.downloads)
+        _check_plan(plan)
+        json_file = _output(json, "--json", folder)
+        figure_file = _output(figure, "--figure", folder)
+        format = _format(figure_file)
+        require_writable(kept.root, "Choose another folder with --cache")
+        if store:
+            building.check_places(folder, kept)
+            recover(folder)
+
+        plan = building.beside(download_inputs(plan, kept, progress), folder)
+        inputs = gather_inputs(plan, kept, progress)
+        keys = building.unit_keys(plan, inputs)
+        runner = building.runner_for(plan, kept, workers, scheduler, progress, curates=True)
+        cleaner = Cleaner(inputs, kept, runner, progress)
+        whole = cleaner.clean(plan)
+        if strict:
+            _refuse_broken(whole)
+        result = compare(plan, building.build_key(plan, keys), whole, cleaner)
+
+        if json_file:
+            _write(json_file, result.to_json().encode())
+        if figure_file:
+            _write(figure_file, draw(result, format))
+        if store:
+            units, _ = clean_units(plan, keys, inputs, kept, runner, progress)
+            evidence = _evidence(result, report)
+            write_dataset(plan, units, inputs, folder, result.key, strict, kept, progress, evidence)
+        return result
+
+
+def _check_plan(plan: Plan) -> None:
+    if len(plan.classes) < 2:
+        has = f"only {plan.classes[0]}" if plan.classes else "no labelled trials"
+        raise InputError(
+            f"Evaluating needs two classes, and {plan.recipe.header.name} has {has}. "
+            "Choose a recipe and --labels that give two or more."
+        )
+    require_people(sum(split == "train" for split in plan.splits.values()), "")
+
+
+def _output(given: PathLike | None, option: str, dataset: Path) -> Path | None:
+    """Refuse now, and not after the work, a file that cannot be written."""
+    if given is None:
+        return None
+    file = Path(given).expanduser()
+    if file.is_dir():
+        raise InputError(f"{option} {file} is a folder. Name a file.")
+    if file.resolve().is_relative_to(dataset.resolve()):
+        raise InputError(
+            f"{option} {file} lies in the dataset folder, which holds only what a build wrote. "
+            "Choose another place, or use --store."
+        )
+    require_writable(file.absolute().parent, f"Choose another place with {option}")
+    return file
+
+
+def _format(figure: Path | None) -> str:
+    format = figure.suffix[1:].lower() if figure else "png"
+    if format not in FORMATS:
+        raise InputError(f"--figure {figure} is of no known format. End it in .png, .svg or .pdf.")
+    return format
+
+
+def _refuse_broken(whole: Variant) -> None:
+    for drop in whole.drops:
+        if drop.level == "recording" and drop.reason != NO_CHOSEN_CUES:
+            raise InputError(
+                f"{drop.origin.recording} is broken ({drop.reason}): {drop.detail}. Mend it, or "
+                "evaluate without --strict, which drops it."
+            )
+
+
+def _write(file: Path, content: bytes) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(content)
+
+
+def _evidence(result: Evaluation, with_figure: bool) -> Evidence:
+    files = {RESULT: result.to_json().encode()} | ({FIGURE: draw(result)} if with_figure else {})
+    return Evidence(files, result.card_section(FIGURE if with_figure else None))

@@ -1,0 +1,158 @@
+"""One fold of one cleaning: curate without the held-out people, fit each arm, and score them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Mask, Matrix
+from mibuilder.core.cleaned import CleanedUnit
+from mibuilder.core.errors import InputError, some
+from mibuilder.core.records import Row, seed_of
+from mibuilder.curation.base import CurationStep
+from mibuilder.dsp.covariance import spanned, tamed_mean, tangent_vectors
+from mibuilder.evaluation import leaks
+from mibuilder.models.logistic import fit_logistic
+from mibuilder.models.tangent import FLOOR, C
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.curating import curate
+from mibuilder.pipeline.workers import single_threaded
+
+DRAWS = 5
+_MOST_LEFT_OUT_SINGLY = 20
+_FOLDS = 10
+
+Accuracies = dict[str, float]
+"""By person."""
+
+
+class Cut(NamedTuple):
+    trials: int
+    chosen: Accuracies
+    random: Accuracies
+
+
+class FoldResult(NamedTuple):
+    whole: Accuracies
+    without: dict[int, Accuracies]
+    """By the place of the curation step that is left out."""
+    cuts: dict[str, Cut]
+
+
+def deal_folds(people: Collection[str]) -> list[frozenset[str]]:
+    if len(people) <= _MOST_LEFT_OUT_SINGLY:
+        return [frozenset([person]) for person in sorted(people)]
+    order = sorted(people, key=lambda person: (seed_of("fold", person), person))
+    return [frozenset(order[k::_FOLDS]) for k in range(_FOLDS)]
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A task for a `Runner`."""
+
+    units: Sequence[CleanedUnit]
+    held_out: frozenset[str]
+    scored: frozenset[str]
+    """The ids of the held-out trials that every arm has."""
+    curation: Sequence[CurationStep]
+    cache: Cache
+    is_recipe: bool
+    """Only the recipe's own cleaning is also tried without each curation step."""
+    drops: Mapping[str, frozenset[str]]
+    """The ids that a cleaning step, left out here, would have dropped."""
+
+    def __str__(self) -> str:
+        return f"the fold that holds out {some(sorted(self.held_out), 3)}"
+
+    def __call__(self) -> FoldResult:
+        with single_threaded("fast"):
+            train = [unit for unit in self.units if unit.subject not in self.held_out]
+            test = [unit for unit in self.units if unit.subject in self.held_out]
+            model = _Model(train, test, self.scored)
+            by = self._excluders(self.curation, model.rows)
+            kept = by == ""
+            if not kept.any():
+                raise InputError(f"Curation keeps no trial in {self}. Loosen `{by[0]}`.")
+            cuts = {}
+            for name, ids in self.drops.items():
+                dropped = np.array([row.id in ids for row in model.rows])
+                cuts[name] = self._cut(model, kept & ~dropped, kept & dropped)
+            if not self.is_recipe:
+                return FoldResult(model.accuracies(kept), {}, cuts)
+            cuts |= {step.name: self._cut(model, kept, by == step.name) for step in self.curation}
+            without = {i: model.accuracies(mask) for i, mask in self._kept_without(by, model.rows)}
+            return FoldResult(model.accuracies(kept), without, cuts)
+
+    def _excluders(self, steps: Sequence[CurationStep], rows: Sequence[Row]) -> np.ndarray:
+        """Return the name of the step that excludes each row, or an empty one."""
+        units = [
+            leaks.SealedUnit(**vars(unit)) if unit.subject in self.held_out else unit
+            for unit in self.units
+        ]
+        people = {unit.subject for unit in units}
+        splits = {person: "test" if person in self.held_out else "train" for person in people}
+        log = curate(steps, units, splits, self.cache)
+        leaks.require_no_duplicates(log.decisions, people - self.held_out, self.held_out)
+        return np.array([why.step if (why := log.exclusion(row)) else "" for row in rows])
+
+    def _kept_without(self, by: np.ndarray, rows: Sequence[Row]) -> Iterator[tuple[int, Mask]]:
+        for i, step in enumerate(self.curation):
+            if step.name not in by:  # it excluded nothing, so the later steps would see the same
+                yield i, by == ""
+            else:
+                yield i, self._excluders([*self.curation[:i], *self.curation[i + 1 :]], rows) == ""
+
+    def _cut(self, model: "_Model", kept: Mask, removed: Mask) -> Cut:
+        pool, size, draws = np.flatnonzero(kept | removed), int(removed.sum()), []
+        for draw in range(DRAWS if size else 1):
+            generator = np.random.default_rng(seed_of(draw, *sorted(self.held_out)))
+            mask = kept | removed
+            mask[generator.choice(pool, size, replace=False)] = False
+            draws.append(model.accuracies(mask))
+        mean = {person: float(np.mean([draw[person] for draw in draws])) for person in draws[0]}
+        return Cut(size, model.accuracies(kept), mean)
+
+
+class _Model:
+    """The tangent space at a fold's training mean, in which any subset of it can be fitted."""
+
+    def __init__(
+        self, train: Sequence[CleanedUnit], test: Sequence[CleanedUnit], scored: Collection[str]
+    ) -> None:
+        total, count = np.zeros((1, 1)), 0
+        for covariances in (unit.covariances() for unit in train if unit.shape):
+            total = total + len(covariances) * tamed_mean(covariances)
+            count += len(covariances)
+        values, directions = spanned(total / count)
+        whitening = directions / np.sqrt(values)
+        self.rows, self._known = _vectors(train, whitening)
+        rows, unseen = _vectors(test, whitening)
+        leaks.require_apart(self.rows, {row.origin.subject for row in rows})
+        leaks.require_no_copies(self.rows, self._known, rows, unseen)
+        self._test = [row for row in rows if row.id in scored]
+        self._unseen = unseen[[row.id in scored for row in rows]]
+        self._labels = np.array([row.label for row in self.rows])
+        self._fitted: dict[bytes, Accuracies] = {}
+
+    def accuracies(self, kept: Mask) -> Accuracies:
+        if (key := kept.tobytes()) not in self._fitted:
+            right = defaultdict(list)
+            for row, guess in zip(self._test, self._predict(kept), strict=True):
+                right[row.origin.subject].append(row.label == guess)
+            self._fitted[key] = {person: float(np.mean(own)) for person, own in right.items()}
+        return self._fitted[key]
+
+    def _predict(self, kept: Mask) -> list[str]:
+        classes, labels = np.unique(self._labels[kept], return_inverse=True)
+        if len(classes) < 2:
+            return [str(classes[0]) if len(classes) else ""] * len(self._test)
+        fitted = fit_logistic(self._known[kept], labels, C)
+        return [str(name) for name in classes[fitted.probabilities(self._unseen).argmax(axis=1)]]
+
+
+def _vectors(units: Sequence[CleanedUnit], whitening: Matrix) -> tuple[list[Row], Matrix]:
+    units, floor = [unit for unit in units if unit.shape], FLOOR * np.eye(whitening.shape[1])
+    vectors = [tangent_vectors(whitening.T @ u.covariances() @ whitening + floor) for u in units]
+    return [row for unit in units for row in unit.ledger().stored], np.concatenate(vectors)
