@@ -1,0 +1,1 @@
+"""How much each training trial matters to a model."""
