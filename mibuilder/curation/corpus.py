@@ -87,6 +87,10 @@ class Corpus:
     def split(self, subject: Origin) -> str:
         return self._splits[subject.subject]
 
+    def units(self, subject: Origin) -> Sequence[CleanedUnit]:
+        """Return a subject's units. They hold labels, which must not be used if it is held out."""
+        return self._units[subject]
+
     def sessions(self, subject: Origin) -> set[str]:
         return {session for unit in self._units[subject] for session in unit.sessions}
 
