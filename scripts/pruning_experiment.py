@@ -48,7 +48,6 @@ PAPER = Design({"bci-iv-2a": {}, "bci-iv-2b": {}})
 _SMALL = [
     {"butterworth": {"high": 30, "order": 4}},
     {"resample": {"rate": 64}},
-    {"standardise": {"alpha": 0.999}},
     {"trials": {"start": 0, "duration": 2}},
     {"channels": {"template": ["C3", "Cz", "C4"]}},
 ]

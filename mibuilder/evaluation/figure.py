@@ -48,7 +48,7 @@ def _panel(panel: "Axes", heading: str, comparisons: list[Comparison]) -> None:
         panel.scatter(points, y + spread, s=9, color=colour, alpha=0.3, linewidths=0)
         panel.hlines(y, 100 * paired.low, 100 * paired.high, color=colour, linewidth=2.2)
         panel.plot(100 * paired.mean, y, "o", color=colour, markersize=7, markeredgecolor="white")
-        for x, words in ((1.02, one.verdict), (1.12, paired.in_points())):
+        for x, words in ((1.02, one.verdict), (1.135, paired.in_points())):
             panel.text(
                 x, y, words, color=colour, va="center", transform=panel.get_yaxis_transform()
             )
