@@ -2,6 +2,9 @@
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
+
+from mibuilder.core.arrays import Matrix
 
 
 def wilson_bounds(share: float, count: float, tail: float) -> tuple[float, float]:
@@ -10,3 +13,33 @@ def wilson_bounds(share: float, count: float, tail: float) -> tuple[float, float
     centre = share + z**2 / (2 * count)
     spread = z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
     return (centre - spread) / (1 + z**2 / count), (centre + spread) / (1 + z**2 / count)
+
+
+class Contrast(NamedTuple):
+    """The difference between two groups' means."""
+
+    difference: float
+    error: float
+    freedom: float
+
+    @property
+    def z(self) -> float:
+        """The normal deviate with the same tail as Student's t, by Wallace's approximation."""
+        t, n = self.difference / self.error, self.freedom
+        return math.copysign(math.sqrt(n * math.log1p(t * t / n)) * (8 * n + 1) / (8 * n + 3), t)
+
+    def interval(self) -> tuple[float, float]:
+        """Return the 95 % bounds, by inverting that approximation."""
+        n = self.freedom
+        z = NormalDist().inv_cdf(0.975) * (8 * n + 3) / (8 * n + 1)
+        reach = self.error * math.sqrt(n * math.expm1(z * z / n))
+        return self.difference - reach, self.difference + reach
+
+
+def contrast(first: Matrix, second: Matrix) -> Contrast:
+    """Compare two groups of two or more values by Welch's test."""
+    shares = [float(group.var(ddof=1)) / len(group) + 1e-24 for group in (first, second)]
+    spread = sum(s * s / (len(group) - 1) for s, group in zip(shares, (first, second), strict=True))
+    return Contrast(
+        float(first.mean() - second.mean()), math.sqrt(sum(shares)), sum(shares) ** 2 / spread
+    )
