@@ -13,6 +13,7 @@ from mibuilder.core.arrays import Matrix
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
 from mibuilder.core.log import Alignment, DecisionLog
 from mibuilder.core.records import Decision, Origin, Row, Shape
+from mibuilder.core.summaries import StoredTrace, Summary, read_summaries
 
 SHARD = "signal.parquet"
 COVARIANCES = "covariances.f64"
@@ -102,6 +103,10 @@ class CleanedUnit:
         channels = len(self.shape.channels) if self.shape else 0
         values = np.fromfile(self.folder / COVARIANCES, dtype="<f8")
         return values.reshape(-1, channels, channels)
+
+    def summaries(self) -> list[tuple[Summary, StoredTrace]]:
+        """Return what was noted of each recording's signal. It holds no labels."""
+        return read_summaries(self.folder) if self.shape else []
 
     def alignments(self) -> list[Alignment]:
         if not self.aligned:

@@ -12,6 +12,7 @@ from mibuilder.core.arrays import Matrix, Samples
 from mibuilder.core.cleaned import SHARD, CleanedUnit
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Decision, Level, Origin, Row
+from mibuilder.core.summaries import StoredTrace, Summary
 from mibuilder.curation.features import Features, tangent_table
 from mibuilder.models.decoder import Task
 from mibuilder.models.examples import Examples
@@ -54,6 +55,11 @@ class CurationLog(DecisionLog):
                 level, origin, "excluded", reason, detail, id=id, score=score, threshold=threshold
             )
 
+    def excludes(self, origin: Origin) -> bool:
+        """Tell whether a subject, session or recording is excluded as a whole."""
+        keys = (origin, origin.of_session(), origin.of_subject())
+        return any(key in self._exclusions for key in keys)
+
     def exclusion(self, row: Row) -> Decision | None:
         """Return the decision that excludes a row; the narrowest, if there are several."""
         keys = (row.id, row.origin, row.origin.of_session(), row.origin.of_subject())
@@ -90,6 +96,10 @@ class Corpus:
     def units(self, subject: Origin) -> Sequence[CleanedUnit]:
         """Return a subject's units. They hold labels, which must not be used if it is held out."""
         return self._units[subject]
+
+    def summaries(self, subject: Origin) -> list[tuple[Summary, StoredTrace]]:
+        """Return what was noted of a subject's recordings without labels, held out or not."""
+        return [one for unit in self._units[subject] for one in unit.summaries()]
 
     def sessions(self, subject: Origin) -> set[str]:
         return {session for unit in self._units[subject] for session in unit.sessions}

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain, groupby
+from itertools import chain, groupby, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,12 +14,15 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Origin, Recording, Row, Trials
 from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
 from mibuilder.pipeline.spool import Spool
+from mibuilder.pipeline.summarising import Summariser
 from mibuilder.pipeline.unit import Unit
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry
 from mibuilder.sources.expectations import check_recording, check_trials
 from mibuilder.sources.reading import in_unit
+from mibuilder.steps.align import Align
 from mibuilder.steps.base import CalibratedStep, CutStep, GroupStep, RecordingStep, Step, TrialStep
+from mibuilder.steps.standardise import Standardise
 
 _LARGE_BYTES = 2**24  # below this, collecting takes longer than reading
 
@@ -31,16 +34,25 @@ class _Stage(NamedTuple):
     apply: Callable[[Recording, DecisionLog], Recording]
 
 
-def clean(unit: Unit, log: DecisionLog, scratch: Path) -> Iterator[Trials]:
+def clean(
+    unit: Unit, log: DecisionLog, scratch: Path, summariser: Summariser | None = None
+) -> Iterator[Trials]:
     """Yield the unit's finished trials. Once they are all taken, the log is complete."""
     steps = [placed.item for placed in unit.cleaning.steps]
     at, cutter = next((i, step) for i, step in enumerate(steps) if isinstance(step, CutStep))
     read: dict[Origin, list[Row]] = {}
     before = _stages(unit, steps[:at])
     stream: Iterable[Trials] = chain.from_iterable(
-        _entry_trials(unit, entry, before, cutter, read, log) for entry in unit.entries
+        _entry_trials(unit, entry, before, cutter, read, log, summariser) for entry in unit.entries
     )
-    for step in steps[at + 1 :]:
+    in_microvolts = list(
+        takewhile(lambda s: not isinstance(s, Align | Standardise), steps[at + 1 :])
+    )
+    for step in in_microvolts:
+        stream = _through(step, stream, log.at(step.name), scratch)
+    if summariser:
+        stream = summariser.passing(stream)
+    for step in steps[at + 1 + len(in_microvolts) :]:
         stream = _through(step, stream, log.at(step.name), scratch)
     yield from stream
     for origin, rows in read.items():
@@ -83,10 +95,13 @@ def _entry_trials(
     cutter: CutStep,
     read: dict[Origin, list[Row]],
     log: DecisionLog,
+    summariser: Summariser | None,
 ) -> Iterator[Trials]:
     recorded = len(log.decisions), len(read)
     for recording in _recordings(unit, entry, log):
         yield from _cut(recording, before, cutter, read, log)
+        if summariser and recording.origin in read:
+            summariser.note_motion(recording)
         del recording  # or it would stay in memory while the next one is read
     if recorded == (len(log.decisions), len(read)):
         log.note("recording", unit.source.origin(entry), "dropped", "empty", "it holds no run")

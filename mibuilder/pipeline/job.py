@@ -14,6 +14,7 @@ from mibuilder.core.records import Row, Shape, Trials
 from mibuilder.dsp.covariance import covariances
 from mibuilder.pipeline.cache import Cache, shared_part, stamp
 from mibuilder.pipeline.cleaning import clean
+from mibuilder.pipeline.summarising import Summariser
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import single_threaded
 from mibuilder.store.accounting import require_balanced
@@ -44,7 +45,8 @@ class Job:
         self.unit.cleaning.load()
         try:
             with single_threaded(self.unit.source.engine):
-                batches = _noted(clean(self.unit, log, folder), shapes, stored, folder)
+                cleaned = clean(self.unit, log, folder, Summariser(folder))
+                batches = _noted(cleaned, shapes, stored, folder)
                 write_shard(folder / SHARD, batches, self.unit.classes, self.unit.columns)
         except BrokenRecording as fault:
             raise BuildError(

@@ -1,0 +1,81 @@
+"""What a worker notes of each recording for the audits, after filtering and before alignment."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.records import Origin
+
+_SUMMARIES = "summaries.jsonl"
+_PATTERNS = "patterns.f32"
+_FRAMES = "frames.bin"
+_FRAME = np.dtype([("time", "<f4"), ("word", "<u2")])
+
+
+class Trace(NamedTuple):
+    """A recording's course: a word of 16 bits for each frame, in the order of time."""
+
+    times: Matrix
+    words: NDArray[np.uint16]
+    period: int
+    """The frames in one trial or window."""
+
+
+class Summary(NamedTuple):
+    origin: Origin
+    columns: Mapping[str, float]
+    rows: int
+    amplitude: float
+    """The standard deviation of the median channel in the median trial or window."""
+    spectrum: Matrix
+    """The median power density of the trials or windows at 2, 4, ... 40 Hz."""
+    motion: Mapping[str, float]
+    """The variance of each inertial sensor that works."""
+    pattern: Samples
+    """A sketch of the channels' covariance."""
+
+
+class StoredTrace(NamedTuple):
+    """Where a trace lies. A corpus has too many to hold."""
+
+    folder: Path
+    first: int
+    frames: int
+    period: int
+
+    def read(self) -> Trace:
+        offset = self.first * _FRAME.itemsize
+        frames = np.fromfile(self.folder / _FRAMES, _FRAME, self.frames, offset=offset)
+        return Trace(frames["time"].astype(float), frames["word"].copy(), self.period)
+
+
+def append_summary(folder: Path, summary: Summary, trace: Trace) -> None:
+    frames = np.empty(len(trace.words), _FRAME)
+    frames["time"], frames["word"] = trace.times, trace.words
+    line = [*summary[:4], summary.spectrum.tolist(), summary.motion, len(frames), trace.period]
+    for name, data in (
+        (_SUMMARIES, f"{json.dumps(line)}\n".encode()),
+        (_PATTERNS, summary.pattern.astype("<f4").tobytes()),
+        (_FRAMES, frames.tobytes()),
+    ):
+        with (folder / name).open("ab") as file:
+            file.write(data)
+
+
+def read_summaries(folder: Path) -> list[tuple[Summary, StoredTrace]]:
+    lines = (folder / _SUMMARIES).read_bytes().splitlines()
+    patterns = np.fromfile(folder / _PATTERNS, "<f4").reshape(len(lines), -1)
+    found, first = [], 0
+    for line, pattern in zip(lines, patterns, strict=True):
+        origin, columns, rows, amplitude, spectrum, motion, frames, period = json.loads(line)
+        summary = Summary(
+            Origin(*origin), columns, rows, amplitude, np.array(spectrum), motion, pattern
+        )
+        found.append((summary, StoredTrace(folder, first, frames, period)))
+        first += frames
+    return found

@@ -1,0 +1,66 @@
+"""Summarising each recording as its trials stream by, for the audits."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from mibuilder.core.records import Motion, Origin, Recording, Trials
+from mibuilder.core.summaries import Summary, Trace, append_summary
+from mibuilder.dsp import fingerprints
+from mibuilder.dsp.signals import read_chunks
+
+_MOTION_SECONDS = 10
+
+
+class Summariser:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._motion: dict[Origin, dict[str, float]] = {}
+
+    def note_motion(self, recording: Recording) -> None:
+        if recording.motion and recording.motion.signal.samples:
+            self._motion[recording.origin] = _variances(recording.motion)
+
+    def passing(self, stream: Iterable[Trials]) -> Iterator[Trials]:
+        for _, batches in groupby(stream, key=lambda trials: trials.origin):
+            yield from self._recording(batches)
+
+    def _recording(self, batches: Iterable[Trials]) -> Iterator[Trials]:
+        rows, amplitudes, spectra, words, covariance = [], [], [], [], np.zeros(())
+        for trials in batches:
+            # Values that are not finite are reported once the cleaning is done.
+            with np.errstate(invalid="ignore", over="ignore"):
+                amplitudes.append(fingerprints.amplitudes(trials.signal))
+                spectra.append(fingerprints.spectra(trials.signal, trials.rate))
+                words.append(fingerprints.words(trials.signal, trials.rate))
+                covariance = covariance + fingerprints.summed_shapes(trials.signal, trials.rate)
+            rows += trials.rows
+            yield trials
+        period = words[0].shape[1]
+        times = np.add.outer(
+            [row.onset for row in rows], np.arange(period) * fingerprints.FRAME_SECONDS
+        ).ravel()
+        order = np.argsort(times, kind="stable")
+        summary = Summary(
+            origin=rows[0].origin,
+            columns=dict(rows[0].columns or {}),
+            rows=len(rows),
+            amplitude=float(np.median(np.concatenate(amplitudes))),
+            spectrum=np.median(np.concatenate(spectra), axis=0),
+            motion=self._motion.get(rows[0].origin, {}),
+            pattern=fingerprints.pattern(np.nan_to_num(covariance, posinf=0, neginf=0)),
+        )
+        trace = Trace(times[order], np.concatenate(words).ravel()[order], period)
+        append_summary(self._folder, summary, trace)
+
+
+def _variances(motion: Motion) -> dict[str, float]:
+    """Return the mean variance within stretches of ten seconds, which leaves out slow drift."""
+    total = np.zeros(len(motion.channels))
+    for _, chunk in read_chunks(motion.signal, max(2, round(_MOTION_SECONDS * motion.rate))):
+        with np.errstate(invalid="ignore"):
+            total += chunk.var(axis=1, dtype=float) * chunk.shape[1]
+    variances = zip(motion.channels, (total / motion.signal.samples).tolist(), strict=True)
+    return {name: variance for name, variance in variances if 0 < variance < np.inf}
