@@ -1,6 +1,7 @@
 """Scores of a network's training trials. Higher means cut first.
 
-Influence is taken over the last layer alone, with a damped Kronecker-factored curvature.
+Influence is taken over the last layer alone, with a damped Kronecker-factored curvature. The
+network runs once over the trials, and that layer's inputs are kept in memory.
 """
 
 from collections.abc import Mapping
@@ -13,8 +14,9 @@ from mibuilder.models.decoders.deep import Deep
 from mibuilder.models.decoders.eegnet import Eegnet
 from mibuilder.models.decoders.shallow import Shallow
 from mibuilder.models.examples import Examples
+from mibuilder.models.influence.curvature import Curvature
 from mibuilder.models.influence.dropout import uncertainty
-from mibuilder.models.influence.last_layer import Curvature, gradients
+from mibuilder.models.influence.last_layer import Batch, gradients
 from mibuilder.models.networks.decoder import Network
 
 NETWORKS: dict[str, Network] = {"eegnet": Eegnet(), "shallow": Shallow(), "deep": Deep()}
@@ -32,8 +34,7 @@ def network_scores(
     passes: int = 20,
 ) -> np.ndarray:
     """Train the model on `train` alone, and return a score for each of its trials."""
-    _check(model, score, validation, passes)
-    NETWORKS[model].check(task)
+    _check(model, score, task, train, validation, passes)
     tensors = NETWORKS[model].fit(task, train, None, training).tensors
     return fitted_scores(
         model, score, task, train, tensors, validation=validation, passes=passes, seed=training.seed
@@ -57,22 +58,40 @@ def fitted_scores(
     `validation_influence` is, to first order, how far the validation loss falls without the trial.
     `influence` keeps the sign of the paper's equation 1, which is the opposite one.
     """
-    _check(model, score, validation, passes)
+    _check(model, score, task, train, validation, passes)
     module = NETWORKS[model].trained(task, tensors)
     if score == "mc_dropout":
-        return uncertainty(module, train, passes, seed, batch)
-    curvature = Curvature(gradients(module, train, batch))
-    batches = gradients(module, train, batch)
+        scores = uncertainty(module, train, passes, seed, batch)
+        _require_finite(model, scores)
+        return scores
+
+    def gradients_of(examples: Examples) -> list[Batch]:
+        batches = list(gradients(module, examples, batch))
+        _require_finite(model, np.concatenate([b.errors.numpy() for b in batches]))
+        return batches
+
+    batches = gradients_of(train)
+    curvature = Curvature(batches)
     if score == "self_influence":
         return np.concatenate([curvature.against_itself(b).numpy() for b in batches])
-    target = curvature.gradient
     if score == "validation_influence" and validation:
-        target = -sum(b.errors.T @ b.inputs for b in gradients(module, validation, batch))
-    solved = curvature.solve(target)
-    return np.concatenate([((b.inputs @ solved.T) * b.errors).sum(dim=1).numpy() for b in batches])
+        solved = -curvature.solve(sum(b.summed() for b in gradients_of(validation)))
+    else:
+        solved = curvature.solve(sum(b.summed() for b in batches))
+    return np.concatenate([b.against(solved).numpy() for b in batches])
 
 
-def _check(model: str, score: str, validation: Examples | None, passes: int) -> None:
+def _require_finite(model: str, values: np.ndarray) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{model} gives outputs that are not finite, so its trials cannot be scored. "
+            "Drop the trials with missing or extreme values first."
+        )
+
+
+def _check(
+    model: str, score: str, task: Task, train: Examples, validation: Examples | None, passes: int
+) -> None:
     if model not in NETWORKS:
         raise InputError(f"{model} is not a network to score. Use one of {', '.join(NETWORKS)}.")
     if score not in SCORES:
@@ -81,3 +100,16 @@ def _check(model: str, score: str, validation: Examples | None, passes: int) -> 
         raise InputError("validation_influence has no held-out trials. Use self_influence.")
     if passes < 1:
         raise InputError(f"passes is {passes}. Use 1 or more.")
+    NETWORKS[model].check(task)
+    if len(task.classes) < 2 or len(train) < 2:
+        raise InputError(
+            f"{score} needs two classes and two trials or more, and has {len(task.classes)} and "
+            f"{len(train)}. Build with more of them."
+        )
+    for examples in filter(None, (train, validation)):
+        # As an index, the -1 of an unlabelled window would pass for the last class.
+        if unlabelled := np.isin(examples.labels, range(len(task.classes)), invert=True).sum():
+            raise InputError(
+                f"{score} needs labels, and {unlabelled} of {len(examples)} trials have none of "
+                f"{', '.join(task.classes)}. Score labelled trials only."
+            )

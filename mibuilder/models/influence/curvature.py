@@ -1,0 +1,92 @@
+"""The damped Hessian of a last layer's summed loss, which is never formed."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+
+from mibuilder.models.influence.last_layer import Batch
+
+_DAMPING = 0.01
+"""Of the Hessian's mean eigenvalue."""
+_FLOOR = 1e-12
+"""For a network so certain that its curvature rounds to zero."""
+_TOLERANCE = 1e-3
+_MOST_STEPS = 50
+
+
+class Curvature:
+    """Approximate the Hessian by a Kronecker product of a factor for classes and one for inputs.
+
+    A trial's input counts by the trace of its curvature, so trials that the network is sure of add
+    little. With two classes the product is then the Hessian itself.
+    """
+
+    def __init__(self, batches: Sequence[Batch]) -> None:
+        from scipy.linalg import helmert
+
+        self._batches = batches
+        classes, width = batches[0].errors.shape[1], batches[0].inputs.shape[1]
+        of_inputs = torch.zeros(width, width, dtype=torch.float64)
+        of_classes = torch.zeros(classes, classes, dtype=torch.float64)
+        for batch in batches:
+            inputs, p = batch.inputs.double(), batch.probabilities
+            of_inputs.addmm_(inputs.T * (p - p * p).sum(dim=1), inputs)
+            of_classes += p.sum(dim=0).diag() - p.T @ p
+        self._damping = _DAMPING * float(of_inputs.trace()) / (classes * width) + _FLOOR
+        # Raising all logits alike changes nothing, so that direction is left out.
+        contrasts = torch.from_numpy(helmert(classes))
+        spreads, turn = torch.linalg.eigh(contrasts @ of_classes @ contrasts.T)
+        spreads = spreads.clamp(min=_FLOOR)
+        # Along these directions the product falls into blocks, each of which is damped exactly.
+        self._directions = turn.T @ contrasts
+        self._roots = [self._root(share * of_inputs) for share in spreads / spreads.sum()]
+
+    def against_itself(self, batch: Batch) -> torch.Tensor:
+        """Return each trial's gradient against itself, through the inverse of the product."""
+        inputs = batch.inputs.double().T
+        norms = [_below(root, inputs).square().sum(dim=0) for root in self._roots]
+        return ((self._directions @ batch.errors.T).square() * torch.stack(norms)).sum(dim=0)
+
+    def solve(self, gradient: torch.Tensor) -> torch.Tensor:
+        """Apply the inverse of the Hessian itself to a (classes, features + 1) gradient.
+
+        The product preconditions conjugate gradients. Stopping at the last step allowed leaves
+        only the flattest directions unresolved, as more damping would.
+        """
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def operator(apply: Callable[[torch.Tensor], torch.Tensor]) -> LinearOperator:
+            def on_vector(vector: np.ndarray) -> np.ndarray:
+                return np.ravel(apply(torch.from_numpy(vector).view_as(gradient)).numpy())
+
+            return LinearOperator((gradient.numel(),) * 2, on_vector, dtype=np.float64)
+
+        # The direction that is left out holds only rounding error, which no step could remove.
+        target = (gradient - gradient.mean(dim=0)).flatten().numpy()
+        hessian, inverse = operator(self._times), operator(self._solve_product)
+        solved, _ = cg(hessian, target, M=inverse, rtol=_TOLERANCE, maxiter=_MOST_STEPS)
+        return torch.from_numpy(solved).view_as(gradient)
+
+    def _times(self, weights: torch.Tensor) -> torch.Tensor:
+        product = self._damping * weights
+        for batch in self._batches:
+            inputs, p = batch.inputs.double(), batch.probabilities
+            moved = p * (inputs @ weights.T)
+            product += (moved - p * moved.sum(dim=1, keepdim=True)).T @ inputs
+        return product
+
+    def _solve_product(self, gradient: torch.Tensor) -> torch.Tensor:
+        solved = [
+            torch.linalg.solve_triangular(root.T, _below(root, row[:, None]), upper=True)
+            for row, root in zip(self._directions @ gradient, self._roots, strict=True)
+        ]
+        return self._directions.T @ torch.column_stack(solved).T
+
+    def _root(self, block: torch.Tensor) -> torch.Tensor:
+        block.diagonal().add_(self._damping)
+        return torch.linalg.cholesky(block)
+
+
+def _below(root: torch.Tensor, columns: torch.Tensor) -> torch.Tensor:
+    return torch.linalg.solve_triangular(root, columns, upper=False)
