@@ -1,0 +1,60 @@
+"""Every score of `prune`, for any model and any subset of the training trials."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from mibuilder.core.arrays import Indices, Mask, Matrix
+from mibuilder.core.records import seed_of
+from mibuilder.curation.features import Features
+
+Score = Literal[
+    "influence", "self_influence", "validation_influence", "mc_dropout", "out_of_fold", "random"
+]
+BY_FOLDS = ("validation_influence", "out_of_fold")
+FOLDS = 4
+
+
+class Fit(Protocol):
+    """A trained model. Each score is a method, with one value for each trial that it learnt."""
+
+    def probabilities(self, trials: Mask) -> Matrix: ...
+
+    def validation_influence(self, validation: Mask) -> Matrix: ...
+
+
+def subject_folds(people: Indices, trials: Mask, seed: int) -> list[Mask]:
+    """Deal the people who have these trials into folds, and return each fold's trials."""
+    order = np.random.default_rng(seed).permutation(np.unique(people[trials]))
+    return [trials & np.isin(people, order[k::FOLDS]) for k in range(min(FOLDS, len(order)))]
+
+
+@dataclass(frozen=True)
+class Scorer:
+    features: Features
+    fit: Callable[[Sequence[Mask]], Iterable[Fit]]
+    """Trains a model on each subset."""
+    score: Score
+    seed: int = 0
+
+    def scores(self, subsets: Sequence[Mask]) -> list[Matrix]:
+        """Score each subset's trials, using no label outside it."""
+        if self.score == "random":
+            draws = np.array([seed_of(self.seed, row.id) for row in self.features.rows]) / 2**32
+            return [draws[subset] for subset in subsets]
+        if self.score in BY_FOLDS:
+            return [self._by_folds(subset) for subset in subsets]
+        return [getattr(fit, self.score)() for fit in self.fit(subsets)]
+
+    def _by_folds(self, subset: Mask) -> Matrix:
+        folds = subject_folds(self.features.people, subset, self.seed)
+        scores = np.zeros(len(subset))
+        for fold, fit in zip(folds, self.fit([subset & ~fold for fold in folds]), strict=True):
+            if self.score == "out_of_fold":
+                given = self.features.labels[fold]
+                scores[fold] = 1 - fit.probabilities(fold)[np.arange(len(given)), given]
+            else:  # a mean over the folds that train on the trial, which are all but its own
+                scores[subset & ~fold] += fit.validation_influence(fold) / (len(folds) - 1)
+        return scores[subset]

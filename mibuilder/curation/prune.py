@@ -1,0 +1,166 @@
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+
+from mibuilder.core.arrays import Matrix
+from mibuilder.core.errors import InputError, SettingError
+from mibuilder.core.extras import require_extra
+from mibuilder.core.options import Layout
+from mibuilder.core.records import Origin
+from mibuilder.curation._cutting import cut, try_cuts
+from mibuilder.curation._scoring import BY_FOLDS, Score, Scorer
+from mibuilder.curation.base import CurationStep
+from mibuilder.curation.corpus import Corpus, CurationLog
+from mibuilder.curation.features import Features
+from mibuilder.models.decoder import Training
+from mibuilder.models.influence.linear import LinearModel, possible_classes
+from mibuilder.models.tangent import C
+
+_FEWEST_TRIALS = 5
+_FEWEST_TO_CHOOSE = 3
+
+
+class Prune(CurationStep):
+    """Score every training trial, and exclude those that score worst.
+
+    Scores fill the column of the score's name in `trials`, even if nothing is cut.
+    `self_influence` is a trial's gradient against itself through the inverse Hessian: how far its
+    own loss would rise without it. `influence` is its gradient against the summed training
+    gradient. `validation_influence` is how far the loss of other subjects would fall without it,
+    averaged over four folds of the training subjects. `out_of_fold` is one minus the probability
+    of its label, from the same folds. `mc_dropout` is a network's uncertainty with dropout on.
+    `random` is the control. The linear model is logistic regression in the tangent space, and
+    tells a trial only from the other classes of its own source.
+
+    The cut takes `fraction` of the trials, but each class of each subject keeps at least half the
+    share that the whole keeps, and at least one trial; the next worst trials go instead.
+
+    `auto` tries cuts of 0 to 40 % in four folds of the training subjects, scoring again inside
+    each, and takes the smallest within one standard error of the best, which may be none. It needs
+    three subjects, and trains 25 models or more, which is slow for a network.
+    """
+
+    name = "prune"
+    needs_labels = True
+    score: Score = Field("self_influence", description="What the trials are ranked by.")
+    fraction: Annotated[float, Field(ge=0, le=0.9)] | Literal["auto"] = Field(
+        "auto", description="The share of training trials to cut, from 0 to 0.9; or `auto`."
+    )
+    model: Literal["linear", "eegnet", "shallow", "deep"] = Field(
+        "linear", description="The model that scores. A network needs the `models` extra."
+    )
+    direction: Literal["highest", "lowest"] = Field(
+        "highest", description="Which scores are cut. For `influence`, either can be argued."
+    )
+    seed: NonNegativeInt = Field(0, description="Of `random`, the folds and a network's training.")
+    epochs: PositiveInt | None = Field(None, description="For a network, in place of its 300.")
+    passes: PositiveInt = Field(20, description="How often `mc_dropout` predicts each trial.")
+
+    @model_validator(mode="after")
+    def _suits_the_model(self) -> Self:
+        networks = "Set `model` to eegnet, shallow or deep"
+        if self.model == "linear" and self.score == "mc_dropout":
+            raise SettingError(
+                "score",
+                f"is mc_dropout, but the linear model has no dropout. {networks}, or use "
+                "self_influence.",
+            )
+        if self.model == "linear" and self.epochs:
+            raise SettingError(
+                "epochs", f"is set, but the linear model has none. {networks}, or leave it out."
+            )
+        return self
+
+    def plan(self, layout: Layout) -> None:
+        super().plan(layout)
+        if self.model != "linear":
+            needed_by = f"`prune` with the model {self.model}"
+            require_extra("models", "torch", "braindecode", needed_by=needed_by)
+
+    def apply(self, corpus: Corpus, log: CurationLog) -> None:
+        features = corpus.features(log)
+        if obstacle := self._obstacle(features):
+            _note(corpus, log, "not_pruned", obstacle)
+            return
+        scorer = self._scorer(corpus, features)
+        (scores,) = scorer.scores([np.ones(len(features), dtype=bool)])
+        if not np.isfinite(scores).all():
+            _note(corpus, log, "not_pruned", f"the {self.model} model's scores are not finite")
+            return
+        log.score(self.score, features.rows, scores)
+        self._cut(features, scores, self._fraction(scorer, corpus, log), log)
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.direction == "highest" else -1
+
+    def _obstacle(self, features: Features) -> str | None:
+        counts = Counter((row.origin.source, row.label) for row in features.rows)
+        classes = Counter(source for (source, _), n in counts.items() if n >= _FEWEST_TRIALS)
+        if max(classes.values(), default=0) < 2:
+            return f"pruning needs a source with two classes of {_FEWEST_TRIALS} training trials"
+        if not np.ptp(features.vectors, axis=0).any():
+            return "the training trials do not differ"
+        if self.score in BY_FOLDS and len(np.unique(features.people)) < 2:
+            return f"{self.score} needs two training subjects"
+        return None
+
+    def _scorer(self, corpus: Corpus, features: Features) -> Scorer:
+        sources = np.unique([row.origin.source for row in features.rows], return_inverse=True)[1]
+        if self.model == "linear":
+            linear = LinearModel(features.vectors, features.labels, sources, C)
+            return Scorer(features, linear.fit, self.score, self.seed)
+        from mibuilder.curation._network_fits import NetworkModel
+        from mibuilder.models.influence.networks import NETWORKS
+
+        task, examples = corpus.examples(features)
+        try:
+            NETWORKS[self.model].check(task)
+        except InputError as error:
+            raise InputError(
+                f"prune.model is {self.model}, which cannot take trials of {len(task.channels)} "
+                f"channels and {task.samples} samples. Use linear, or build larger trials."
+            ) from error
+        possible = possible_classes(features.labels, sources, len(features.classes))
+        training = Training(self.seed, self.epochs, progress=corpus.progress)
+        network = NetworkModel(self.model, task, examples, possible, training, self.passes)
+        return Scorer(features, network.fit, self.score, self.seed)
+
+    def _fraction(self, scorer: Scorer, corpus: Corpus, log: CurationLog) -> float:
+        if self.fraction != "auto":
+            return self.fraction
+        if len(np.unique(scorer.features.people)) < _FEWEST_TO_CHOOSE:
+            detail = f"choosing a cut needs {_FEWEST_TO_CHOOSE} training subjects"
+            _note(corpus, log, "not_pruned", detail)
+            return 0
+        evidence = try_cuts(scorer, self._sign)
+        detail = f"chose to cut {100 * evidence.choice:.0f} %; {evidence.describe()}"
+        _note(corpus, log, "cut_chosen", detail, evidence.choice)
+        return evidence.choice
+
+    def _cut(self, features: Features, scores: Matrix, fraction: float, log: CurationLog) -> None:
+        urgency, wanted = self._sign * scores, round(fraction * len(features))
+        if not wanted:
+            return
+        taken = cut(features, np.ones(len(features), dtype=bool), urgency, fraction)
+        # If the guard leaves the cut short, every trial was next in line.
+        edge = urgency[taken].min() if taken.sum() == wanted else urgency.min()
+        detail = f"among the {self.direction} {100 * fraction:g} % by {self.score} ({self.model})"
+        for i in np.flatnonzero(taken | (urgency > edge)):
+            row, score, threshold = features.rows[i], scores[i], self._sign * edge
+            facts = {"id": row.id, "score": score, "threshold": threshold}
+            if taken[i]:
+                log.exclude("trial", row.origin, "pruned", detail, **facts)
+            else:
+                why = "its subject would keep too few of its class"
+                log.note("trial", row.origin, "kept", "spared", why, **facts)
+
+
+def _note(
+    corpus: Corpus, log: CurationLog, reason: str, detail: str, score: float | None = None
+) -> None:
+    """Record what holds for all training subjects, once for each source."""
+    for source in dict.fromkeys(who.source for who in corpus.training_subjects or corpus.subjects):
+        log.note("subject", Origin(source), "kept", reason, detail, score=score)
