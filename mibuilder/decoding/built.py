@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from mibuilder.core.errors import BuildError, InputError, some, suggest
+from mibuilder.core.errors import InputError, some, suggest
 from mibuilder.decoding.hub import hub_file
 from mibuilder.store.record import RECORD, BuildRecord, read_record
 
@@ -63,25 +63,4 @@ def _file(name: str | os.PathLike[str], file: str, commit: str | None = None) ->
     folder, repository = Path(name).expanduser(), _REPOSITORY.fullmatch(os.fspath(name))
     if folder.exists() or not repository or not isinstance(name, str):
         return folder / file
-    from huggingface_hub import errors
-
-    revision = commit or repository[2]
-    try:
-        return hub_file(repository[1], file, revision, "dataset")
-    except errors.LocalEntryNotFoundError as error:
-        raise InputError(
-            f"{name} is not a folder, and the Hub cannot be reached to look for it. "
-            "Check the path, or the network."
-        ) from error
-    except (
-        errors.HFValidationError,
-        errors.RepositoryNotFoundError,
-        errors.RevisionNotFoundError,
-        errors.EntryNotFoundError,
-    ) as error:
-        raise InputError(
-            f"{name} is neither a folder nor a dataset of mibuilder on the Hub. Check the name; "
-            "for a private one, log in first."
-        ) from error
-    except errors.HfHubHTTPError as error:
-        raise BuildError(f"The Hub did not give {name}. Try again later.") from error
+    return hub_file(repository[1], file, commit or repository[2], "dataset")

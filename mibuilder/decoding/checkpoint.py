@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from mibuilder.core.errors import BuildError, InputError, SettingError
+from mibuilder.core.errors import InputError, SettingError
 from mibuilder.core.extras import require_extra
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
 from mibuilder.decoding.hub import hub_file
@@ -159,26 +159,6 @@ def _from_hub(name: str) -> Path:
         raise InputError(
             f"{name} is not a folder. Name a checkpoint's folder, or ORG/NAME on the Hub."
         )
-    from huggingface_hub import errors
-
-    try:
-        config = hub_file(repository[1], CONFIG, repository[2])
-        # A snapshot's folder is named for its commit, so both files come from the same one.
-        return hub_file(repository[1], WEIGHTS, config.parent.name).parent
-    except errors.LocalEntryNotFoundError as error:
-        raise InputError(
-            f"{name} is not a folder, and the Hub cannot be reached to look for it. "
-            "Check the path, or the network."
-        ) from error
-    except (
-        errors.HFValidationError,
-        errors.RepositoryNotFoundError,
-        errors.RevisionNotFoundError,
-        errors.EntryNotFoundError,
-    ) as error:
-        raise InputError(
-            f"{name} is neither a folder nor a checkpoint on the Hub. Check the name; for a "
-            "private one, log in first."
-        ) from error
-    except errors.HfHubHTTPError as error:
-        raise BuildError(f"The Hub did not give {name}. Try again later.") from error
+    config = hub_file(repository[1], CONFIG, repository[2])
+    # A snapshot's folder is named for its commit, so both files come from the same one.
+    return hub_file(repository[1], WEIGHTS, config.parent.name).parent

@@ -2,10 +2,36 @@
 
 from pathlib import Path
 
+from mibuilder.core.errors import BuildError, InputError
+
 _PATIENCE = 5  # seconds
 
 
 def hub_file(repository: str, file: str, revision: str | None, kind: str = "model") -> Path:
+    from huggingface_hub import errors
+
+    try:
+        return _download(repository, file, revision, kind)
+    except errors.LocalEntryNotFoundError as error:
+        raise InputError(
+            f"{repository} is not a folder, and the Hub cannot be reached to look for it. "
+            "Check the path, or the network."
+        ) from error
+    except (
+        errors.HFValidationError,
+        errors.RepositoryNotFoundError,
+        errors.RevisionNotFoundError,
+        errors.EntryNotFoundError,
+    ) as error:
+        raise InputError(
+            f"{repository} is neither a folder nor a {kind} of mibuilder on the Hub. Check the "
+            "name; for a private one, log in first."
+        ) from error
+    except errors.HfHubHTTPError as error:
+        raise BuildError(f"The Hub did not give {repository}. Try again later.") from error
+
+
+def _download(repository: str, file: str, revision: str | None, kind: str) -> Path:
     """Ask once, and use the cache alone if nothing answers: a download would retry for long."""
     from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url
 
