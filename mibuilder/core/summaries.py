@@ -30,6 +30,8 @@ class Summary(NamedTuple):
     origin: Origin
     columns: Mapping[str, float]
     rows: int
+    measured: float
+    """How many channels are not interpolated, on average."""
     amplitude: float
     """The standard deviation of the median channel in the median trial or window."""
     spectrum: Matrix
@@ -37,7 +39,7 @@ class Summary(NamedTuple):
     motion: Mapping[str, float]
     """The variance of each inertial sensor that works."""
     pattern: Samples
-    """A sketch of the channels' covariance."""
+    """A sketch of the channels' correlations."""
 
 
 class StoredTrace(NamedTuple):
@@ -57,7 +59,7 @@ class StoredTrace(NamedTuple):
 def append_summary(folder: Path, summary: Summary, trace: Trace) -> None:
     frames = np.empty(len(trace.words), _FRAME)
     frames["time"], frames["word"] = trace.times, trace.words
-    line = [*summary[:4], summary.spectrum.tolist(), summary.motion, len(frames), trace.period]
+    line = [*summary[:5], summary.spectrum.tolist(), summary.motion, len(frames), trace.period]
     for name, data in (
         (_SUMMARIES, f"{json.dumps(line)}\n".encode()),
         (_PATTERNS, summary.pattern.astype("<f4").tobytes()),
@@ -72,10 +74,8 @@ def read_summaries(folder: Path) -> list[tuple[Summary, StoredTrace]]:
     patterns = np.fromfile(folder / _PATTERNS, "<f4").reshape(len(lines), -1)
     found, first = [], 0
     for line, pattern in zip(lines, patterns, strict=True):
-        origin, columns, rows, amplitude, spectrum, motion, frames, period = json.loads(line)
-        summary = Summary(
-            Origin(*origin), columns, rows, amplitude, np.array(spectrum), motion, pattern
-        )
+        origin, *plain, spectrum, motion, frames, period = json.loads(line)
+        summary = Summary._make([Origin(*origin), *plain, np.array(spectrum), motion, pattern])
         found.append((summary, StoredTrace(folder, first, frames, period)))
         first += frames
     return found

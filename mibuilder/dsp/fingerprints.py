@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mibuilder.core.arrays import Matrix, Samples
 from mibuilder.core.summaries import Trace
+from mibuilder.dsp.covariance import RANK_TOLERANCE
 
 HERTZ = np.arange(2, 41, 2)
 PATTERN_SIZE = 256
@@ -17,7 +18,7 @@ FRAME_SECONDS = 0.125
 _BITS = 16
 _LAG_SECONDS = 0.016  # a difference over this time removes drift and passes 10 to 50 Hz
 _SPECTRUM_CHANNELS = 8
-_EIGENVALUE_FLOOR = 0.01  # of the mean, so that an interpolated channel changes little
+_EIGENVALUE_FLOOR = 0.01  # so that an interpolated channel changes little
 _COMMON_WORD = 32
 _BYTE_ONES = np.array([byte.bit_count() for byte in range(256)], dtype=np.uint8)
 _ONES = np.add.outer(_BYTE_ONES, _BYTE_ONES).ravel()
@@ -59,7 +60,7 @@ def amplitudes(signal: Samples) -> Matrix:
     thinned -= thinned[..., :1].copy()
     power = np.einsum("tcs,tcs->tc", thinned, thinned) / thinned.shape[-1]
     variance = power - np.einsum("tcs->tc", thinned) ** 2 / thinned.shape[-1] ** 2
-    return np.sqrt(np.median(np.maximum(variance, 0), axis=1), dtype=float)
+    return np.asarray(np.sqrt(np.median(np.maximum(variance, 0), axis=1)), dtype=float)
 
 
 def summed_shapes(signal: Samples, rate: float) -> Matrix:
@@ -75,13 +76,15 @@ def summed_shapes(signal: Samples, rate: float) -> Matrix:
 
 
 def pattern(covariance: Matrix) -> Samples:
-    """Return a vector whose distances are log-Euclidean ones, whatever the covariance's scale.
+    """Return a vector whose distances are the log-Euclidean ones of the channels' correlations.
 
     Entries are summed with random signs into `PATTERN_SIZE` places, which keeps distances to
     about 5 %.
     """
-    values, vectors = np.linalg.eigh(covariance)
-    logs = np.log(np.maximum(values / (values.mean() or 1), 0) + _EIGENVALUE_FLOOR)
+    power = np.diag(covariance)
+    sizes = np.sqrt(np.maximum(power, RANK_TOLERANCE * power.max() or 1))
+    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    logs = np.log(np.maximum(values, 0) + _EIGENVALUE_FLOOR)
     rows, columns, places, weights = _sketch(len(values))
     entries = (vectors * (logs - logs.mean()) @ vectors.T)[rows, columns]
     return np.bincount(places, entries * weights, PATTERN_SIZE).astype(np.float32)
@@ -149,7 +152,7 @@ def overlap(one: Trace, other: Trace) -> Overlap:
     expected = float(by_chance.mean())
     gained = expected - float(_ONES[ours ^ theirs].mean())
     # Neighbouring frames share most of their samples: about one in three is independent.
-    error = max(float(by_chance.std()), np.sqrt(_BITS) / 2) / np.sqrt(len(ours) / 3)
+    error = max(float(by_chance.std()), _BITS**0.5 / 2) / (len(ours) / 3) ** 0.5
     return Overlap(gained / max(expected, 1), gained / error, len(ours) * FRAME_SECONDS)
 
 

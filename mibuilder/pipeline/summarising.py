@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mibuilder.core.records import Motion, Origin, Recording, Trials
+from mibuilder.core.records import Motion, Origin, Recording, Row, Trials
 from mibuilder.core.summaries import Summary, Trace, append_summary
 from mibuilder.dsp import fingerprints
 from mibuilder.dsp.signals import read_chunks
@@ -28,7 +28,8 @@ class Summariser:
             yield from self._recording(batches)
 
     def _recording(self, batches: Iterable[Trials]) -> Iterator[Trials]:
-        rows, amplitudes, spectra, words, covariance = [], [], [], [], np.zeros(())
+        rows, measured, covariance = list[Row](), 0, np.zeros(())
+        amplitudes, spectra, words = [], [], []
         for trials in batches:
             # Values that are not finite are reported once the cleaning is done.
             with np.errstate(invalid="ignore", over="ignore"):
@@ -37,6 +38,7 @@ class Summariser:
                 words.append(fingerprints.words(trials.signal, trials.rate))
                 covariance = covariance + fingerprints.summed_shapes(trials.signal, trials.rate)
             rows += trials.rows
+            measured += int(trials.measured.sum())
             yield trials
         period = words[0].shape[1]
         times = np.add.outer(
@@ -47,6 +49,7 @@ class Summariser:
             origin=rows[0].origin,
             columns=dict(rows[0].columns or {}),
             rows=len(rows),
+            measured=measured / len(rows),
             amplitude=float(np.median(np.concatenate(amplitudes))),
             spectrum=np.median(np.concatenate(spectra), axis=0),
             motion=self._motion.get(rows[0].origin, {}),

@@ -25,6 +25,7 @@ def make_subject(number, effect, trials=44, seed=0, source="lab"):
         sessions=("1", "2"),
         shape=signal.shape,
         ledger=lambda: SimpleNamespace(stored=rows),
+        summaries=list,
         covariances=lambda: covariances(signal),
     )
 
