@@ -7,8 +7,9 @@ import torch
 
 from mibuilder.models.influence.last_layer import Batch
 
-_DAMPING = 0.01
-"""Of the Hessian's mean eigenvalue."""
+_DAMPING = 1.0
+"""Of the Hessian's mean eigenvalue. A last layer often has more inputs than there are trials, and
+with less damping its flat directions hide flipped labels from `validation_influence`."""
 _FLOOR = 1e-12
 """For a network so certain that its curvature rounds to zero."""
 _TOLERANCE = 1e-3

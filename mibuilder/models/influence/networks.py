@@ -1,7 +1,8 @@
 """Scores of a network's training trials. Higher means cut first.
 
 Influence is taken over the last layer alone, with a damped Kronecker-factored curvature. The
-network runs once over the trials, and that layer's inputs are kept in memory.
+network runs once over the trials, and that layer's inputs are kept in memory. The whole
+network's Hessian ranks `self_influence` almost alike, but the other two influences only loosely.
 """
 
 from collections.abc import Mapping
