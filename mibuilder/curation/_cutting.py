@@ -42,13 +42,13 @@ class Evidence(NamedTuple):
     def errors(self) -> Matrix:
         """The standard error of each cut's shortfall from the best, paired over people.
 
-        The best of several is flattered, and a few people can agree by chance, so none is taken
-        to be less than the binomial error of the best accuracy itself.
+        The best of several is flattered, and a few people can agree by chance, so the binomial
+        variance of the best accuracy is added.
         """
         best = self.means.argmax()
         gaps = self.accuracies[best] - self.accuracies
         binomial = np.sqrt(self.means[best] * (1 - self.means[best]) / self.trials)
-        return np.asarray(np.maximum(gaps.std(axis=1, ddof=1) / np.sqrt(gaps.shape[1]), binomial))
+        return np.asarray(np.hypot(gaps.std(axis=1, ddof=1) / np.sqrt(gaps.shape[1]), binomial))
 
     @property
     def choice(self) -> float:

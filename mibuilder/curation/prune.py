@@ -31,8 +31,8 @@ class Prune(CurationStep):
     gradient. `validation_influence` is how far the loss of other subjects would fall without it,
     averaged over four folds of the training subjects. `out_of_fold` is one minus the probability
     of its label, from the same folds. `mc_dropout` is a network's uncertainty with dropout on.
-    `random` is the control. The linear model is logistic regression in the tangent space, and
-    tells a trial only from the other classes of its own source.
+    `random` is the control. The linear model is logistic regression on tangent vectors, less
+    each subject's mean, and tells a trial only from the other classes of its own source.
 
     The cut takes `fraction` of the trials, but each class of each subject keeps at least half the
     share that the whole keeps, and at least one trial; the next worst trials go instead.
@@ -110,7 +110,7 @@ class Prune(CurationStep):
     def _scorer(self, corpus: Corpus, features: Features) -> Scorer:
         sources = np.unique([row.origin.source for row in features.rows], return_inverse=True)[1]
         if self.model == "linear":
-            linear = LinearModel(features.vectors, features.labels, sources, C)
+            linear = LinearModel(features.vectors, features.labels, features.people, sources, C)
             return Scorer(features, linear.fit, self.score, self.seed)
         from mibuilder.curation._network_fits import NetworkModel
         from mibuilder.models.influence.networks import NETWORKS

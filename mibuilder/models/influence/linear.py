@@ -29,13 +29,13 @@ def possible_classes(labels: Indices, sources: Indices, classes: int) -> Mask:
 class LinearModel:
     """A softmax over the classes of each trial's own source, which weigh equally within it.
 
-    `c` is scikit-learn's `C`. The features are centred, and the intercept is penalised with them.
+    `c` is scikit-learn's `C`. Each person's features are centred, and the intercept is penalised.
     """
 
-    def __init__(self, features: Samples, labels: Indices, sources: Indices, c: float) -> None:
-        self.design = np.ones((len(features), features.shape[1] + 1), dtype=np.float32)
-        mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
-        np.subtract(features, mean, out=self.design[:, :-1])
+    def __init__(
+        self, features: Samples, labels: Indices, people: Indices, sources: Indices, c: float
+    ) -> None:
+        self.design = _design(features, labels, people * (sources.max() + 1) + sources)
         self._possible = possible_classes(labels, sources, labels.max() + 1)
         self.targets = np.arange(len(self._possible))[:, None] == labels
         self._labels, self._sources = labels, sources
@@ -150,6 +150,17 @@ class LinearFit:
         model, errors = self.model, self.p - self.model.targets
         solved = model.solve(model.pull(weights * errors)[None], self.p[None], self.shares, 1e-3)
         return np.asarray((model.push(solved)[0] * errors).sum(axis=0)[self.shares > 0])
+
+
+def _design(features: Samples, labels: Indices, groups: Indices) -> Samples:
+    """Return the features less their group's mean, and a column of ones."""
+    design = np.ones((len(features), features.shape[1] + 1), dtype=np.float32)
+    overall = features.mean(axis=0, dtype=np.float64)
+    for own in (groups == group for group in np.unique(groups)):
+        # The mean of a group with one class holds that class, which must stay in.
+        mean = features[own].mean(axis=0, dtype=np.float64) if np.ptp(labels[own]) else overall
+        design[own, :-1] = features[own] - mean.astype(np.float32)
+    return design
 
 
 def _norms(design: Samples, rows: Indices, curvature: Matrix, penalty: float) -> Matrix:
