@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import mibuilder
 from mibuilder.core.records import Origin, Row
 from mibuilder.curation._cutting import try_cuts
-from mibuilder.curation._scoring import Score, Scorer
+from mibuilder.curation._scoring import Score, Scorer, linear_model
 from mibuilder.curation.features import Features, tangent_table
 from mibuilder.dsp.covariance import covariances
 from mibuilder.models.influence.linear import LinearModel
@@ -30,9 +30,7 @@ TRIALS_EACH = 250
 
 
 def scorer(features: Features, score: Score) -> Scorer:
-    sources = np.zeros(len(features), dtype=np.intp)
-    model = LinearModel(features.vectors, features.labels, features.people, sources, C)
-    return Scorer(features, model.fit, score)
+    return Scorer(features, linear_model(features).fit, score)
 
 
 def scores_of(features: Features, score: Score) -> np.ndarray:
@@ -55,8 +53,8 @@ def real_features(data: Path) -> Features:
         )
         loaded = datasets.load_dataset(str(built.path), split="train", cache_dir=f"{work}/loaded")
         table = loaded.with_format("numpy")[:]
-    named = zip(table["id"], table["subject"], table["label_name"], strict=True)
-    rows = [Row(id, Origin("physionetmi", subject), 0, label) for id, subject, label in named]
+    named = zip(*(table[key] for key in ("id", "label_name", *Origin._fields)), strict=True)
+    rows = [Row(id, Origin(*origin), 0, label) for id, label, *origin in named]
     matrices = covariances(table["eeg"])
     return tangent_table(lambda: [(rows, matrices)])
 
@@ -65,15 +63,19 @@ def flips(data: Path, repeats: int) -> None:
     from sklearn.metrics import roc_auc_score
 
     clean, areas, choices = real_features(data), {score: [] for score in SCORES}, []
+    everyone, plain = np.ones(len(clean), dtype=bool), []
     for seed in range(repeats):
         wrong = np.random.default_rng(seed).permutation(len(clean)) < FLIPPED * len(clean)
         features = replace(clean, labels=clean.labels ^ wrong)
         for score in SCORES:
             areas[score].append(roc_auc_score(wrong, scores_of(features, score)))
+        (fit,) = LinearModel(clean.vectors, features.labels, 0 * clean.labels, C).fit([everyone])
+        plain.append(roc_auc_score(wrong, fit.self_influence()))
         choices.append(try_cuts(scorer(features, "self_influence"), 1).choice)
     print(f"{len(clean)} trials, {FLIPPED:.0%} of labels flipped, {repeats} times: area (error)")
     for score, own in areas.items():
         print(f"{score:22}{np.mean(own):.3f} ({np.std(own, ddof=1) / np.sqrt(repeats):.3f})")
+    print(f"{'plain':22}{np.mean(plain):.3f} (self_influence, runs not centred)")
     print("auto's cuts with flipped labels:", *choices)
     chooser = scorer(clean, "self_influence")
     unflipped = (try_cuts(replace(chooser, seed=seed), 1).choice for seed in range(repeats))

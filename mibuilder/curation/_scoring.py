@@ -1,6 +1,6 @@
 """Every score of `prune`, for any model and any subset of the training trials."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -9,6 +9,8 @@ import numpy as np
 from mibuilder.core.arrays import Indices, Mask, Matrix
 from mibuilder.core.records import seed_of
 from mibuilder.curation.features import Features
+from mibuilder.models.influence.linear import LinearModel
+from mibuilder.models.tangent import C
 
 Score = Literal[
     "influence", "self_influence", "validation_influence", "mc_dropout", "out_of_fold", "random"
@@ -23,6 +25,23 @@ class Fit(Protocol):
     def probabilities(self, trials: Mask) -> Matrix: ...
 
     def validation_influence(self, validation: Mask) -> Matrix: ...
+
+
+def numbered(keys: Iterable[Hashable]) -> Indices:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+
+
+def linear_model(features: Features) -> LinearModel:
+    """Drift between runs outlives alignment, and would hide wrong labels, so runs are centred."""
+    origins = [row.origin for row in features.rows]
+    sources = numbered(origin.source for origin in origins)
+    groupings = [
+        numbered(origin.of_subject() for origin in origins),
+        numbered(origin.of_session() for origin in origins),
+        numbered(origins),
+    ]
+    return LinearModel(features.vectors, features.labels, sources, C, groupings)
 
 
 def subject_folds(people: Indices, trials: Mask, seed: int) -> list[Mask]:

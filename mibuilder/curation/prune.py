@@ -10,13 +10,12 @@ from mibuilder.core.extras import require_extra
 from mibuilder.core.options import Layout
 from mibuilder.core.records import Origin
 from mibuilder.curation._cutting import cut, try_cuts
-from mibuilder.curation._scoring import BY_FOLDS, Score, Scorer
+from mibuilder.curation._scoring import BY_FOLDS, Score, Scorer, linear_model, numbered
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
 from mibuilder.curation.features import Features
 from mibuilder.models.decoder import Training
-from mibuilder.models.influence.linear import LinearModel, possible_classes
-from mibuilder.models.tangent import C
+from mibuilder.models.influence.linear import possible_classes
 
 _FEWEST_TRIALS = 5
 _FEWEST_TO_CHOOSE = 3
@@ -32,7 +31,8 @@ class Prune(CurationStep):
     averaged over four folds of the training subjects. `out_of_fold` is one minus the probability
     of its label, from the same folds. `mc_dropout` is a network's uncertainty with dropout on.
     `random` is the control. The linear model is logistic regression on tangent vectors, less
-    each subject's mean, and tells a trial only from the other classes of its own source.
+    the mean of their run (or session, or subject, if the run is short or mostly of one class). It
+    tells a trial only from the other classes of its own source.
 
     The cut takes `fraction` of the trials, but each class of each subject keeps at least half the
     share that the whole keeps, and at least one trial; the next worst trials go instead.
@@ -108,10 +108,8 @@ class Prune(CurationStep):
         return None
 
     def _scorer(self, corpus: Corpus, features: Features) -> Scorer:
-        sources = np.unique([row.origin.source for row in features.rows], return_inverse=True)[1]
         if self.model == "linear":
-            linear = LinearModel(features.vectors, features.labels, features.people, sources, C)
-            return Scorer(features, linear.fit, self.score, self.seed)
+            return Scorer(features, linear_model(features).fit, self.score, self.seed)
         from mibuilder.curation._network_fits import NetworkModel
         from mibuilder.models.influence.networks import NETWORKS
 
@@ -123,6 +121,7 @@ class Prune(CurationStep):
                 f"prune.model is {self.model}, which cannot take trials of {len(task.channels)} "
                 f"channels and {task.samples} samples. Use linear, or build larger trials."
             ) from error
+        sources = numbered(row.origin.source for row in features.rows)
         possible = possible_classes(features.labels, sources, len(features.classes))
         training = Training(self.seed, self.epochs, progress=corpus.progress)
         network = NetworkModel(self.model, task, examples, possible, training, self.passes)

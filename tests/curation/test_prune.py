@@ -123,6 +123,17 @@ def test_wrong_labels_are_found_in_a_pool_of_sources_with_different_classes(scor
     assert area(scores, wrong) > 0.95
 
 
+def test_drift_between_sessions_does_not_hide_wrong_labels():
+    subjects = cohort(effect=0.3)
+    wrong = set().union(*(relabel(subject, [0, 1, 42, 43]) for subject in subjects))
+    for subject in subjects:
+        matrices = subject.covariances()
+        matrices[22:, 0] *= 2
+        matrices[22:, :, 0] *= 2
+        subject.covariances = lambda matrices=matrices: matrices
+    assert area(curate([Prune(fraction=0)], subjects).scores["self_influence"], wrong) > 0.99
+
+
 def test_the_direction_chooses_the_end_that_is_cut():
     for direction, pick in (("highest", max), ("lowest", min)):
         log = curate([Prune(score="influence", fraction=0.1, direction=direction)], cohort())

@@ -22,7 +22,7 @@ def simulate(classes, width, trials=ALL, seed=0):
 
 
 def fit(features, labels, subset=KNOWN):
-    return LinearModel(features, labels, 0 * labels, 0 * labels, C).fit([subset])[0]
+    return LinearModel(features, labels, 0 * labels, C).fit([subset])[0]
 
 
 def oracle(features, labels, used, weights=None):
@@ -68,15 +68,17 @@ def test_an_offset_of_each_person_changes_no_score():
     people = np.arange(ALL) // 12
     offsets = np.random.default_rng(1).normal(0, 5, (11, 10)).astype(np.float32)[people]
     plain, moved = (
-        LinearModel(x, labels, people, 0 * labels, C).fit([KNOWN])[0].self_influence()
+        LinearModel(x, labels, 0 * labels, C, [people]).fit([KNOWN])[0].self_influence()
         for x in (features, features + offsets)
     )
     np.testing.assert_allclose(moved, plain, rtol=1e-3)
 
 
-def test_people_who_each_have_one_class_still_teach_it():
+def test_groups_that_are_small_or_of_one_class_are_not_centred():
     features, labels = simulate(2, 10)
-    (fitted,) = LinearModel(features, labels, labels, 0 * labels, C).fit([KNOWN])
+    (fitted,) = LinearModel(features, labels, 0 * labels, C, [labels, np.arange(ALL) // 4]).fit(
+        [KNOWN]
+    )
     expected = oracle(features, labels, KNOWN)[~KNOWN]
     np.testing.assert_allclose(fitted.probabilities(~KNOWN), expected, atol=0.005)
 
@@ -95,7 +97,7 @@ def test_self_influence_of_two_classes_equals_the_dense_formula(width, trials):
 def test_subsets_fitted_together_each_agree_with_a_balanced_fit_of_their_own():
     features, labels = simulate(3, 20)
     subsets = [KNOWN, ~KNOWN | (labels == 0)]
-    fits = LinearModel(features, labels, 0 * labels, 0 * labels, C).fit(subsets)
+    fits = LinearModel(features, labels, 0 * labels, C).fit(subsets)
     for subset, fitted in zip(subsets, fits, strict=True):
         weights = subset.sum() / 3 / np.bincount(labels[subset])[labels[subset]]
         expected = oracle(features, labels, subset, weights)
@@ -105,7 +107,7 @@ def test_subsets_fitted_together_each_agree_with_a_balanced_fit_of_their_own():
 def test_a_trial_is_told_only_from_the_classes_of_its_own_source():
     features, labels = simulate(4, 10)
     sources = np.array([0, 0, 1, 2])[labels]
-    (fitted,) = LinearModel(features, labels, 0 * labels, sources, C).fit([labels >= 0])
+    (fitted,) = LinearModel(features, labels, sources, C).fit([labels >= 0])
     np.testing.assert_allclose(fitted.probabilities(sources == 0)[:, :2].sum(axis=1), 1)
     scores = fitted.self_influence()
     assert scores[sources == 0].min() > 0

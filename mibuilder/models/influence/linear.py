@@ -17,6 +17,9 @@ _TOLERANCE = 1e-3
 """Of the first gradient's length."""
 _LEAST_CURVATURE = 1e-7
 _BLOCK = 1024
+_SMALLEST_GROUP = 10
+_MIXED = 0.75
+"""The largest share of one class in a group that is centred."""
 
 
 def possible_classes(labels: Indices, sources: Indices, classes: int) -> Mask:
@@ -29,13 +32,19 @@ def possible_classes(labels: Indices, sources: Indices, classes: int) -> Mask:
 class LinearModel:
     """A softmax over the classes of each trial's own source, which weigh equally within it.
 
-    `c` is scikit-learn's `C`. Each person's features are centred, and the intercept is penalised.
+    `c` is scikit-learn's `C`. The intercept is penalised too. `groupings` number the trials'
+    groups, from the widest to the narrowest; each group's offset is taken out.
     """
 
     def __init__(
-        self, features: Samples, labels: Indices, people: Indices, sources: Indices, c: float
+        self,
+        features: Samples,
+        labels: Indices,
+        sources: Indices,
+        c: float,
+        groupings: Sequence[Indices] = (),
     ) -> None:
-        self.design = _design(features, labels, people * (sources.max() + 1) + sources)
+        self.design = _design(features, labels, groupings)
         self._possible = possible_classes(labels, sources, labels.max() + 1)
         self.targets = np.arange(len(self._possible))[:, None] == labels
         self._labels, self._sources = labels, sources
@@ -152,14 +161,18 @@ class LinearFit:
         return np.asarray((model.push(solved)[0] * errors).sum(axis=0)[self.shares > 0])
 
 
-def _design(features: Samples, labels: Indices, groups: Indices) -> Samples:
-    """Return the features less their group's mean, and a column of ones."""
+def _design(features: Samples, labels: Indices, groupings: Sequence[Indices]) -> Samples:
+    """Return the features less the mean of their narrowest mixed group, and a column of ones.
+
+    The mean of a group that is small, or mostly of one class, holds signal that must stay in.
+    """
     design = np.ones((len(features), features.shape[1] + 1), dtype=np.float32)
-    overall = features.mean(axis=0, dtype=np.float64)
-    for own in (groups == group for group in np.unique(groups)):
-        # The mean of a group with one class holds that class, which must stay in.
-        mean = features[own].mean(axis=0, dtype=np.float64) if np.ptp(labels[own]) else overall
-        design[own, :-1] = features[own] - mean.astype(np.float32)
+    mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
+    np.subtract(features, mean, out=design[:, :-1])
+    for groups in groupings:
+        for own in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))):
+            if len(own) >= _SMALLEST_GROUP and np.bincount(labels[own]).max() <= _MIXED * len(own):
+                design[own, :-1] -= design[own, :-1].mean(axis=0)
     return design
 
 
