@@ -41,9 +41,9 @@ def distances(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
         ("amplitude", amplitudes, _SINGLE, _AMPLITUDE),
         ("spectrum", spectra, _MANY, _SPECTRUM),
     ):
-        norms = {"source": np.median(values[usual], axis=0), "subject": _own_medians(peers, values)}
-        for whose, norm in norms.items():
-            apart = np.sqrt(np.mean((values - norm) ** 2, axis=1))
+        from_source = np.linalg.norm(values - np.median(values[usual], axis=0), axis=1)
+        for whose, length in (("source", from_source), ("subject", _from_own(peers, values))):
+            apart = length / np.sqrt(values.shape[1])
             wording = f"its {name} is {{:.1f}} dB from its {whose}'s median"
             yield from _limited(f"outlying_{name}", wording, apart, usual, factor, floor)
     yield from _patterns(peers, usual)
@@ -69,15 +69,16 @@ def _shapes(spectra: Matrix, usual: Mask) -> Matrix:
     return np.asarray(levels - levels.mean(axis=1, keepdims=True))
 
 
-def _own_medians(peers: Sequence[Summary], values: Matrix | Samples) -> Matrix:
+def _from_own(peers: Sequence[Summary], values: Matrix | Samples) -> Matrix:
+    """Return each recording's distance from the median of its subject's."""
     places: dict[str, list[int]] = defaultdict(list)
     for i, one in enumerate(peers):
         places[one.origin.subject].append(i)
-    medians = np.full_like(values, np.nan)
+    apart = np.full(len(peers), np.nan)
     for own in places.values():
         if len(own) >= _FEWEST_OWN:
-            medians[own] = np.median(values[own], axis=0)
-    return np.asarray(medians)
+            apart[own] = np.linalg.norm(values[own] - np.median(values[own], axis=0), axis=1)
+    return apart
 
 
 def _patterns(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
@@ -89,7 +90,7 @@ def _patterns(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
         lost = 1 - shares / np.median(shares[usual])
         wording = "it lacks {:.0%} of the pattern in which its source's channels correlate"
         yield from _limited("outlying_pattern", wording, lost, usual, _MANY, _LOST_PATTERN)
-    apart = np.linalg.norm(patterns - _own_medians(peers, patterns), axis=1)
+    apart = _from_own(peers, patterns)
     wording = "the pattern in which its channels correlate is {:.2f} from its subject's median"
     yield from _limited("outlying_pattern", wording, apart, usual, _MANY, _OTHER_PATTERN)
 
