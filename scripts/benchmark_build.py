@@ -44,6 +44,7 @@ def main() -> None:
             "cold, four steps": plain,
             "unchanged rebuild": plain,
             "cold, one worker": [*plain, "--workers", 1],
+            "cold, no curation": [*whole, "--set", "curation=none"],
             "cold, whole recipe": whole,
             "--help": [*MIBUILDER, "--help"],
         }
@@ -60,6 +61,8 @@ def main() -> None:
     moabb, cold = typical["MOABB"], typical["cold, four steps"]
     print(f"speed against MOABB      {moabb.seconds / cold.seconds:.1f} times")
     print(f"memory against MOABB     {cold.megabytes / moabb.megabytes:.2f}")
+    curated = typical["cold, whole recipe"].seconds / typical["cold, no curation"].seconds
+    print(f"curation against none    {curated:.2f}")
     print(f"rebuild against cold     {typical['unchanged rebuild'].seconds / cold.seconds:.2f}")
 
 

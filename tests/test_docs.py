@@ -40,7 +40,14 @@ def test_links_lead_to_files():
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/dataset.md", "docs/commands.md", "docs/bridges.md", "docs/models.md"],
+    [
+        "README.md",
+        "docs/dataset.md",
+        "docs/commands.md",
+        "docs/bridges.md",
+        "docs/models.md",
+        "docs/curation.md",
+    ],
 )
 def test_python_examples_run_on_the_demo(page, demo, capsys):
     Path("clean-mi").mkdir()

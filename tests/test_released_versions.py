@@ -126,7 +126,7 @@ def outcome(stage, path, folder):
     decisions = [
         row | {"item": row["session"]} if row["level"] == "session" else row for row in decisions
     ]
-    decisions.sort(key=lambda row: (row["subject"], row["id"] or "", row["item"] or ""))
+    decisions.sort(key=lambda row: (row["subject"] or "", row["id"] or "", row["item"] or ""))
     keys = ("subject", "id", "item", "action", "step", "reason")
     exact = {
         "steps": [{"name": s.name, "version": s.version, "settings": s.settings()} for s in steps],
