@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from mibuilder.core.errors import InputError
+from mibuilder.curation.audit_duplicates import AuditDuplicates
+from mibuilder.evaluation import leaks
 from mibuilder.evaluation.folds import Accuracies, Fold, FoldResult, deal_folds
 from mibuilder.evaluation.result import Comparison, Estimate, Evaluation
 from mibuilder.evaluation.variants import Cleaner, Variant, step_names
+from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.planning import Plan
 from mibuilder.pipeline.progress import counter
 
@@ -23,6 +26,12 @@ def require_people(count: int, which: str) -> None:
 
 def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluation:
     require_people(len(set(whole.people.values())), " with usable trials")
+    classes = [name for name in plan.classes if name in whole.labels]
+    if len(classes) < 2:
+        raise InputError(
+            f"Evaluating needs two classes, and the training subjects have only {classes[0]}. "
+            "Choose --subjects and --labels that give two or more."
+        )
     steps = [placed.item for placed in plan.recipe.cleaning.steps]
     tried = {name: cleaner.without(plan, i, whole) for i, name in enumerate(step_names(steps))}
     variants = {name: found for name, found in tried.items() if isinstance(found, Variant)}
@@ -33,6 +42,7 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
     }
     require_people(len(set(scored.values())), " with trials that every arm keeps")
     folds = deal_folds(set(scored.values()))
+    _refuse_duplicates(plan, whole, folds, cleaner)
     results = _run(plan, whole, variants, folds, scored, cleaner)
     recipe = _joined(fold.whole for fold in results[whole.digest])
     without = {
@@ -46,7 +56,7 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
         name=plan.recipe.header.name,
         key=key,
         simulated=any(placed.item.facts.simulated for placed in plan.recipe.sources),
-        classes=list(plan.classes),
+        classes=classes,
         folds=[sorted(fold) for fold in folds],
         unseen=sorted(person for person, split in plan.splits.items() if split != "train"),
         trials_scored=len(scored),
@@ -58,6 +68,16 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
         ],
         not_compared={name: why for name, why in tried.items() if isinstance(why, str)},
     )
+
+
+def _refuse_duplicates(
+    plan: Plan, whole: Variant, folds: Sequence[frozenset[str]], cleaner: Cleaner
+) -> None:
+    """The audit finds the same pairs in every fold, and needs the recipe's own filtering."""
+    audits = [step for step in plan.curation if isinstance(step, AuditDuplicates)]
+    decisions = curate(audits, whole.units, plan.splits, cleaner.cache).decisions
+    for fold in folds:
+        leaks.require_no_duplicates(decisions, set(whole.people.values()), fold)
 
 
 def _run(

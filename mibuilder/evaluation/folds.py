@@ -11,7 +11,11 @@ from mibuilder.core.arrays import Mask, Matrix
 from mibuilder.core.cleaned import CleanedUnit
 from mibuilder.core.errors import InputError, some
 from mibuilder.core.records import Row, seed_of
+from mibuilder.curation.audit_duplicates import AuditDuplicates
+from mibuilder.curation.audit_labels import AuditLabels
+from mibuilder.curation.audit_outliers import AuditOutliers
 from mibuilder.curation.base import CurationStep
+from mibuilder.curation.prune import Prune
 from mibuilder.dsp.covariance import spanned, tamed_mean, tangent_vectors
 from mibuilder.evaluation import leaks
 from mibuilder.models.logistic import fit_logistic
@@ -93,8 +97,7 @@ class Fold:
         ]
         people = {unit.subject for unit in units}
         splits = {person: "test" if person in self.held_out else "train" for person in people}
-        log = curate(steps, units, splits, self.cache)
-        leaks.require_no_duplicates(log.decisions, people - self.held_out, self.held_out)
+        log = curate([step for step in steps if _may_exclude(step)], units, splits, self.cache)
         return np.array([why.step if (why := log.exclusion(row)) else "" for row in rows])
 
     def _kept_without(self, by: np.ndarray, rows: Sequence[Row]) -> Iterator[tuple[int, Mask]]:
@@ -113,6 +116,13 @@ class Fold:
             draws.append(model.accuracies(mask))
         mean = {person: float(np.mean([draw[person] for draw in draws])) for person in draws[0]}
         return Cut(size, model.accuracies(kept), mean)
+
+
+def _may_exclude(step: CurationStep) -> bool:
+    """A step that only flags or scores changes no arm, so no fold needs to run it."""
+    if isinstance(step, AuditDuplicates | AuditLabels | AuditOutliers):
+        return step.action == "exclude"
+    return not (isinstance(step, Prune) and step.fraction == 0)
 
 
 class _Model:

@@ -1,8 +1,7 @@
 """Guards that stop an evaluation in which the held-out side reaches the training side."""
 
-import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence, Set
 from typing import NoReturn
 
 import numpy as np
@@ -71,13 +70,15 @@ def require_no_copies(
 
 
 def require_no_duplicates(
-    decisions: Iterable[Decision], train: Collection[str], held_out: Collection[str]
+    decisions: Iterable[Decision], people: Set[str], held_out: Set[str]
 ) -> None:
     """Refuse a fold if curation itself takes someone in it for someone on its other side."""
     for decision in (d for d in decisions if d.reason == "duplicate"):
-        subject = decision.origin.subject
-        for other in sorted(train if subject in held_out else held_out):
-            if re.search(rf"(?<![\w-]){re.escape(other)}(?![\w-])", decision.detail):
+        if (subject := decision.origin.subject) not in people:
+            continue
+        for other in sorted(people - held_out if subject in held_out else held_out):
+            # A recording's name may hold anyone's, so only the name before its split counts.
+            if f" {other} (in " in decision.detail:
                 raise _two_names(subject, other, f"`{decision.step}` says so")
 
 

@@ -2,14 +2,14 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mibuilder.core.records import seed_of
-from mibuilder.models.decoder import DECODERS, Task, Training, probabilities_of
+from mibuilder.models.decoder import DECODERS, Decoder, Task, Training, probabilities_of
 from mibuilder.models.examples import Examples
 
 
@@ -36,33 +36,54 @@ class Run:
                 generator = np.random.default_rng(seed_of(self.held_out, self.seed))
                 values = generator.random(len(self.train))
             else:
-                from mibuilder.models.influence.networks import network_scores
+                from mibuilder.models.influence.networks import fitted_scores
 
-                training = Training(self.seed, self.epochs)
-                values = network_scores(self.model, score, self.task, self.train, training)
-            _save(file, values.tolist())
+                values = fitted_scores(
+                    self.model, score, self.task, self.train, self._uncut(), seed=self.seed
+                )
+            _save(file, json.dumps(values.tolist()).encode())
         return list(json.loads(file.read_bytes()))
 
     def accuracy(self, score: str, percent: int) -> float:
         """Train afresh without the highest scores, and score the last epoch on the subject."""
         file = self._file(f"{score}-{percent}" if percent else "uncut")
         if not file.exists():
-            train, kind = self.train, DECODERS.get(self.model)
-            assert kind
+            train, decoder = self.train, self._decoder()
             if percent:
                 order = np.argsort(self.scores(score), kind="stable")
-                train = train[np.sort(order[: len(train) - len(train) * percent // 100])]
-            decoder, test = kind(), self.examples[self.examples.subjects == self.held_out]
-            fitted = decoder.fit(self.task, train, None, Training(self.seed, self.epochs))
-            chances = probabilities_of(decoder.classifier(self.task, fitted.tensors), test)
-            _save(file, float(np.mean(decoder.decide(chances) == test.labels)))
+                kept = np.sort(order[: len(train) - len(train) * percent // 100])
+                tensors = self._fit(train[kept])
+            else:
+                tensors = self._uncut()
+            test = self.examples[self.examples.subjects == self.held_out]
+            chances = probabilities_of(decoder.classifier(self.task, tensors), test)
+            accuracy = float(np.mean(decoder.decide(chances) == test.labels))
+            _save(file, json.dumps(accuracy).encode())
         return float(json.loads(file.read_bytes()))
+
+    def _uncut(self) -> Mapping[str, np.ndarray]:
+        """Return the weights trained on every trial, which serve each score and the uncut arm."""
+        from safetensors.numpy import load, save
+
+        file = self._file("weights").with_suffix(".safetensors")
+        if not file.exists():
+            tensors = self._fit(self.train)
+            _save(file, save({name: np.asarray(one, order="C") for name, one in tensors.items()}))
+        return load(file.read_bytes())
+
+    def _fit(self, train: Examples) -> Mapping[str, np.ndarray]:
+        return self._decoder().fit(self.task, train, None, Training(self.seed, self.epochs)).tensors
+
+    def _decoder(self) -> Decoder:
+        kind = DECODERS.get(self.model)
+        assert kind
+        return kind()
 
     def _file(self, name: str) -> Path:
         return self.folder / f"{self.model}-{self.held_out}-{self.seed}-{name}.json"
 
 
-def _save(file: Path, content: Any) -> None:
+def _save(file: Path, content: bytes) -> None:
     aside = file.with_suffix(f".{os.urandom(4).hex()}")
-    aside.write_text(json.dumps(content), encoding="utf-8")
+    aside.write_bytes(content)
     aside.replace(file)

@@ -26,6 +26,7 @@ class Variant(NamedTuple):
     units: list[CleanedUnit]
     people: dict[str, str]
     """Whose each stored trial is, by id."""
+    labels: set[str]
     drops: list[Decision]
     digest: str
     """Equal for two variants with the same trials and covariances."""
@@ -59,12 +60,13 @@ class Cleaner:
         shapes = [unit.shape for unit in units if unit.shape]
         for shape in shapes:
             shapes[0].require_same(shape)
-        people, drops = dict[str, str](), list[Decision]()
+        people, labels, drops = dict[str, str](), set[str](), list[Decision]()
         for ledger in (unit.ledger() for unit in units):
             people |= {row.id: row.origin.subject for row in ledger.stored}
+            labels |= {str(row.label) for row in ledger.stored}
             drops += [decision for decision in ledger.decisions if decision.action == "dropped"]
         digest = sha256_of_json([list(people), [unit.hashes.get(COVARIANCES) for unit in units]])
-        return Variant(units, people, drops, digest)
+        return Variant(units, people, labels, drops, digest)
 
     def without(self, plan: Plan, place: int, whole: Variant) -> Variant | str:
         """Return the cleaning without one step, or why there is none to compare with."""

@@ -9,13 +9,17 @@ import pytest
 from scipy import stats
 
 import mibuilder
+from mibuilder.curation.audit_duplicates import AuditDuplicates
+from mibuilder.curation.audit_labels import AuditLabels
+from mibuilder.curation.audit_outliers import AuditOutliers
 from mibuilder.curation.drop import Drop
-from mibuilder.evaluation import folds
+from mibuilder.evaluation import folds, leaks
 from mibuilder.evaluation.leaks import Leak
 from mibuilder.evaluation.result import Comparison
 from tests.support.recordings import add_burst, noise, write_edf, write_recipe
 
 CUES = [(1.0 + 5 * i, ("T1", "T2")[i % 2]) for i in range(12)]
+FILTERED = [{"bandpass": {"low": 8, "high": 30}}, "trials"]
 
 
 def lab(folder, people="abcd", swapped="", **keys):
@@ -52,6 +56,58 @@ def test_a_person_under_two_names_is_caught(tmp_path):
     shutil.copytree(tmp_path / "recordings/a", tmp_path / "recordings/z")
     with pytest.raises(Leak, match="two names"):
         mibuilder.evaluate(recipe, workers=1)
+
+
+def test_a_duplicate_that_only_the_audit_finds_is_caught(tmp_path, monkeypatch):
+    monkeypatch.setattr(leaks, "require_no_copies", lambda *_: None)
+    recipe = lab(tmp_path, cleaning=FILTERED, curation="clean-mi@1")
+    shutil.copytree(tmp_path / "recordings/a", tmp_path / "recordings/z")
+    with pytest.raises(Leak, match=r"files-a and files-z .* \(`audit_duplicates` says so"):
+        mibuilder.evaluate(recipe, workers=1)
+
+
+def test_a_copy_within_one_person_is_no_leak_whatever_its_name(tmp_path):
+    recipe = lab(tmp_path, cleaning=FILTERED, curation="clean-mi@1")
+    shutil.copy(tmp_path / "recordings/a/1.edf", tmp_path / "recordings/a/files-b.edf")
+    assert mibuilder.evaluate(recipe, workers=1).trials_scored == 5 * len(CUES)
+
+
+def test_the_default_curation_prunes_in_each_fold_and_only_flags_outside(tmp_path, monkeypatch):
+    ran = []
+    for audit in (AuditOutliers, AuditLabels, AuditDuplicates):
+        monkeypatch.setattr(audit, "apply", lambda step, *_: ran.append(step.name))
+    recipe = lab(tmp_path, cleaning=FILTERED, curation="clean-mi@1")
+    result = mibuilder.evaluate(recipe, workers=1, set={"curation.prune.fraction": 0.25})
+    cuts = {one.step: one.trials_cut for one in result.comparisons if one.against == "random"}
+    assert cuts == {"prune": 3 * len(CUES) / 4}
+    assert ran == ["audit_duplicates"]
+
+
+def test_an_audit_that_excludes_is_run_in_each_fold(tmp_path):
+    # A burst opposite the hand is the reverse of imagery, so only e is reversed.
+    recipe = lab(tmp_path, "abcde", "abcd", curation=[{"audit_labels": {"action": "exclude"}}])
+    [_, cut] = mibuilder.evaluate(recipe, workers=1).comparisons
+    assert cut.trials_cut == pytest.approx(4 * len(CUES) / 5)
+
+
+def test_a_step_without_which_shapes_differ_is_listed_with_the_reason(tmp_path):
+    template = {"channels": {"template": ["C3", "Cz", "C4"]}}
+    recipe = lab(tmp_path, "abc", cleaning=[{"resample": {"rate": 100}}, "trials", template])
+    signal = noise(4, seconds=62, rate=200, seed=9)
+    write_edf(tmp_path / "recordings/d/1.edf", signal, 200, ["C3", "Cz", "C4", "Pz"], CUES)
+    result = mibuilder.evaluate(recipe, workers=1)
+    assert "one rate" in result.not_compared["resample"]
+    assert "only one of them has Pz" in result.not_compared["channels"]
+    assert str(tmp_path) not in result.to_json()
+
+
+def test_recordings_of_one_class_are_refused_and_not_scored_as_perfect(tmp_path):
+    for seed, person in enumerate("abc"):
+        signal = noise(3, seconds=62, seed=seed)
+        file = tmp_path / f"recordings/{person}/1.edf"
+        write_edf(file, signal, 160, ["C3", "Cz", "C4"], CUES[::2])
+    with pytest.raises(mibuilder.InputError, match="have only left_hand"):
+        mibuilder.evaluate(write_recipe(tmp_path), workers=1)
 
 
 def test_a_step_that_reads_held_out_labels_is_caught(tmp_path, monkeypatch):

@@ -3,9 +3,10 @@
 import json
 
 import numpy as np
+import pytest
 
 from mibuilder.evaluation.pruning import Run
-from mibuilder.models.decoder import Task
+from mibuilder.models.decoder import Task, Training
 from mibuilder.models.examples import Examples
 
 
@@ -22,3 +23,20 @@ def test_the_highest_scores_are_cut_and_a_finished_training_is_not_repeated(tmp_
     assert run.accuracy("planted", 75) == 1
     file.unlink()
     assert run.accuracy("planted", 75) == 1
+
+
+def test_one_training_serves_every_score_and_the_uncut_arm(tmp_path, monkeypatch):
+    pytest.importorskip("braindecode")
+    from mibuilder.models.influence.networks import network_scores
+
+    np.random.default_rng(0).normal(size=(30, 2, 128)).astype(np.float32).tofile(tmp_path / "x")
+    rows = np.arange(30)
+    examples = Examples(tmp_path / "x", (2, 128), rows, rows % 2, rows // 10)
+    run = Run(tmp_path, Task(("C3", "C4"), 128, 64, ("a", "b")), examples, "eegnet", 2, 3, 1)
+    trainings, fit = [], Run._fit
+    monkeypatch.setattr(Run, "_fit", lambda *given: trainings.append(1) or fit(*given))
+    for score in ("influence", "mc_dropout"):
+        afresh = network_scores("eegnet", score, run.task, run.train, Training(3, 1))
+        assert run.scores(score) == afresh.tolist()
+    run.accuracy("none", 0)
+    assert len(trainings) == 1
