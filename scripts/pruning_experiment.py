@@ -5,6 +5,7 @@ Run it again to resume: every finished training is kept. docs/evaluation.md has 
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -93,7 +94,7 @@ def experiment(
 
 def train(title: str, runs: dict[str, list[Run]], design: Design, runner: Runner) -> None:
     every = [run for own in runs.values() for run in own]
-    scoring = [partial(run.scores, score) for run, score in product(every, SCORES)]
+    scoring = [partial(run.scores, score) for score, run in product(SCORES, every)]
     arms = [("random", 0), *product(SCORES, design.percents)]
     retraining = [partial(run.accuracy, *arm) for run, arm in product(every, arms)]
     with showing_progress() as progress:
@@ -119,6 +120,7 @@ def summarise(runs: dict[str, list[Run]], design: Design) -> Iterator[dict[str, 
 
 
 def main() -> None:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True, help="For datasets and results.")
     parser.add_argument("--data", type=Path, help="MNE_DATA; with --reduced, PhysioNet's folder.")

@@ -14,7 +14,7 @@ from mibuilder.curation._scoring import BY_FOLDS, Score, Scorer, linear_model, n
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
 from mibuilder.curation.features import Features
-from mibuilder.models.decoder import Training
+from mibuilder.models.decoder import DECODERS, Task, Training
 from mibuilder.models.influence.linear import possible_classes
 
 _FEWEST_TRIALS = 5
@@ -78,6 +78,20 @@ class Prune(CurationStep):
         if self.model != "linear":
             needed_by = f"`prune` with the model {self.model}"
             require_extra("models", "torch", "braindecode", needed_by=needed_by)
+            if layout.channels and layout.rate and layout.seconds:
+                samples = round(layout.seconds * layout.rate)
+                self._require_fit(Task(("",) * layout.channels, samples, layout.rate, ()))
+
+    def _require_fit(self, task: Task) -> None:
+        network = DECODERS.get(self.model)
+        assert network
+        try:
+            network().check(task)
+        except InputError as error:
+            raise InputError(
+                f"prune.model is {self.model}, which cannot take trials of {len(task.channels)} "
+                f"channels and {task.samples} samples. Use linear, or build larger trials."
+            ) from error
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
         features = corpus.features(log)
@@ -111,16 +125,9 @@ class Prune(CurationStep):
         if self.model == "linear":
             return Scorer(features, linear_model(features).fit, self.score, self.seed)
         from mibuilder.curation._network_fits import NetworkModel
-        from mibuilder.models.influence.networks import NETWORKS
 
         task, examples = corpus.examples(features)
-        try:
-            NETWORKS[self.model].check(task)
-        except InputError as error:
-            raise InputError(
-                f"prune.model is {self.model}, which cannot take trials of {len(task.channels)} "
-                f"channels and {task.samples} samples. Use linear, or build larger trials."
-            ) from error
+        self._require_fit(task)  # for sources whose shape is known only once they are read
         sources = numbered(row.origin.source for row in features.rows)
         possible = possible_classes(features.labels, sources, len(features.classes))
         training = Training(self.seed, self.epochs, progress=corpus.progress)

@@ -238,3 +238,9 @@ def test_too_little_data_is_left_whole_and_the_manifest_says_why(step, subjects,
 def test_nobody_in_training_is_no_fault():
     (decision,) = curate([Prune()], cohort(1), {"lab-0": "test"}).decisions
     assert decision.reason == "not_pruned"
+
+
+def test_trials_too_short_for_the_network_are_refused_before_cleaning():
+    changes = ["curation.prune.model=deep", "cleaning.trials.duration=1"]
+    with pytest.raises(mibuilder.InputError, match="cannot take trials of 45 channels and 250"):
+        mibuilder.build("demo", set=changes, dry_run=True)
