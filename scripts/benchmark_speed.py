@@ -18,8 +18,9 @@ from measuring import arguments
 
 import mibuilder
 from mibuilder.core.blocks import Block
-from mibuilder.store.parquet import read_groups, read_rows
+from mibuilder.store.parquet import read_rows
 from mibuilder.store.record import read_record
+from mibuilder.store.signals import read_signals
 
 SETS = {
     "eegmat": ("Subject*_1.edf", 50, 19),
@@ -48,11 +49,9 @@ def build(work: Path, files: list[Path], mains: int, cleaning: str, engine: str)
     seconds = time.process_time() - started
 
     record, signals = read_record(built.path), {}
-    for name in (name for names in record.configs["default"].values() for name in names):
-        for group in read_groups(built.path / name):
-            values = group["eeg"].combine_chunks().flatten().flatten().to_numpy()
-            windows = values.reshape(len(group), 19, -1)
-            signals |= dict(zip(group["id"].to_pylist(), windows, strict=True))
+    shards = (built.path / name for names in record.configs["default"].values() for name in names)
+    for windows, rows in read_signals(shards, ["id"]):
+        signals |= dict(zip(rows["id"], windows, strict=True))
     manifest = read_rows(built.path / record.table("manifest"))
     bad = {(r["id"], r["item"]) for r in manifest if r["step"] == "bad_channels" and r["item"]}
     return Result(seconds, built.found, signals, bad)

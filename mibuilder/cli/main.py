@@ -5,6 +5,7 @@ import gc
 import json
 import os
 import sys
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -82,8 +83,19 @@ Strict = Annotated[
 ]
 
 
+def _with_build_options(call: Callable[..., object], context: typer.Context) -> object:
+    """Pass a command's options to the function of its name, which names all but two alike."""
+    options = dict(context.params)
+    renamed = {"set": options.pop("overrides") or (), "report": not options.pop("no_report")}
+    # A build holds linear algebra to one thread; saying so before NumPy loads starts no others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with showing_progress() as progress:
+        return call(**options, **renamed, progress=progress)
+
+
 @app.command()
 def build(
+    context: typer.Context,
     recipe: Recipe,
     out: Out = None,
     data: Data = None,
@@ -100,24 +112,7 @@ def build(
     ] = False,
 ) -> None:
     """Build a dataset from a recipe."""
-    # A build holds linear algebra to one thread; saying so before NumPy loads starts no others.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with showing_progress() as progress:
-        result = mibuilder.build(
-            recipe,
-            out,
-            data=data,
-            subjects=subjects,
-            labels=labels,
-            set=overrides or (),
-            workers=workers,
-            scheduler=scheduler,
-            cache=cache,
-            report=not no_report,
-            strict=strict,
-            dry_run=dry_run,
-            progress=progress,
-        )
+    result = _with_build_options(mibuilder.build, context)
     if getattr(result, "cleaned", None) == 0:
         print("Nothing needed cleaning.", file=sys.stderr)
     print(result)
@@ -169,6 +164,7 @@ def diff(
 
 @app.command()
 def evaluate(
+    context: typer.Context,
     recipe: Recipe,
     out: Out = None,
     data: Data = None,
@@ -180,7 +176,7 @@ def evaluate(
     cache: CacheFolder = None,
     no_report: NoReport = False,
     strict: Strict = False,
-    json_file: Annotated[
+    json: Annotated[
         Path | None, Option("--json", metavar="FILE", help="Write the result as JSON.")
     ] = None,
     figure: Annotated[
@@ -191,25 +187,7 @@ def evaluate(
     ] = False,
 ) -> None:
     """Measure what each step of a recipe is worth on held-out subjects."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with showing_progress() as progress:
-        result = mibuilder.evaluate(
-            recipe,
-            out,
-            data=data,
-            subjects=subjects,
-            labels=labels,
-            set=overrides or (),
-            workers=workers,
-            scheduler=scheduler,
-            cache=cache,
-            report=not no_report,
-            strict=strict,
-            json=json_file,
-            figure=figure,
-            store=store,
-            progress=progress,
-        )
+    result = _with_build_options(mibuilder.evaluate, context)
     if out and not store:
         print(f"Nothing was written to {out}: add --store for that.", file=sys.stderr)
     print(result)

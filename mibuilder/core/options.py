@@ -1,10 +1,12 @@
 """The base of everything that a recipe can set, and what steps know before they see data."""
 
+import os
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+PathLike = str | os.PathLike[str]
 Engine = Literal["fast", "reference"]
 Kind = Literal["recordings", "windows", "trials"]
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from mibuilder.core.errors import InputError
 from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import PathLike
 from mibuilder.core.records import Row, Shape
 from mibuilder.core.scratch import require_writable
 from mibuilder.decoding.checkpoint import CONFIG, Checkpoint, open_checkpoint
@@ -21,7 +22,6 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import single_threaded
 from mibuilder.recipe.loading import stored_recipe
 
-PathLike = str | os.PathLike[str]
 _HEADER = b"recording,onset,"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

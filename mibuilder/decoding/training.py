@@ -1,7 +1,6 @@
 """`mibuilder.train`."""
 
 import inspect
-import os
 import shutil
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from mibuilder.core.errors import InputError, suggest
 from mibuilder.core.hashing import sha256_of_json
+from mibuilder.core.options import PathLike
 from mibuilder.core.records import seed_of
 from mibuilder.core.scratch import require_writable
 from mibuilder.decoding.card import render_card, score_table
@@ -33,7 +33,6 @@ from mibuilder.store.folder import recover, replacing, require_replaceable
 from mibuilder.store.record import BuildRecord
 from mibuilder.store.verifying import verified_record
 
-PathLike = str | os.PathLike[str]
 _SHARE_HELD_OUT = 0.2
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mibuilder.core.errors import InputError
+from mibuilder.core.options import PathLike
 from mibuilder.core.scratch import require_writable
 from mibuilder.evaluation.comparing import compare, require_people
 from mibuilder.evaluation.figure import FORMATS, draw
@@ -11,7 +12,6 @@ from mibuilder.evaluation.result import Evaluation
 from mibuilder.evaluation.variants import Cleaner, Variant
 from mibuilder.pipeline import building
 from mibuilder.pipeline.assembling import Evidence, clean_units, write_dataset
-from mibuilder.pipeline.building import PathLike
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 from mibuilder.core.errors import InputError
 from mibuilder.core.hashing import sha256_of_json
+from mibuilder.core.options import PathLike
 from mibuilder.core.scratch import require_writable
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint, plug_ins
@@ -26,7 +27,6 @@ from mibuilder.store.folder import current_record, files_in, recover, require_re
 if TYPE_CHECKING:
     from mibuilder.pipeline.workers import Runner
 
-PathLike = str | os.PathLike[str]
 ORGANISATION = "clean-mi"
 
 

@@ -1,18 +1,16 @@
 """`mibuilder.inspect`, `mibuilder.verify` and `mibuilder.diff`."""
 
-import os
 from pathlib import Path
 from typing import overload
 
 from mibuilder.core.errors import InputError
 from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.options import PathLike
 from mibuilder.report.story import Story, story_of
 from mibuilder.report.summary import Summary
 from mibuilder.store.comparing import Difference, compare
 from mibuilder.store.record import read_record
 from mibuilder.store.verifying import verified_record
-
-PathLike = str | os.PathLike[str]
 
 
 @overload

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mibuilder.core.errors import some
-from mibuilder.store.parquet import read_groups, read_rows
+from mibuilder.store.parquet import read_rows
 from mibuilder.store.record import BuildRecord
+from mibuilder.store.signals import read_signals
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,7 @@ def _signal_hashes(
     folder: Path, record: BuildRecord, skip: set[str]
 ) -> Iterator[tuple[str, bytes]]:
     names = [name for names in record.configs["unpruned"].values() for name in names]
-    for name in (name for name in names if record.outputs[name] not in skip):
-        for group in read_groups(folder / name, ["id", "eeg"]):
-            values = group["eeg"].combine_chunks().flatten().flatten().to_numpy()
-            for id, signal in zip(
-                group["id"].to_pylist(), values.reshape(len(group), -1), strict=True
-            ):
-                yield id, hashlib.sha256(signal).digest()
+    files = (folder / name for name in names if record.outputs[name] not in skip)
+    for signals, rows in read_signals(files, ["id"]):
+        for id, signal in zip(rows["id"], signals, strict=True):
+            yield id, hashlib.sha256(signal).digest()

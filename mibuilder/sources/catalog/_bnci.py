@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,21 +21,26 @@ from mibuilder.sources.catalog._bnci_structs import (
     to_raw,
     without_gaps,
 )
-from mibuilder.sources.facts import UNCHECKED_LICENCE
+from mibuilder.sources.facts import UNCHECKED_LICENCE, Facts
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import to_recording
 from mibuilder.sources.via_moabb import parsing
 
-HOMEPAGE = "https://bnci-horizon-2020.eu/database/data-sets"
 FILTERED = "band-pass from 0.5 to 100 Hz, and a notch at 50 Hz"
-TERMS = (
-    f"The licence forbids sharing derivatives, so keep what you build private. {UNCHECKED_LICENCE}"
-)
 JOINED_RUNS = (
     "A session's runs are probably joined end to end. Stretches of NaN or of constant values are "
     "cut out as gaps; a join without either cannot be seen, and filters reach across it."
+)
+
+bnci_facts = partial(
+    Facts,
+    terms="The licence forbids sharing derivatives, so keep what you build private. "
+    + UNCHECKED_LICENCE,
+    mains=50,
+    homepage="https://bnci-horizon-2020.eu/database/data-sets",
+    mne_setting="BNCI",
 )
 
 

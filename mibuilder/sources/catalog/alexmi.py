@@ -51,10 +51,7 @@ class AlexMI(HostedSource):
     """Barachant's motor imagery: 8 subjects, 16 channels, right hand, feet and rest."""
 
     name = "alexmi"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

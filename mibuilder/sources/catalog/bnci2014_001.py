@@ -1,19 +1,24 @@
 from collections.abc import Sequence
 
-from mibuilder.sources.catalog._bnci import FILTERED, HOMEPAGE, TERMS, BnciSource, MatFile, folders
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.catalog._bnci import (
+    FILTERED,
+    BnciSource,
+    MatFile,
+    bnci_facts,
+    folders,
+)
+from mibuilder.sources.facts import Citation, numbered
 
 _COLUMNS = (
     "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz EOG1 EOG2 EOG3"
 )
 _CODES = ("left_hand", "right_hand", "feet", "tongue")
 
-_FACTS = Facts(
+_FACTS = bnci_facts(
     title="BNCI 2014-001 (BCI Competition IV, data set 2a)",
     summary="On two days, volunteers imagined moving the left hand, the right hand, both feet or "
     "the tongue, as an arrow told them, without feedback.",
     license="cc-by-nd-4.0",
-    terms=TERMS,
     labels=_CODES,
     subjects=numbered(9, width=2),
     rate=250,
@@ -22,10 +27,7 @@ _FACTS = Facts(
     reference="left mastoid",
     filtered=FILTERED,
     gigabytes=0.74,
-    mains=50,
-    homepage=HOMEPAGE,
     folders=folders("001-2014"),
-    mne_setting="BNCI",
     citations=(
         Citation(
             "Review of the BCI Competition IV",
@@ -55,15 +57,12 @@ class Bnci2014001(BnciSource):
     """BCI Competition IV 2a: 9 subjects, 22 channels, four classes."""
 
     name = "bnci2014-001"
+    fixed_facts = _FACTS
     columns = tuple(_COLUMNS.split())
     codes = _CODES
     cue_delay = 2.0
     per_class = (12, 12)
     calibrates = True
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def mat_files(self, subject: str) -> Sequence[MatFile]:
         return [

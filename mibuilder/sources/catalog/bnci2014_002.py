@@ -1,17 +1,21 @@
 from collections.abc import Sequence
 
-from mibuilder.sources.catalog._bnci import HOMEPAGE, TERMS, BnciSource, MatFile, folders
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.catalog._bnci import (
+    BnciSource,
+    MatFile,
+    bnci_facts,
+    folders,
+)
+from mibuilder.sources.facts import Citation, numbered
 
 _COLUMNS = "FC3 FC1 FCz FC2 FC4 C3 C1 Cz C2 C4 CP3 CP1 CPz CP2 CP4"
 _CODES = ("right_hand", "feet")
 
-_FACTS = Facts(
+_FACTS = bnci_facts(
     title="BNCI 2014-002 (two-class motor imagery)",
     summary="Volunteers imagined moving the right hand or both feet, in five runs without "
     "feedback and three with it.",
     license="cc-by-nd-4.0",
-    terms=TERMS,
     labels=_CODES,
     subjects=numbered(14, width=2),
     rate=512,
@@ -19,10 +23,7 @@ _FACTS = Facts(
     task_seconds=5,
     reference="left mastoid",
     gigabytes=0.89,
-    mains=50,
-    homepage=HOMEPAGE,
     folders=folders("002-2014"),
-    mne_setting="BNCI",
     citations=(
         Citation(
             "Random forests in non-invasive sensorimotor rhythm brain-computer interfaces: a "
@@ -46,14 +47,11 @@ class Bnci2014002(BnciSource):
     """Two-class imagery from Graz: 14 subjects, 15 channels whose names are guessed."""
 
     name = "bnci2014-002"
+    fixed_facts = _FACTS
     columns = tuple(_COLUMNS.split())
     codes = _CODES
     cue_delay = 3.0
     per_class = (10, 10)
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def mat_files(self, subject: str) -> Sequence[MatFile]:
         return [

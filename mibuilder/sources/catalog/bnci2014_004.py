@@ -2,23 +2,21 @@ from collections.abc import Sequence
 
 from mibuilder.sources.catalog._bnci import (
     FILTERED,
-    HOMEPAGE,
     JOINED_RUNS,
-    TERMS,
     BnciSource,
     MatFile,
+    bnci_facts,
     folders,
 )
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import Citation, numbered
 
 _COLUMNS = "C3 Cz C4 EOG1 EOG2 EOG3"
 _CODES = ("left_hand", "right_hand")
 
-_FACTS = Facts(
+_FACTS = bnci_facts(
     title="BNCI 2014-004 (BCI Competition IV, data set 2b)",
     summary="In five sessions, volunteers imagined moving the left or the right hand.",
     license="cc-by-nd-4.0",
-    terms=TERMS,
     labels=_CODES,
     subjects=numbered(9, width=2),
     rate=250,
@@ -27,10 +25,7 @@ _FACTS = Facts(
     reference="none in common; each channel is a bipolar pair",
     filtered=FILTERED,
     gigabytes=0.5,
-    mains=50,
-    homepage=HOMEPAGE,
     folders=folders("004-2014"),
-    mne_setting="BNCI",
     citations=(
         Citation(
             "Brain-Computer Communication: Motivation, Aim, and Impact of Exploring a Virtual "
@@ -61,14 +56,11 @@ class Bnci2014004(BnciSource):
     """BCI Competition IV 2b: 9 subjects, three bipolar channels, left and right hand."""
 
     name = "bnci2014-004"
+    fixed_facts = _FACTS
     columns = tuple(_COLUMNS.split())
     codes = _CODES
     cue_delay = 3.0
     per_class = (60, 80)
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def mat_files(self, subject: str) -> Sequence[MatFile]:
         return [

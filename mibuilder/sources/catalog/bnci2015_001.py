@@ -2,25 +2,23 @@ from collections.abc import Sequence
 
 from mibuilder.sources.catalog._bnci import (
     FILTERED,
-    HOMEPAGE,
     JOINED_RUNS,
-    TERMS,
     BnciSource,
     MatFile,
+    bnci_facts,
     folders,
 )
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import Citation, numbered
 
 _COLUMNS = "FC3 FCz FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CPz CP4"
 _CODES = ("right_hand", "feet")
 _THREE_SESSIONS = ("08", "09", "10", "11")
 
-_FACTS = Facts(
+_FACTS = bnci_facts(
     title="BNCI 2015-001 (autocalibration and recurrent adaptation)",
     summary="In two or three sessions, volunteers imagined moving the right hand or both feet, "
     "with feedback from a classifier that adapted to them.",
     license="cc-by-nc-nd-4.0",
-    terms=TERMS,
     labels=_CODES,
     subjects=numbered(12, width=2),
     rate=512,
@@ -29,10 +27,7 @@ _FACTS = Facts(
     reference="not stated",
     filtered=FILTERED,
     gigabytes=1.7,
-    mains=50,
-    homepage=HOMEPAGE,
     folders=folders("001-2015"),
-    mne_setting="BNCI",
     citations=(
         Citation(
             "Autocalibration and Recurrent Adaptation: Towards a Plug and Play Online ERD-BCI",
@@ -58,14 +53,11 @@ class Bnci2015001(BnciSource):
     """Imagery with adaptive feedback from Graz: 12 subjects, 13 channels, two classes."""
 
     name = "bnci2015-001"
+    fixed_facts = _FACTS
     columns = tuple(_COLUMNS.split())
     codes = _CODES
     cue_delay = 0.0
     per_class = (100, 100)
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def mat_files(self, subject: str) -> Sequence[MatFile]:
         days = "ABC" if subject in _THREE_SESSIONS else "AB"

@@ -3,14 +3,13 @@ from collections.abc import Sequence
 from mibuilder.core.labels import in_order
 from mibuilder.sources.catalog._bnci import (
     FILTERED,
-    HOMEPAGE,
     JOINED_RUNS,
-    TERMS,
     BnciSource,
     MatFile,
+    bnci_facts,
     folders,
 )
-from mibuilder.sources.facts import Citation, Facts, numbered
+from mibuilder.sources.facts import Citation, numbered
 
 _COLUMNS = (
     "AFz F7 F3 Fz F4 F8 FC3 FCz FC4 T3 C3 Cz C4 T4 CP3 CPz CP4 P7 P5 P3 P1 Pz P2 P4 P6 P8 "
@@ -19,13 +18,12 @@ _COLUMNS = (
 _CODES = ("word_association", "subtraction", "navigation", "right_hand", "feet")
 _LETTERS = "ACDEFGHJL"
 
-_FACTS = Facts(
+_FACTS = bnci_facts(
     title="BNCI 2015-004 (individually adapted imagery)",
     summary="On two days, people with damage to the central nervous system thought of words, "
     "subtracted numbers, imagined finding their way, or imagined moving the right hand or "
     "both feet.",
     license="cc-by-nc-nd-4.0",
-    terms=TERMS,
     labels=in_order(_CODES),
     activity="motor imagery and mental tasks",
     participants="patients with spinal cord injury or stroke",
@@ -36,10 +34,7 @@ _FACTS = Facts(
     reference="left mastoid",
     filtered=FILTERED,
     gigabytes=1.8,
-    mains=50,
-    homepage=HOMEPAGE,
     folders=folders("004-2015"),
-    mne_setting="BNCI",
     citations=(
         Citation(
             "Individually Adapted Imagery Improves Brain-Computer Interface Performance in "
@@ -71,14 +66,11 @@ class Bnci2015004(BnciSource):
     """Five mental tasks: 9 people with spinal cord injury or stroke, 30 channels."""
 
     name = "bnci2015-004"
+    fixed_facts = _FACTS
     columns = tuple(_COLUMNS.split())
     codes = _CODES
     cue_delay = 3.0
     per_class = (35, 40)
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def mat_files(self, subject: str) -> Sequence[MatFile]:
         return [MatFile(f"{_LETTERS[int(subject) - 1]}.mat", 2, "{}")]

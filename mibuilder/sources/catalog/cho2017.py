@@ -78,16 +78,13 @@ class Cho2017(HostedSource):
     """Left and right hand imagery: 52 subjects, 64 channels."""
 
     name = "cho2017"
+    fixed_facts = _FACTS
 
     unit: Literal["V", "mV", "uV", "nV", "counts"] = Field(  # type: ignore[assignment]
         "uV",
         description="What the files' numbers are taken for: microvolts, as in MOABB, or the "
         "amplifier's `counts` of 1/32 µV.",
     )
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         trials = dict.fromkeys(_FACTS.labels, (100, 120))

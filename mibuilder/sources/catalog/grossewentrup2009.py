@@ -76,10 +76,7 @@ class GrosseWentrup2009(HostedSource):
     """Munich's left and right hand imagery: 10 subjects, 128 channels at measured positions."""
 
     name = "grossewentrup2009"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         trials = dict.fromkeys(_FACTS.labels, (_TRIALS_PER_CLASS, _TRIALS_PER_CLASS))

@@ -58,10 +58,7 @@ class Lee2019(HostedSource):
     """OpenBMI's left and right hand imagery: 54 subjects, two sessions, 62 channels."""
 
     name = "lee2019"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

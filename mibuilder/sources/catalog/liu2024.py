@@ -76,10 +76,7 @@ class Liu2024(HostedSource):
     """Hand imagery of 50 acute stroke patients: 29 channels, two classes."""
 
     name = "liu2024"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

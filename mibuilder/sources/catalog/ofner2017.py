@@ -81,10 +81,7 @@ class Ofner2017(HostedSource):
     """Imagined movements of the right arm: 15 subjects, 61 channels, seven classes."""
 
     name = "ofner2017"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

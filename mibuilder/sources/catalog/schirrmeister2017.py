@@ -72,10 +72,7 @@ class Schirrmeister2017(HostedSource):
     """The High-Gamma Dataset of executed movements: 14 subjects, 126 channels, four classes."""
 
     name = "schirrmeister2017"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

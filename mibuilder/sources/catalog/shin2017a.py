@@ -3,7 +3,6 @@ from dataclasses import replace
 from typing import ClassVar
 
 from mibuilder.sources.catalog._shin2017 import SHARED_FACTS, Shin2017
-from mibuilder.sources.facts import Facts
 
 _FACTS = replace(
     SHARED_FACTS,
@@ -17,8 +16,5 @@ class Shin2017A(Shin2017):
     """The imagery half of an EEG and NIRS study: 29 subjects, 30 channels, two classes."""
 
     name = "shin2017a"
+    fixed_facts = _FACTS
     sessions: ClassVar[Mapping[str, int]] = {f"{i}imagery": i for i in (0, 2, 4)}
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS

@@ -3,7 +3,6 @@ from dataclasses import replace
 from typing import ClassVar
 
 from mibuilder.sources.catalog._shin2017 import SHARED_FACTS, Shin2017
-from mibuilder.sources.facts import Facts
 
 _FACTS = replace(
     SHARED_FACTS,
@@ -22,8 +21,5 @@ class Shin2017B(Shin2017):
     """Mental arithmetic against rest, not imagery: 29 subjects, 30 channels."""
 
     name = "shin2017b"
+    fixed_facts = _FACTS
     sessions: ClassVar[Mapping[str, int]] = {f"{i}arithmetic": i for i in (1, 3, 5)}
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS

@@ -81,10 +81,7 @@ class Stieger2021(HostedSource):
     """Cursor control by imagery: 62 subjects, 7 or 11 sessions, 60 channels, four classes."""
 
     name = "stieger2021"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         index = _index(copy) if copy.may_download else None

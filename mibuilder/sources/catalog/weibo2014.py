@@ -78,10 +78,7 @@ class Weibo2014(HostedSource):
     """Simple and compound limb imagery: 10 subjects, 60 channels, seven classes."""
 
     name = "weibo2014"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         return Listing(

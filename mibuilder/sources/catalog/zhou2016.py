@@ -69,10 +69,7 @@ class Zhou2016(HostedSource):
     """Hand and foot imagery over three sessions: 4 subjects, 14 channels, three classes."""
 
     name = "zhou2016"
-
-    @property
-    def facts(self) -> Facts:
-        return _FACTS
+    fixed_facts = _FACTS
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         entries, decisions = [], []

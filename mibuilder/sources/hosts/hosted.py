@@ -14,6 +14,7 @@ from mibuilder.core.errors import BuildError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Source
+from mibuilder.sources.facts import Facts
 from mibuilder.sources.hosts.alone import read_as_entry
 from mibuilder.sources.local_copy import LocalCopy
 
@@ -37,6 +38,9 @@ class Remote(NamedTuple):
 class HostedSource(Source):
     local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror", "verify_tls", "accept_terms")
 
+    fixed_facts: ClassVar[Facts]
+    """A source whose facts depend on its settings overrides `facts` instead."""
+
     mirror: str | None = Field(
         None,
         description="A server to download from instead. It takes the place of the host's name in "
@@ -52,6 +56,10 @@ class HostedSource(Source):
         if mirror and not re.fullmatch(r"https?://[^@]+", mirror):
             raise ValueError("it must begin with https:// or http://, and hold no password")
         return mirror
+
+    @property
+    def facts(self) -> Facts:
+        return self.fixed_facts
 
     @abstractmethod
     def parcel(self, file: str) -> Parcel:
