@@ -43,7 +43,8 @@ def test_a_moved_or_renamed_file_has_the_signal_joins_and_cues_of_a_build(
     name, tmp_path, monkeypatch
 ):
     # This replica has only part of the cap.
-    monkeypatch.setattr(schirrmeister2017, "_FACTS", replace(schirrmeister2017._FACTS, channels=47))
+    partial = schirrmeister2017.Schirrmeister2017
+    monkeypatch.setattr(partial, "fixed_facts", replace(partial.fixed_facts, channels=47))
     (root := tmp_path / "data").mkdir()
     replica(name).write(root)
     source = SOURCES.all()[name](path=root)
