@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from mibuilder.decoding.predicting import predict
     from mibuilder.decoding.training import train
     from mibuilder.evaluation.evaluating import evaluate
+    from mibuilder.hub.publishing import publish
+    from mibuilder.hub.server.serving import serve
     from mibuilder.pipeline.building import build
     from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
     from mibuilder.recipe.schema import recipe_schema
@@ -30,7 +32,9 @@ __all__ = [
     "list_sources",
     "list_steps",
     "predict",
+    "publish",
     "recipe_schema",
+    "serve",
     "to_arrays",
     "to_epochs",
     "to_loader",
@@ -44,6 +48,8 @@ _MODULES = {
     "decoding.predicting": ("predict",),
     "decoding.training": ("train",),
     "evaluation.evaluating": ("evaluate",),
+    "hub.publishing": ("publish",),
+    "hub.server.serving": ("serve",),
     "pipeline.building": ("build",),
     "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
     "recipe.schema": ("recipe_schema",),

@@ -107,6 +107,10 @@ def build(
     cache: CacheFolder = None,
     no_report: NoReport = False,
     strict: Strict = False,
+    replay: Annotated[
+        str | None,
+        Option(metavar="RELEASE", help="Apply a release's decisions: a folder, or ORG/NAME."),
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the files, the download and the disk needed.")
     ] = False,
@@ -235,6 +239,45 @@ def predict(
         sys.stdout.write(as_csv(predictions))
     labelled = sum(prediction.label is not None for prediction in predictions)
     print(f"Labelled {labelled:,} of {len(predictions):,} trials.", file=sys.stderr)
+
+
+@app.command()
+def publish(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A dataset or checkpoint folder.")],
+    repo: Annotated[
+        str | None, Option(metavar="ORG/NAME", help="The repository on the Hub.")
+    ] = None,
+    private: Annotated[bool, Option("--private", help="Create it as private.")] = False,
+    recipe_only: Annotated[
+        bool, Option("--recipe-only", help="Ship the recipe, hashes and decisions; no signal.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show what would go; needs no token or network.")
+    ] = False,
+) -> None:
+    """Publish a dataset or a checkpoint on the Hugging Face Hub, tagged with its version."""
+    with showing_progress() as progress:
+        published = mibuilder.publish(
+            folder,
+            repo,
+            private=private,
+            recipe_only=recipe_only,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    print(published)
+
+
+@app.command()
+def serve(
+    root: Annotated[Path, Argument(metavar="ROOT", help="The folder that holds ORG/NAME folders.")],
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Any but loopback needs MIBUILDER_SERVE_TOKEN.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8000,
+) -> None:
+    """Serve datasets and checkpoints read-only, to `load_dataset` and to a browser."""
+    mibuilder.serve(root, host=host, port=port)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """`mibuilder.evaluate`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from mibuilder.core.errors import InputError
@@ -11,13 +12,14 @@ from mibuilder.evaluation.figure import FORMATS, draw
 from mibuilder.evaluation.result import Evaluation
 from mibuilder.evaluation.variants import Cleaner, Variant
 from mibuilder.pipeline import building
-from mibuilder.pipeline.assembling import Evidence, clean_units, write_dataset
+from mibuilder.pipeline.assembling import clean_units, write_dataset
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs
 from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
 from mibuilder.pipeline.planning import Plan, make_plan
 from mibuilder.pipeline.progress import Progress
+from mibuilder.report.pages import Evidence
 from mibuilder.store.folder import recover
 
 RESULT = "evaluation.json"
@@ -60,7 +62,7 @@ def evaluate(
     with explaining_system_faults("evaluation", "evaluate"):
         loaded = building.chosen_recipe(recipe, set, data, subjects, labels)
         folder, kept = building.dataset_folder(loaded, out), Cache.at(cache)
-        plan = make_plan(loaded, kept.downloads)
+        plan = replace(make_plan(loaded, kept.downloads), with_report=report)
         _check_plan(plan)
         json_file = _output(json, "--json", folder)
         figure_file = _output(figure, "--figure", folder)

@@ -1,12 +1,10 @@
 """The part of a build that has work to do: clean what is not cached, curate, write the folder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from mibuilder.core.cleaned import CleanedUnit
-from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.records import Shape
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.curating import curate
@@ -18,17 +16,11 @@ from mibuilder.pipeline.planning import Plan, probe_rates
 from mibuilder.pipeline.progress import Progress, counter
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
-from mibuilder.report.card import credit, render_card
+from mibuilder.report.card import credit
+from mibuilder.report.pages import Evidence, write_pages
 from mibuilder.store.folder import replacing
-from mibuilder.store.record import CARD, BuildRecord, write_record
+from mibuilder.store.record import BuildRecord, write_record
 from mibuilder.store.writing import Contents, Written, write_tables
-
-
-class Evidence(NamedTuple):
-    """What was measured on this very build: files for its folder, and a section of its card."""
-
-    files: Mapping[str, bytes]
-    section: str
 
 
 def clean_units(
@@ -95,10 +87,7 @@ def write_dataset(
         if strict:
             refuse_broken(written.counts)
         record = _record(plan, inputs, shapes[0], written, key)
-        files, section = evidence or ({}, "")
-        for name, content in {**files, CARD: render_card(record, section).encode()}.items():
-            (folder / name).write_bytes(content)
-            record.outputs[name] = sha256_of_file(folder / name)
+        write_pages(folder, record, units, evidence, plan.with_report)
         write_record(folder, record)
     return record
 

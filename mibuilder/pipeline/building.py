@@ -40,6 +40,7 @@ class _Options(TypedDict, total=False):
     cache: PathLike | None
     report: bool
     strict: bool
+    replay: PathLike | None
     progress: Progress | None
 
 
@@ -72,6 +73,7 @@ def build(
     cache: PathLike | None = None,
     report: bool = True,
     strict: bool = False,
+    replay: PathLike | None = None,
     dry_run: bool = False,
     progress: Progress | None = None,
 ) -> Summary | Estimate:
@@ -101,7 +103,7 @@ def build(
         loaded = chosen_recipe(recipe, set, data, subjects, labels)
         folder = dataset_folder(loaded, out)
         store = Cache.at(cache)
-        plan = make_plan(loaded, store.downloads)
+        plan = replace(make_plan(loaded, store.downloads), with_report=report)
         check_places(folder, store)
         if dry_run:
             return estimate(replace(plan, units=probe_rates(plan.units)), folder)
@@ -142,6 +144,7 @@ def build_key(plan: Plan, keys: Sequence[str]) -> str:
             plug_ins(plan.curation),
             plan.decisions,
             plan.ignored_files,
+            plan.with_report,
             fingerprint(),
         ]
     )

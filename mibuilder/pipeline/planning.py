@@ -41,6 +41,7 @@ class Plan:
     downloads: list[Download]
     decisions: list[Decision]
     ignored_files: int
+    with_report: bool = True
 
     @property
     def classes(self) -> tuple[str, ...]:

@@ -50,7 +50,13 @@ class Source(Named):
     """A collection of recordings: its facts, which files it needs, and how to read them."""
 
     local_keys: ClassVar[tuple[str, ...]] = ("path",)
-    descriptive_keys: ClassVar[tuple[str, ...]] = ("subjects", "license", "citation", "new_labels")
+    descriptive_keys: ClassVar[tuple[str, ...]] = (
+        "subjects",
+        "holds_rights",
+        "license",
+        "citation",
+        "new_labels",
+    )
 
     path: Path | None = Field(
         None, description="A local copy, relative to the recipe. It is only read."
@@ -61,6 +67,10 @@ class Source(Named):
     unit: Unit | None = Field(
         None,
         description="The unit of the numbers read, if a build finds them implausible as they are.",
+    )
+    holds_rights: bool = Field(
+        False,
+        description="You hold the right to publish these signals, whatever their licence says.",
     )
 
     @field_validator("unit", mode="before")

@@ -1,0 +1,1 @@
+"""Publishing dataset folders and checkpoints, and serving them."""
