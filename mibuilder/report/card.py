@@ -1,5 +1,7 @@
 """The dataset card, `README.md`."""
 
+import json
+import re
 from collections.abc import Iterator
 
 import yaml
@@ -9,6 +11,16 @@ from mibuilder.report.wording import counted, shape_of, split_table
 from mibuilder.sources.facts import Facts
 from mibuilder.store.front_matter import card_configs
 from mibuilder.store.record import ALIGNMENT_FILE, BuildRecord, SourceCredit
+
+# It spans lines, which no user's text in a card does.
+_EXAMPLE = re.compile(
+    r'(?<=```python\nfrom datasets import load_dataset\nrows = load_dataset\()"[^"]*"'
+)
+
+
+def renamed(card: str, repository: str) -> str:
+    """Return the card with its example naming another repository."""
+    return _EXAMPLE.sub(lambda _: json.dumps(repository, ensure_ascii=False), card, count=1)
 
 
 def credit(name: str, facts: Facts) -> SourceCredit:
@@ -57,7 +69,7 @@ def _opening(record: BuildRecord) -> Iterator[str]:
     split = next(iter(record.configs["default"]))
     label = ', rows[:32]["label"]' if record.labels else ""
     yield code(
-        "from datasets import load_dataset\n\n"
+        "from datasets import load_dataset\n"
         f'rows = load_dataset("clean-mi/{name}", split="{split}").with_format("numpy")\n'
         f'print(rows[:32]["eeg"].shape{label})',
         "python",
