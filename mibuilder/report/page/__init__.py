@@ -1,0 +1,1 @@
+"""`report.html`: one page, with all that it needs inside it."""
