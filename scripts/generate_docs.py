@@ -8,11 +8,11 @@ from pathlib import Path
 from mibuilder import recipe_schema
 from mibuilder.core.options import Named, Options
 from mibuilder.curation.base import CURATION_STEPS
+from mibuilder.pipeline.building import ORGANISATION
 from mibuilder.recipe.builtin import built_in
 from mibuilder.recipe.nodes import read_yaml
-from mibuilder.report.source_cards import source_card, source_index
+from mibuilder.report.source_cards import fixed_facts, index_page, source_card, source_index
 from mibuilder.sources.base import SOURCES, Source
-from mibuilder.sources.facts import Facts
 from mibuilder.sources.hosts.hosted import HostedSource
 from mibuilder.steps.base import STEPS
 
@@ -76,15 +76,6 @@ def sources_page() -> Iterator[str]:
             yield from section(kind, tuple(HostedSource.model_fields))
 
 
-def fixed_facts() -> dict[str, Facts]:
-    """Return the facts of the sources that need no settings."""
-    return {
-        name: kind().facts
-        for name, kind in SOURCES.all().items()
-        if not any(field.is_required() for field in kind.model_fields.values())
-    }
-
-
 def cards() -> Iterator[tuple[str, list[str]]]:
     recipes = {name: read_yaml(path, name).plain() for name, path in built_in().items()}
     for name, facts in fixed_facts().items():
@@ -95,7 +86,7 @@ def cards() -> Iterator[tuple[str, list[str]]]:
         }
         hosted = issubclass(SOURCES.get(name), HostedSource)
         yield f"dataset_cards/{name}.md", [source_card(name, facts, own, hosted).rstrip()]
-    yield "dataset_cards/README.md", ["# Sources", source_index(fixed_facts())]
+    yield "dataset_cards/README.md", [index_page(ORGANISATION, fixed_facts(), "{}.md")]
 
 
 def generated() -> dict[str, str]:

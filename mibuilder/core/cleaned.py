@@ -12,6 +12,7 @@ import numpy as np
 from mibuilder.core.arrays import Matrix
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
 from mibuilder.core.log import Alignment, DecisionLog
+from mibuilder.core.overview import Overview
 from mibuilder.core.records import Decision, Origin, Row, Shape
 from mibuilder.core.summaries import StoredTrace, Summary, read_summaries
 
@@ -107,6 +108,10 @@ class CleanedUnit:
     def summaries(self) -> list[tuple[Summary, StoredTrace]]:
         """Return what was noted of each recording's signal. It holds no labels."""
         return read_summaries(self.folder) if self.shape else []
+
+    def overview(self) -> Overview:
+        """Return what was noted for the figures. It holds labels, whatever the subject's split."""
+        return Overview.read(self.folder)
 
     def alignments(self) -> list[Alignment]:
         if not self.aligned:

@@ -35,6 +35,7 @@ VOCABULARY = (
     "ssvep_12hz",
     "ssvep_13hz",
 )
+MOVEMENTS = frozenset(VOCABULARY[: VOCABULARY.index("word_association")]) - {"rest"}
 
 
 def in_order(labels: Iterable[str]) -> tuple[str, ...]:

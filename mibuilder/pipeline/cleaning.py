@@ -13,6 +13,7 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Origin, Recording, Row, Trials
 from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
+from mibuilder.pipeline.sampling import Sampler
 from mibuilder.pipeline.spool import Spool
 from mibuilder.pipeline.summarising import Summariser
 from mibuilder.pipeline.unit import Unit
@@ -35,7 +36,11 @@ class _Stage(NamedTuple):
 
 
 def clean(
-    unit: Unit, log: DecisionLog, scratch: Path, summariser: Summariser | None = None
+    unit: Unit,
+    log: DecisionLog,
+    scratch: Path,
+    summariser: Summariser | None = None,
+    sampler: Sampler | None = None,
 ) -> Iterator[Trials]:
     """Yield the unit's finished trials. Once they are all taken, the log is complete."""
     steps = [placed.item for placed in unit.cleaning.steps]
@@ -43,7 +48,8 @@ def clean(
     read: dict[Origin, list[Row]] = {}
     before = _stages(unit, steps[:at])
     stream: Iterable[Trials] = chain.from_iterable(
-        _entry_trials(unit, entry, before, cutter, read, log, summariser) for entry in unit.entries
+        _entry_trials(unit, entry, before, cutter, read, log, summariser, sampler)
+        for entry in unit.entries
     )
     in_microvolts = list(
         takewhile(lambda s: not isinstance(s, Align | Standardise), steps[at + 1 :])
@@ -52,6 +58,8 @@ def clean(
         stream = _through(step, stream, log.at(step.name), scratch)
     if summariser:
         stream = summariser.passing(stream)
+    if sampler:
+        stream = sampler.in_microvolts(stream)
     for step in steps[at + 1 + len(in_microvolts) :]:
         stream = _through(step, stream, log.at(step.name), scratch)
     yield from stream
@@ -96,10 +104,11 @@ def _entry_trials(
     read: dict[Origin, list[Row]],
     log: DecisionLog,
     summariser: Summariser | None,
+    sampler: Sampler | None,
 ) -> Iterator[Trials]:
     recorded = len(log.decisions), len(read)
     for recording in _recordings(unit, entry, log):
-        yield from _cut(recording, before, cutter, read, log)
+        yield from _cut(recording, before, cutter, read, log, sampler)
         if summariser and recording.origin in read:
             summariser.note_motion(recording)
         del recording  # or it would stay in memory while the next one is read
@@ -136,10 +145,11 @@ def _cut(
     cutter: CutStep,
     read: dict[Origin, list[Row]],
     log: DecisionLog,
+    sampler: Sampler | None,
 ) -> Iterator[Trials]:
     here = log
     try:
-        cleaned = admit(recording, here)
+        cleaned = raw = admit(recording, here)
         for stage in before:
             cleaned = stage.apply(cleaned, here := log.at(stage.name))
     except BrokenRecording as fault:
@@ -151,7 +161,11 @@ def _cut(
     here = log.at(cutter.name)
     rows = read[recording.origin] = _found(cleaned, cutter, here)
     log.found += rows
-    yield from cutter.cut(cleaned, [row for row in rows if row.id not in log.dropped], here)
+    wanted = [row for row in rows if row.id not in log.dropped]
+    if sampler:
+        sampler.note_recording(raw, wanted, log)
+    del raw
+    yield from cutter.cut(cleaned, wanted, here)
 
 
 def _through(

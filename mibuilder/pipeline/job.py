@@ -14,6 +14,7 @@ from mibuilder.core.records import Row, Shape, Trials
 from mibuilder.dsp.covariance import covariances
 from mibuilder.pipeline.cache import Cache, shared_part, stamp
 from mibuilder.pipeline.cleaning import clean
+from mibuilder.pipeline.sampling import Sampler
 from mibuilder.pipeline.summarising import Summariser
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import single_threaded
@@ -43,10 +44,11 @@ class Job:
         folder.mkdir()
         log, shapes, stored = DecisionLog(), list[Shape](), list[Row]()
         self.unit.cleaning.load()
+        sampler = Sampler(self.unit)
         try:
             with single_threaded(self.unit.source.engine):
-                cleaned = clean(self.unit, log, folder, Summariser(folder))
-                batches = _noted(cleaned, shapes, stored, folder)
+                cleaned = clean(self.unit, log, folder, Summariser(folder), sampler)
+                batches = _noted(sampler.stored(cleaned), shapes, stored, folder)
                 write_shard(folder / SHARD, batches, self.unit.classes, self.unit.columns)
         except BrokenRecording as fault:
             raise BuildError(
@@ -58,6 +60,7 @@ class Job:
                 raise BuildError(f"{path} changed while it was read. Build again once it is whole.")
         # Checked before it is cached, or the fault would outlive its repair.
         require_balanced(Ledger(log.found, stored, log.decisions, log.scores))
+        sampler.overview.write(folder)
         CleanedUnit.seal(folder, log, stored, shapes[0] if shapes else None)
         self.cache.put(self.key, folder)
 

@@ -2,20 +2,24 @@
 
 import json
 import re
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
 
 import yaml
 
-from mibuilder.report.markdown import code, table, text
+from mibuilder.core.labels import MOVEMENTS
+from mibuilder.report.credits import credit_sections, licence_metadata, licence_title
+from mibuilder.report.figures import Figure
+from mibuilder.report.markdown import bullets, code, link, marked_table, table, text
 from mibuilder.report.wording import counted, shape_of, split_table
-from mibuilder.sources.facts import Facts
 from mibuilder.store.front_matter import card_configs
-from mibuilder.store.record import ALIGNMENT_FILE, BuildRecord, SourceCredit
+from mibuilder.store.record import ALIGNMENT_FILE, BuildRecord
 
 # It spans lines, which no user's text in a card does.
 _EXAMPLE = re.compile(
     r'(?<=```python\nfrom datasets import load_dataset\nrows = load_dataset\()"[^"]*"'
 )
+_SIZES = "n<1K 1K<n<10K 10K<n<100K 100K<n<1M 1M<n<10M 10M<n<100M 100M<n<1B 1B<n<10B".split()
 
 
 def renamed(card: str, repository: str) -> str:
@@ -23,35 +27,46 @@ def renamed(card: str, repository: str) -> str:
     return _EXAMPLE.sub(lambda _: json.dumps(repository, ensure_ascii=False), card, count=1)
 
 
-def credit(name: str, facts: Facts) -> SourceCredit:
-    return SourceCredit(
-        name=name,
-        title=facts.title,
-        summary=facts.summary,
-        license=facts.license,
-        terms=facts.terms,
-        citations=[
-            f'{c.authors} ({c.year}), "{c.title}"' + (f", https://doi.org/{c.doi}" if c.doi else "")
-            for c in facts.citations
-        ],
-        homepage=facts.homepage,
-        caveats=list(facts.caveats),
-        simulated=facts.simulated,
-    )
+def render_card(
+    record: BuildRecord, evidence: str = "", figures: Sequence[Figure] = (), report: str = ""
+) -> str:
+    """`evidence` is a section in Markdown, and `report` the file of the report if there is one."""
+    shown = {
+        figure.name: [f"![{text(figure.title)}]({figure.file})", f"*{text(figure.caption)}*"]
+        for figure in figures
+    }
+    sections = [
+        *_opening(record),
+        *_glance(record),
+        *_splits(record, shown),
+        *_losses(record, shown, report),
+        *_signal(record, shown),
+        *filter(None, [evidence]),
+        *credit_sections(record.sources, record.recipe, record.counts),
+        *_rebuilding(record),
+    ]
+    front = yaml.safe_dump(_metadata(record), sort_keys=False)
+    return f"---\n{front}---\n\n" + "\n\n".join(sections) + "\n"
 
 
-def render_card(record: BuildRecord, evidence: str = "") -> str:
-    licenses = list(dict.fromkeys(source.license for source in record.sources))
-    simulated = ["synthetic"] if any(source.simulated for source in record.sources) else []
-    front = {
+def _metadata(record: BuildRecord) -> dict[str, object]:
+    tags = {
+        "eeg": True,
+        "timeseries": True,
+        "brain-computer-interface": MOVEMENTS.intersection(record.labels),
+        "mibuilder": True,
+        "synthetic": any(source.simulated for source in record.sources),
+    }
+    bounds = [10**power for power in range(3, len(_SIZES) + 2)]
+    return {
         "pretty_name": record.recipe["name"],
-        "license": licenses[0] if len(licenses) == 1 else licenses,
-        "tags": ["eeg", "timeseries", "mibuilder", *simulated],
+        **licence_metadata(record.sources),
+        # The Hub has no task for classifying time series.
+        "task_categories": ["other" if record.labels else "feature-extraction"],
+        "size_categories": [_SIZES[bisect_right(bounds, record.counts.kept)]],
+        "tags": [tag for tag, applies in tags.items() if applies],
         "configs": card_configs(record),
     }
-    sections = [*_opening(record), *_contents(record), *filter(None, [evidence])]
-    sections += [*_sources(record), *_recipe(record)]
-    return f"---\n{yaml.safe_dump(front, sort_keys=False)}---\n\n" + "\n\n".join(sections) + "\n"
 
 
 def _opening(record: BuildRecord) -> Iterator[str]:
@@ -63,8 +78,8 @@ def _opening(record: BuildRecord) -> Iterator[str]:
         yield f"**The data of {text(', '.join(simulated))} is simulated.**"
     people = sum(tally.subjects for tally in counts.splits.values())
     yield (
-        f"{counted(counts.kept, record.kind)} of EEG from {counted(people, 'subject')}, each "
-        f"{shape_of(record)}."
+        f"**{counted(counts.kept, record.kind)} of EEG from {counted(people, 'subject')}**, each "
+        f"{shape_of(record)}. You need only `datasets` to load them:"
     )
     split = next(iter(record.configs["default"]))
     label = ', rows[:32]["label"]' if record.labels else ""
@@ -76,39 +91,75 @@ def _opening(record: BuildRecord) -> Iterator[str]:
     )
 
 
-def _contents(record: BuildRecord) -> Iterator[str]:
-    counts = record.counts
-    yield "## Contents"
-    yield "No subject is in two splits."
+def _glance(record: BuildRecord) -> Iterator[str]:
+    def steps(stage: str) -> str:
+        return text(" → ".join(name for step in record.recipe[stage] for name in step)) or "none"
+
+    classes = ", ".join(f"{text(label)} ({i})" for i, label in enumerate(record.labels))
+    sources = [f"**{link(s.title, s.homepage)}**" for s in record.sources]
+    summaries = [text(source.summary) for source in record.sources]
+    pool = f"{len(sources)} sources, listed below"
+    yield marked_table(
+        [
+            ["At a glance", ""],
+            ["Source", f"{sources[0]}. {summaries[0]}" if len(sources) == 1 else pool],
+            ["Classes", classes or "none; the windows are unlabelled"],
+            ["Cleaning", steps("cleaning")],
+            ["Curation", steps("curation")],
+            ["Licence", ", ".join(dict.fromkeys(map(licence_title, record.sources)))],
+        ]
+    )
+    if len(sources) > 1:
+        parts = zip(sources, record.sources, summaries, strict=True)
+        yield bullets(f"{title} ({text(s.name)}). {summary}" for title, s, summary in parts)
+
+
+_Shown = Mapping[str, Sequence[str]]
+
+
+def _splits(record: BuildRecord, shown: _Shown) -> Iterator[str]:
+    yield "## Subjects and splits"
+    yield from shown.get("splits", ["No subject is in two splits."])
     yield table(split_table(record))
+
+
+def _losses(record: BuildRecord, shown: _Shown, report: str) -> Iterator[str]:
+    counts = record.counts
+    yield "## What was kept, and why"
     yield (
         f"Of {counted(counts.found, record.kind)} found, {counts.kept:,} are kept, "
         f"{counts.excluded:,} excluded and {counts.dropped:,} dropped. "
         f"They come from {counted(counts.recordings.found, 'recording')}, of which "
         f"{counts.recordings.dropped or 'none'} had to be dropped."
     )
+    yield from shown.get("flow", ())
     if counts.losses:
         rows = [[loss.status, loss.step, loss.reason, f"{loss.count:,}"] for loss in counts.losses]
         yield table([["status", "step", "reason", record.kind], *rows])
-    if flags := [outcome for outcome in counts.decisions if outcome.action == "flagged"]:
-        yield "Kept with a warning:"
-        rows = [[flag.level, flag.reason, f"{flag.count:,}", flag.detail] for flag in flags]
-        yield table([["level", "reason", "count", "example"], *rows])
-    yield table(
+    yield "Name a config as the second argument of `load_dataset` to see the rest:"
+    yield marked_table(
         [
             ["config", "rows"],
-            ["default", f"the kept {record.kind}"],
-            ["unpruned", "those, and what curation excluded"],
-            ["trials", "everything found, with its status, reason and scores; no signal"],
-            ["manifest", "every decision, with its step, reason, score and threshold"],
+            ["`default`", f"the kept {record.kind}"],
+            ["`unpruned`", "those, and what curation excluded"],
+            ["`trials`", "everything found, with its status, reason and scores; no signal"],
+            ["`manifest`", "every decision, with its step, reason, score and threshold"],
         ]
     )
+    if report:
+        yield f"[{report}]({report}) shows each subject and decision. It works offline."
+
+
+def _signal(record: BuildRecord, shown: _Shown) -> Iterator[str]:
+    yield "## The signal"
+    for name in ("desynchronisation", "spectra", "electrodes"):
+        yield from shown.get(name, ())
     yield (
-        f"Channels: {' '.join(record.channels)}. "
-        "The `measured` column is false where a channel was interpolated."
+        f"The rows of `eeg` are {text(' '.join(record.channels))}. "
+        "The `measured` column is false where a channel was interpolated or left at zero."
     )
     for column, meaning in record.columns.items():
-        yield f"The column `{column}`: {text(meaning)}"
+        yield f"The column {text(column)}: {text(meaning)}"
     if record.unit == "aligned":
         yield (
             "Alignment reads no labels, but it does use each subject's own unlabelled trials, "
@@ -117,30 +168,18 @@ def _contents(record: BuildRecord) -> Iterator[str]:
         )
 
 
-def _sources(record: BuildRecord) -> Iterator[str]:
-    if len(record.sources) > 1:
-        yield "## Licences"
-        yield "No one licence covers this pool. Each row's `source` says which applies to it."
-        yield table([["source", "licence"], *([s.name, s.license] for s in record.sources)])
-    for source in record.sources:
-        yield f"## Source: {text(source.title)} ({text(source.name)})"
-        yield text(source.summary)
-        if source.caveats:
-            yield "\n".join(f"- {caveat}" for caveat in source.caveats)
-        home = f" Home: <{source.homepage}>." if source.homepage else ""
-        yield f"Licence: {text(source.license)}. {text(source.terms)}".strip() + home
-        if source.citations:
-            yield "Please cite:"
-            yield "\n".join(f"- {text(citation)}" for citation in source.citations)
-
-
-def _recipe(record: BuildRecord) -> Iterator[str]:
-    yield "## Recipe"
+def _rebuilding(record: BuildRecord) -> Iterator[str]:
+    yield "## Build it again"
     yield (
-        f"Built by mibuilder {record.packages['mibuilder']}. `build.json` has the SHA-256 of every "
-        "input and output."
+        f"mibuilder {text(record.packages['mibuilder'])} built this dataset from the recipe below. "
+        "`build.json` has the version of each package, and the SHA-256 of every input and output. "
+        "Save the recipe as `recipe.yaml` and run:"
     )
+    data = " --data YOUR_RECORDINGS" * any(record.inputs.values())
+    yield code(f"mibuilder build recipe.yaml --out rebuilt{data}", "sh")
+    if data:
+        yield "Without `--data`, a source that can be downloaded is fetched from its host."
     recipe = yaml.safe_dump(
-        record.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        record.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=90
     )
     yield code(recipe, "yaml")

@@ -1,17 +1,49 @@
 """Markdown in which what users wrote stays text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from urllib.parse import quote
+
+_CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def text(value: str) -> str:
-    one_line = " ".join(value.split())
-    escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", lambda m: "\\" + m[0], one_line)
+    return _inline(" ".join(value.split()), begins=True)
+
+
+def prose(value: str) -> str:
+    """As `text`, but a word between backticks is set as code."""
+    parts = re.split(r"((?<!`)`[\w .:=/-]+`(?!`))", " ".join(value.split()))
+    return "".join(part if i % 2 else _inline(part, i == 0) for i, part in enumerate(parts))
+
+
+def _inline(value: str, begins: bool) -> str:
+    value = _CONTROLS.sub("\ufffd", value)
+    escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", lambda m: "\\" + m[0], value)
+    if begins:  # where these would start a list or a rule
+        escaped = re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))", r"\1\\", escaped)
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def link(words: str, address: str) -> str:
+    """Return the words alone unless the address is one on the web."""
+    if not address.startswith(("https://", "http://")):
+        return text(words)
+    return f"[{text(words)}]({quote(address, safe=':/?#=&%@+,;')})"
+
+
+def bullets(items: Iterable[str]) -> str:
+    """List items that are Markdown already."""
+    return "\n".join(f"- {item}" for item in items)
+
+
 def table(rows: Sequence[Sequence[str]]) -> str:
-    header, *body = ["| " + " | ".join(map(text, row)) + " |" for row in rows]
+    return marked_table([[text(cell) for cell in row] for row in rows])
+
+
+def marked_table(rows: Sequence[Sequence[str]]) -> str:
+    """As `table`, for cells that are Markdown already."""
+    header, *body = ["| " + " | ".join(row) + " |" for row in rows]
     return "\n".join([header, "|" + "---|" * len(rows[0]), *body])
 
 

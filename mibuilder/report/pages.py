@@ -7,6 +7,8 @@ from typing import NamedTuple
 from mibuilder.core.cleaned import CleanedUnit
 from mibuilder.core.hashing import sha256_of_file
 from mibuilder.report.card import render_card
+from mibuilder.report.credits import licence_files
+from mibuilder.report.figures import Figure
 from mibuilder.store.record import CARD, BuildRecord
 
 
@@ -25,7 +27,18 @@ def write_pages(
     with_report: bool,
 ) -> None:
     """Write the pages beside the tables, and add their hashes to the record."""
-    files, section = evidence or ({}, "")
-    for name, content in {**files, CARD: render_card(record, section).encode()}.items():
+    measured, section = evidence or ({}, "")
+    files = {**measured, **licence_files(record.sources)}
+    figures, report = list[Figure](), ""
+    if with_report:
+        from mibuilder.report.figures.drawing import draw_figures
+        from mibuilder.report.page.rendering import REPORT, render_report
+
+        figures, report = draw_figures(record, units), REPORT
+        files |= {figure.file: figure.svg.encode() for figure in figures}
+        files[report] = render_report(folder, record, figures, measured).encode()
+    files[CARD] = render_card(record, section, figures, report).encode()
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
         record.outputs[name] = sha256_of_file(folder / name)

@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 
-from mibuilder.report.card import credit
-from mibuilder.report.markdown import code, table, text
+import yaml
+
+from mibuilder.core.licences import terms_of
+from mibuilder.report.credits import credit, licence_paragraph, verification
+from mibuilder.report.markdown import bullets, code, link, marked_table, prose, table, text
+from mibuilder.report.wording import counted
+from mibuilder.sources.base import SOURCES
 from mibuilder.sources.facts import Facts
 
-_VERIFIED = {
-    "real files": "Our reading is tested on real files of this source.",
-    "replicas": "Our reading is tested on simulated replicas of its files only, never on the real "
-    "ones. Each build compares what it finds with the figures above and flags what differs.",
-    "not reviewed": "We have not reviewed how this source is read.",
-}
+_MOST_CLASSES_NAMED = 4
+
+
+def fixed_facts() -> dict[str, Facts]:
+    """Return the facts of the sources that need no settings."""
+    return {
+        name: kind().facts
+        for name, kind in SOURCES.all().items()
+        if not any(field.is_required() for field in kind.model_fields.values())
+    }
 
 
 def source_card(name: str, facts: Facts, recipes: Mapping[str, str], hosted: bool) -> str:
@@ -33,15 +42,16 @@ def _sections(name: str, facts: Facts, recipes: Mapping[str, str], hosted: bool)
     for heading, items in (("What to know", facts.caveats), ("What we mend", facts.mended)):
         if items:
             yield f"## {heading}"
-            yield "\n".join(f"- {item}" for item in items)
-    if not facts.simulated:
+            yield bullets(map(prose, items))
+    source = credit(name, facts)
+    if verified := verification(source):
         yield "## Verification"
-        yield _VERIFIED[facts.verified]
+        yield verified
     yield "## Licence and credit"
     home = f" Home: <{facts.homepage}>." if facts.homepage else ""
-    yield f"Licence: {text(facts.license)}. {text(facts.terms)}".strip() + home
-    if citations := credit(name, facts).citations:
-        yield "\n".join(f"- {text(citation)}" for citation in citations)
+    yield licence_paragraph(source) + home
+    if source.citations:
+        yield bullets(map(text, source.citations))
 
 
 def _facts(facts: Facts) -> Iterator[tuple[str, str]]:
@@ -68,3 +78,74 @@ def source_index(sources: Mapping[str, Facts]) -> str:
     ]
     header = "| Source | Activity | Subjects | Classes | Channels | Licence | Verified on |"
     return "\n".join([header, "|---" * 7 + "|", *rows])
+
+
+def organisation_page(organisation: str, sources: Mapping[str, Facts] | None = None) -> str:
+    """Return the `README.md` of the Space `organisation/README`, which the Hub shows as its page.
+
+    `sources` holds the facts of each dataset to list, by its name there; by default, of every
+    source that needs no settings.
+    """
+    front = {"title": "README", "colorFrom": "blue", "colorTo": "gray", "sdk": "static"}
+    sources = fixed_facts() if sources is None else sources
+    page = index_page(organisation, sources, f"/datasets/{organisation}/{{}}")
+    return f"---\n{yaml.safe_dump(front | {'pinned': False}, sort_keys=False)}---\n\n{page}\n"
+
+
+def index_page(organisation: str, sources: Mapping[str, Facts], address: str) -> str:
+    """Return the index of all sources. Each one's name fills the braces in `address`."""
+    return "\n\n".join(_index(organisation, sources, address))
+
+
+def _index(organisation: str, sources: Mapping[str, Facts], address: str) -> Iterator[str]:
+    real = {name: facts for name, facts in sources.items() if not facts.simulated}
+    with_signals = [name for name, facts in real.items() if terms_of(facts.license).may_publish]
+    yield f"# {text(organisation)}"
+    yield (
+        "Clean, harmonised EEG datasets that account for every trial they do not keep. Splits are "
+        "by subject, curation can be undone, and each card shows what the cleaning did. Of "
+        f"{counted(len(real), 'source')} of real recordings, {len(with_signals)} may be published "
+        "with their signals."
+    )
+    if with_signals:
+        example = "physionetmi" if "physionetmi" in with_signals else with_signals[0]
+        yield code(
+            "from datasets import load_dataset\n"
+            f'rows = load_dataset("{organisation}/{example}", split="train").with_format("numpy")\n'
+            'print(rows[:32]["eeg"].shape)',
+            "python",
+        )
+    header = ["Source", "What it is", "Subjects", "Classes", "Licence", "Release"]
+    for activity in sorted({facts.activity for facts in sources.values()}, key=_imagery_first):
+        yield f"## {activity.capitalize()}"
+        own = {name: facts for name, facts in sources.items() if facts.activity == activity}
+        yield marked_table([header, *(_row(name, facts, address) for name, facts in own.items())])
+    yield "## Signal-free releases"
+    yield (
+        "Where a licence forbids sharing cleaned signals, or is unknown, the release holds the "
+        "recipe, the hashes and the decisions. Get the recordings from their source, and "
+        "`mibuilder build --replay` applies those decisions to your copy."
+    )
+    tested = [name for name, facts in real.items() if facts.verified == "real files"]
+    yield "## Verification"
+    yield (
+        f"Tested on real files: {text(', '.join(tested)) or 'none'}. Each card says how its source "
+        "was tested, and lists its known faults. No licence was checked at its host."
+    )
+
+
+def _imagery_first(activity: str) -> tuple[bool, bool, str]:
+    return not activity.startswith("motor"), "movement" not in activity, activity
+
+
+def _row(name: str, facts: Facts, address: str) -> list[str]:
+    terms, labels = terms_of(facts.license), facts.labels
+    named = ", ".join(label.replace("_", " ") for label in labels)
+    return [
+        f"[{text(name)}]({address.format(name)})",
+        text(facts.summary),
+        str(len(facts.subjects or ()) or "grows"),
+        text(named or "none") if len(labels) <= _MOST_CLASSES_NAMED else f"{len(labels)} classes",
+        link(terms.title, terms.url) if terms.url else "unknown" if terms.unknown else "agreement",
+        "with signals" if terms.may_publish else "signal-free",
+    ]

@@ -1,0 +1,84 @@
+"""What a worker notes of a unit for the figures: sums on fixed grids, which pool over any rate."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from mibuilder.core.arrays import Matrix
+
+HERTZ = np.arange(1.0, 126)
+SITES = ("C3", "C4")
+BAND = 8.0, 30.0
+FRAME_SECONDS = 0.5
+TIMES = np.arange(-1.25, 4.8, 0.25)
+"""The middle of each frame, in seconds from the cue."""
+BEFORE_CUE = TIMES + FRAME_SECONDS / 2 <= 0
+
+_FILE = "overview.json"
+
+
+@dataclass
+class Mean:
+    """The mean of curves, each of which may lack some points."""
+
+    total: Matrix = field(default_factory=lambda: np.zeros(()))
+    count: Matrix = field(default_factory=lambda: np.zeros(()))
+    curves: int = 0
+
+    def add(self, curve: Matrix) -> None:
+        known = np.isfinite(curve)
+        self.total, self.count = self.total + np.where(known, curve, 0), self.count + known
+        self.curves += 1
+
+    def merge(self, other: "Mean") -> None:
+        self.total, self.count = self.total + other.total, self.count + other.count
+        self.curves += other.curves
+
+    @property
+    def value(self) -> Matrix:
+        return np.asarray(self.total / np.where(self.count, self.count, np.nan))
+
+
+@dataclass
+class Overview:
+    """Powers are held as their logarithms to base 10, so that no outlier rules a mean."""
+
+    positions: list[list[float]] = field(default_factory=list)
+    measured: Mean = field(default_factory=Mean)
+    """Over the stored rows, whether each channel is measured."""
+    spectra: Mean = field(default_factory=Mean)
+    """(2, HERTZ) µV²/Hz of the same stretches as read and as cleaned."""
+    against_baseline: dict[str, Mean] = field(default_factory=dict)
+    """For each class, the (SITES, TIMES) band power over that before the cue."""
+    against_mean: dict[str, Mean] = field(default_factory=dict)
+    """The same over the recording's mean, which needs no signal before the cue."""
+    electrodes: tuple[Counter[str], ...] = field(default_factory=lambda: (Counter(), Counter()))
+    """How many trials each electrode stood for each of the sites in."""
+    laplacians: int = 0
+    """How many of those had their neighbours subtracted."""
+
+    def write(self, folder: Path) -> None:
+        def plain(value: Mean) -> list[object]:
+            return [value.total.round(5).tolist(), value.count.astype(int).tolist(), value.curves]
+
+        (folder / _FILE).write_text(json.dumps(vars(self), default=plain), encoding="utf-8")
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        def mean(total: object, count: object, curves: int) -> Mean:
+            return Mean(np.array(total, dtype=float), np.array(count, dtype=float), curves)
+
+        held = json.loads((folder / _FILE).read_bytes())
+        return cls(
+            held["positions"],
+            mean(*held["measured"]),
+            mean(*held["spectra"]),
+            {label: mean(*one) for label, one in held["against_baseline"].items()},
+            {label: mean(*one) for label, one in held["against_mean"].items()},
+            tuple(map(Counter, held["electrodes"])),
+            held["laplacians"],
+        )

@@ -1,0 +1,101 @@
+"""Sampling a few stretches of each recording, for the figures.
+
+Stretches are copied as a recording is read, and measured once their rows have come through the
+cleaning. Only then is it known which rows and channels were good.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Samples
+from mibuilder.core.labels import MOVEMENTS
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.overview import HERTZ, Overview
+from mibuilder.core.records import Origin, Recording, Row, Trials
+from mibuilder.dsp.power import density
+from mibuilder.pipeline.sensorimotor import Rhythms
+from mibuilder.pipeline.stretches import evenly, stretch
+from mibuilder.pipeline.unit import Unit
+from mibuilder.steps.trials import CutTrials
+
+_STRETCHES = 3
+_STRETCH_SECONDS = 4.0
+_CHANNELS = 8
+
+
+class _Held(NamedTuple):
+    channels: tuple[str, ...]
+    rate: float
+    stretches: dict[str, Samples]
+    rhythms: Rhythms | None
+
+
+class Sampler:
+    def __init__(self, unit: Unit) -> None:
+        self.overview = Overview()
+        steps = (placed.item for placed in unit.cleaning.steps)
+        self._start = next((step.start for step in steps if isinstance(step, CutTrials)), 0.0)
+        self._motor = bool(MOVEMENTS.intersection(unit.classes, unit.source.facts.labels))
+        self._held: dict[Origin, _Held] = {}
+
+    def note_recording(self, raw: Recording, rows: Sequence[Row], log: DecisionLog) -> None:
+        stretches = {}
+        for row in evenly(rows, _STRETCHES):
+            begin = row.onset + self._start
+            signal, first = stretch(raw, begin, begin, begin + _STRETCH_SECONDS)
+            if signal.size and first == 0:
+                stretches[row.id] = signal.copy()
+        rhythms = None
+        if self._motor:
+            glued = any(
+                d.reason == "unknown_joins" and d.origin == raw.origin for d in log.decisions
+            )
+            rhythms = Rhythms(raw, rows, joins_known=not glued)
+        self._held[raw.origin] = _Held(raw.channels, raw.rate, stretches, rhythms)
+
+    def in_microvolts(self, stream: Iterable[Trials]) -> Iterator[Trials]:
+        for trials in stream:
+            self._release(before=trials.origin)
+            if held := self._held.get(trials.origin):
+                # Values that are not finite are reported once the cleaning is done.
+                with np.errstate(all="ignore"):
+                    self._compare(held, trials)
+                    if held.rhythms:
+                        held.rhythms.measure(trials)
+            yield trials
+        self._release()
+
+    def stored(self, stream: Iterable[Trials]) -> Iterator[Trials]:
+        overview = self.overview
+        for trials in stream:
+            overview.positions = overview.positions or trials.positions.round(4).tolist()
+            yield trials  # first, since a row of another shape is refused further on
+            for measured in trials.measured:
+                overview.measured.add(measured.astype(float))
+
+    def _release(self, before: Origin | None = None) -> None:
+        """Finish the recordings that were read earlier, since rows keep their order."""
+        if before is not None and before not in self._held:
+            return
+        while self._held and (origin := next(iter(self._held))) != before:
+            if rhythms := self._held.pop(origin).rhythms:
+                rhythms.add_to(self.overview)
+
+    def _compare(self, held: _Held, trials: Trials) -> None:
+        for row, signal, measured in zip(trials.rows, trials.signal, trials.measured, strict=True):
+            if (raw := held.stretches.get(row.id)) is None:
+                continue
+            shared = [
+                (held.channels.index(name), i)
+                for i, name in enumerate(trials.channels)
+                if measured[i] and name in held.channels
+            ]
+            seconds = min(raw.shape[1] / held.rate, signal.shape[1] / trials.rate)
+            if not shared or seconds * min(held.rate, trials.rate) < 4:
+                continue
+            theirs, ours = map(list, zip(*evenly(shared, _CHANNELS), strict=True))
+            before = density(raw[theirs, : round(seconds * held.rate)], held.rate, HERTZ)
+            after = density(signal[ours, : round(seconds * trials.rate)], trials.rate, HERTZ)
+            self.overview.spectra.add(np.log10([before, after]))

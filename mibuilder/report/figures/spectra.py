@@ -1,0 +1,64 @@
+"""The spectrum of the same signal as it was read and as it was cleaned."""
+
+from itertools import dropwhile
+
+import numpy as np
+
+from mibuilder.core.overview import HERTZ
+from mibuilder.report.figures import chart
+from mibuilder.report.figures.chart import MARGIN, WIDTH, Axes, Chart, Scale, signed, ticks
+from mibuilder.report.figures.figure import Figure
+from mibuilder.report.figures.pooling import Pool
+from mibuilder.report.wording import counted
+from mibuilder.store.record import BuildRecord
+
+_CURVES = ("as read", chart.VERMILION), ("cleaned", chart.BLUE)
+_RESCALING = ("align", "standardise")
+
+
+def draw_spectra(record: BuildRecord, pool: Pool) -> Figure | None:
+    spread = pool.spectra
+    if not spread.subjects.curves or not spread.subjects.count[0].any():
+        return None
+    # Above what any recording held, an upsampled signal has only the resampler's residue.
+    recorded = np.where(spread.subjects.count[0], 1, np.nan)
+    decibels, deviation = 10 * spread.subjects.value * recorded, 10 * spread.deviation
+    reach = np.nan_to_num(deviation)
+    levels = ticks(np.nanmin(decibels - reach) - 1, np.nanmax(decibels + reach) + 1, 8)
+    highest = HERTZ[np.isfinite(decibels).any(axis=0)].max() + 1
+
+    drawing = Chart("Spectra before and after cleaning", 380)
+    drawing.legend(52, _CURVES)
+    axes = Axes(
+        drawing, Scale(0, highest, 76, WIDTH - MARGIN), Scale(levels[0], levels[-1], 326, 76)
+    )
+    axes.up(levels, "Power density (dB re 1 µV²/Hz)", signed)
+    axes.across(ticks(0, highest, 13), "Frequency (Hz)")
+    for (_, colour), mean, width in zip(_CURVES, decibels, deviation, strict=True):
+        axes.band(HERTZ, mean - width, mean + width, colour)
+    for (_, colour), mean in zip(_CURVES, decibels, strict=True):
+        axes.curve(HERTZ, mean, colour)
+    return drawing.figure("spectra", _caption(record, pool))
+
+
+def _caption(record: BuildRecord, pool: Pool) -> str:
+    subjects, rows = pool.spectra.subjects, pool.spectra.rows
+    caption = (
+        f"Welch spectra of the same {counted(rows.curves, f'sampled {record.kind}')} before and "
+        "after cleaning, over at most four seconds and eight measured channels each. "
+    )
+    if subjects.curves > 1:
+        caption += (
+            f"Lines are means over {counted(subjects.curves, 'subject')}, and bands one standard "
+            "deviation between them. "
+        )
+    caption += f"Dropped {record.kind} are in neither curve."
+    steps = (name for step in record.recipe["cleaning"] for name in step)
+    if later := list(dropwhile(lambda name: name not in _RESCALING, steps)):
+        caption += (
+            f" The cleaned curve is in microvolts, taken before {' and '.join(later)}; the stored "
+            f"signal is {record.unit}."
+        )
+    if len(set(rows.count[0].tolist()) - {0}) > 1:
+        caption += " The recordings differ in rate, so the higher frequencies come from fewer."
+    return caption
