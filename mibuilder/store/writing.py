@@ -115,6 +115,11 @@ def _write_alignments(path: Path, units: Sequence[CleanedUnit]) -> None:
                 table.add_group(rows, {"matrix": np.stack(matrices), "inverse": np.stack(inverses)})
 
 
+def file_stem(subject: str) -> str:
+    """Return what the names of a subject's signal files begin with."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", subject)[:60]
+
+
 class _Files:
     """Names each file by its content: `datasets` would serve stale rows from a name it knows."""
 
@@ -138,7 +143,7 @@ class _Files:
             else:
                 copy_rows(shard, new, chosen)
             block = f"-{len(names) // FILES_PER_FOLDER}" if len(names) >= FILES_PER_FOLDER else ""
-            subject = re.sub(r"[^A-Za-z0-9_-]", "_", unit.subject)[:60]
+            subject = file_stem(unit.subject)
             sha = unit.hashes[SHARD] if chosen.all() else None
             names.append(self.name_by_hash(new, f"{group}/{split}{block}/{subject}", sha))
 
