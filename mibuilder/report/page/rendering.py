@@ -1,18 +1,85 @@
 """Putting the report together."""
 
+import base64
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
-from html import escape
+from functools import cache
 from pathlib import Path
-from typing import Any
 
+import yaml
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+
+from mibuilder.core.licences import terms_of
+from mibuilder.report.figures import Figure
+from mibuilder.report.page import traces
+from mibuilder.report.page.manifest import excerpt
+from mibuilder.report.page.repairs import component_classes, interpolated_channels
+from mibuilder.report.page.subjects import packed_subjects
+from mibuilder.report.page.worst import worst_rows
+from mibuilder.report.wording import counted, shape_of
 from mibuilder.store.record import BuildRecord
 
 REPORT = "report.html"
+_HERE = Path(__file__).parent
+_STYLES = ("style.css", "report.css")
+_SCRIPTS = ("table.js", "report.js")
 
 
 def render_report(
-    folder: Path, record: BuildRecord, figures: Sequence[Any], evidence_files: Mapping[str, bytes]
+    folder: Path,
+    record: BuildRecord,
+    figures: Sequence[Figure],
+    evidence_files: Mapping[str, bytes],
 ) -> str:
     """Return the page for the tables in `folder`."""
-    name = escape(record.recipe["name"])
-    return f"<!doctype html><title>{name}</title><h1>{name}</h1>{record.counts.kept:,} kept\n"
+    worst = worst_rows(folder, record)
+    evaluation = evidence_files.get("evaluation.json")
+    return _template().render(
+        record=record,
+        shape=shape_of(record).replace(" x ", " × "),
+        figures=figures,
+        evaluation=evaluation and json.loads(evaluation),
+        evaluation_png=base64.b64encode(evidence_files.get("evaluation.png", b"")).decode(),
+        subjects=packed_subjects(folder, record),
+        manifest=excerpt(folder, record),
+        worst=worst,
+        drawings=[traces.draw(row.signal, row.measured, record) for row in worst.rows],
+        channels=interpolated_channels(folder, record),
+        components=component_classes(record),
+        recipe=yaml.safe_dump(
+            record.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        ),
+    )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(_HERE),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        thousands="{:,}".format,
+        percent=lambda share: f"{100 * share:.1f} %",
+        points=lambda share: f"{100 * share:+.1f}",
+        counted=counted,
+        terms=terms_of,
+    )
+    script = _joined(_SCRIPTS)
+    return environment.get_template(
+        "report.html.j2",
+        globals={
+            "style": _joined(_STYLES),
+            "script": script,
+            "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        },
+    )
+
+
+def _joined(names: Sequence[str]) -> str:
+    return "\n".join((_HERE / name).read_text(encoding="utf-8") for name in names)

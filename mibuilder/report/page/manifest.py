@@ -1,0 +1,82 @@
+"""As much of the manifest as a page can hold, and an exact account of the rest."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.report.page.packing import Column, pack
+from mibuilder.report.page.scanning import scan
+from mibuilder.store.record import BuildRecord
+
+MOST_ROWS = 200_000
+MOST_BYTES = 8_000_000
+_KIND = ("level", "action", "step", "reason")
+_TEXTS = (*_KIND, "source", "subject", "session", "run", "recording", "id", "item", "detail")
+_NUMBERS = ("score", "threshold")
+_COARSE = ("subject", "session", "recording")
+
+
+class Kind(NamedTuple):
+    """The rows of one level, action, step and reason. The page has the first `shown`."""
+
+    level: str
+    action: str
+    step: str
+    reason: str
+    total: int
+    shown: int
+
+
+class Excerpt(NamedTuple):
+    kinds: list[Kind]
+    packed: str
+
+
+def excerpt(folder: Path, record: BuildRecord) -> Excerpt:
+    file, room = record.table("manifest"), MOST_ROWS
+    while True:
+        kinds = _allot(record, room)
+        packed = pack(_read(folder / file, kinds), kinds=[k._asdict() for k in kinds], file=file)
+        if len(packed) <= MOST_BYTES or not room:
+            return Excerpt(kinds, packed)
+        room = sum(kind.shown for kind in kinds) // 2
+
+
+def _allot(record: BuildRecord, room: int) -> list[Kind]:
+    """Cut the commonest kinds first. Whole recordings and subjects may take three quarters."""
+    outcomes = record.counts.decisions
+    coarse = [one.count for one in outcomes if one.level in _COARSE]
+    fine = [one.count for one in outcomes if one.level not in _COARSE]
+    coarse_cap = _cap(coarse, max(room * 3 // 4, room - sum(fine)))
+    fine_cap = _cap(fine, room - sum(min(count, coarse_cap) for count in coarse))
+    return [
+        Kind(
+            *(one.level, one.action, one.step, one.reason, one.count),
+            shown=min(one.count, coarse_cap if one.level in _COARSE else fine_cap),
+        )
+        for one in outcomes
+    ]
+
+
+def _cap(counts: Sequence[int], room: int) -> int:
+    """Return the most rows that each kind may have, if together they are to fit."""
+    return bisect_right(range(room + 1), room, key=lambda c: sum(min(n, c) for n in counts)) - 1
+
+
+def _read(path: Path, kinds: Sequence[Kind]) -> list[Column]:
+    wanted: dict[tuple[str, ...], int] = {kind[:4]: kind.shown for kind in kinds}
+    texts, numbers = [Column(n) for n in _TEXTS], [Column(n, "number") for n in _NUMBERS]
+    for group in scan(path):
+        chosen = np.zeros(group.size, dtype=bool)
+        for kind, own in group.split(_KIND):
+            chosen[own[: wanted[kind]]] = True
+            wanted[kind] = max(0, wanted[kind] - len(own))
+        if len(rows := np.flatnonzero(chosen)):
+            for column in texts:
+                column.extend(group.text(column.name).at(rows))
+            for column in numbers:
+                column.extend(group.numbers(column.name)[rows].tolist())
+    return [*texts, *numbers]

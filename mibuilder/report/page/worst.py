@@ -1,0 +1,164 @@
+"""Choosing the worst stored trials or windows, and reading those alone."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from mibuilder.core.arrays import Indices, Samples
+from mibuilder.core.errors import BuildError
+from mibuilder.report.page.scanning import Group, number_columns, scan, values_of
+from mibuilder.report.wording import counted
+from mibuilder.store.record import BuildRecord
+from mibuilder.store.writing import file_stem
+
+DRAWN = 12
+MOST_SAMPLED_BYTES = 64_000_000
+_OF_CLEANING = {
+    "amplitude_ratio": "the worst channel's range over its typical one",
+    "peak_to_peak": "the largest range of a channel",
+    "thv": "the share of moments at which the channels differ widely, before cleaning",
+    "oha": "the share of large samples, before cleaning",
+    "chv": "the share of channels that vary widely, before cleaning",
+    "bad_ratio": "the share of bad channels",
+    "components_removed": "the number of components that ICA removed",
+}
+_FACTS = ("id", "subject", "split", "label_name", "status", "reason")
+
+
+class Entry(NamedTuple):
+    """A row of `trials`."""
+
+    id: str
+    subject: str
+    split: str
+    label: str
+    status: str
+    reason: str
+    score: float
+
+
+class Stored(NamedTuple):
+    entry: Entry
+    signal: Samples
+    """(channels, samples)"""
+    measured: list[bool]
+
+
+class Worst(NamedTuple):
+    rows: list[Stored]
+    score: str
+    how: str
+
+
+class _Ranking(NamedTuple):
+    score: str
+    direction: str
+    meaning: str
+
+
+def worst_rows(folder: Path, record: BuildRecord) -> Worst:
+    trials = folder / record.table("trials")
+    scores = set(number_columns(trials)) - set(record.columns)
+    for ranking in (ranking for ranking in _rankings(record) if ranking.score in scores):
+        entries, among = _ranked(trials, ranking)
+        if entries:
+            how = (
+                f"The {len(entries)} with the {ranking.direction} {ranking.score} "
+                f"({ranking.meaning}), of the {counted(among, record.kind)} that are stored and "
+                "have this score."
+            )
+            return Worst([_read(folder, record, entry) for entry in entries], ranking.score, how)
+    entries, how = _largest(folder, record)
+    return Worst([_read(folder, record, entry) for entry in entries], "range", how)
+
+
+def _rankings(record: BuildRecord) -> Iterator[_Ranking]:
+    for step in reversed(record.recipe["curation"]):
+        if (prune := step.get("prune")) and prune["score"] != "random":
+            meaning = "by which prune ranks the training trials"
+            yield _Ranking(prune["score"], prune["direction"], meaning)
+    for score, meaning in _OF_CLEANING.items():
+        yield _Ranking(score, "highest", meaning)
+
+
+def _ranked(trials: Path, ranking: _Ranking) -> tuple[list[Entry], int]:
+    """Return the worst and how many were ranked; none if the score tells no two apart."""
+    sign = -1 if ranking.direction == "highest" else 1
+    worst: list[Entry] = []
+    among, extremes = 0, set()
+    for group in scan(trials):
+        scores = group.numbers(ranking.score)
+        rows = np.flatnonzero(~np.isnan(scores) & ~group.text("status").among("dropped"))
+        if len(rows):
+            among += len(rows)
+            extremes |= {scores[rows].min(), scores[rows].max()}
+            own = rows[np.argsort(sign * scores[rows], kind="stable")[:DRAWN]]
+            both = [*worst, *_entries(group, own, scores[own].tolist())]
+            worst = heapq.nsmallest(DRAWN, both, key=lambda entry: sign * entry.score)
+    return worst if len(extremes) > 1 else [], among
+
+
+def _entries(group: Group, rows: Indices, scores: Sequence[float]) -> list[Entry]:
+    columns = [group.text(name).at(rows) for name in _FACTS]
+    return [Entry(*row) for row in zip(*columns, scores, strict=True)]
+
+
+def _largest(folder: Path, record: BuildRecord) -> tuple[list[Entry], str]:
+    """Rank by range: all rows of a small dataset, and the first of some files of a large one."""
+    files = [name for names in record.configs["unpruned"].values() for name in names]
+    stored = record.counts.kept + record.counts.excluded
+    room = max(DRAWN, MOST_SAMPLED_BYTES // (4 * len(record.channels) * record.samples))
+    if stored > room:
+        spread = np.linspace(0, len(files) - 1, min(len(files), DRAWN)).round().astype(int)
+        files, room = [files[i] for i in spread], room // len(spread)
+    ranges = dict(pair for name in files for pair in _ranges(folder / name, record, room))
+    wanted = heapq.nlargest(DRAWN, ranges, key=ranges.__getitem__)
+    entries = []
+    for group in scan(folder / record.table("trials")):
+        rows = np.flatnonzero(group.text("id").among(*wanted))
+        if len(rows):
+            entries += _entries(group, rows, [ranges[id] for id in group.text("id").at(rows)])
+    among = (
+        f"all {counted(stored, record.kind)} that are stored"
+        if len(ranges) == stored
+        else f"a sample: {len(ranges):,} of the {counted(stored, record.kind)} that are stored, "
+        f"from the start of {counted(len(files), 'file')} spread over the dataset"
+    )
+    how = (
+        f"No step ranked the {record.kind}, so these are the {len(entries)} with the largest "
+        f"range in any channel, of {among}."
+    )
+    return sorted(entries, key=lambda entry: -entry.score), how
+
+
+def _ranges(path: Path, record: BuildRecord, most: int) -> Iterator[tuple[str, float]]:
+    for index, group in enumerate(scan(path)):
+        ids = group.text("id").at(np.arange(min(most, group.size)))
+        signals, _ = _signals(path, index, record)
+        yield from zip(ids, np.ptp(signals[:most], axis=-1).max(axis=-1).tolist(), strict=True)
+        if not (most := most - len(ids)):
+            return
+
+
+def _read(folder: Path, record: BuildRecord, entry: Entry) -> Stored:
+    stem = f"/{file_stem(entry.subject)}-"
+    for name in (name for name in record.configs["unpruned"][entry.split] if stem in name):
+        for index, group in enumerate(scan(folder / name)):
+            for row in np.flatnonzero(group.text("id").among(entry.id)):
+                signals, measured = _signals(folder / name, index, record)
+                return Stored(entry, signals[row].copy(), measured[row])
+    raise BuildError(f"{entry.id} is listed as {entry.status}, but not stored. Please report this.")
+
+
+def _signals(path: Path, group: int, record: BuildRecord) -> tuple[Samples, list[list[bool]]]:
+    """Return a row group's (rows, channels, samples) signals, and which channels are measured."""
+    with pq.ParquetFile(path) as file:
+        table = file.read_row_group(group, ["eeg", "measured"], use_threads=False)
+    lists = [getattr(chunk, "storage", chunk) for chunk in table["eeg"].chunks]
+    values = np.concatenate([values_of(one.values.values, np.float32) for one in lists])
+    shape = len(table), len(record.channels), record.samples
+    return values.reshape(shape), table["measured"].to_pylist()
