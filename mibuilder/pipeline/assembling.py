@@ -16,7 +16,7 @@ from mibuilder.pipeline.planning import Plan, probe_rates
 from mibuilder.pipeline.progress import Progress, counter
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
-from mibuilder.report.card import credit
+from mibuilder.report.credits import credit
 from mibuilder.report.pages import Evidence, write_pages
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import BuildRecord, write_record

@@ -77,6 +77,8 @@ class SourceCredit(_Part):
     homepage: str
     caveats: list[str]
     simulated: bool
+    mended: list[str] = []
+    verified: str = ""
 
 
 class BuildRecord(_Part):
