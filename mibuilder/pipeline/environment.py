@@ -26,6 +26,7 @@ _NUMERICAL = (
     "pyprep",
 )
 _CODE = "code"
+_CODE_FILES = (".py", ".j2", ".css", ".js")
 CLEANING_CODE = ("core", "dsp", "sources", "steps", "pipeline", "store")
 
 
@@ -76,6 +77,7 @@ def fingerprint(packages: tuple[str, ...] = ("",)) -> str:
     """Hash the libraries' versions and our own code, which changes more often than its version."""
     digest = hashlib.sha256(repr(package_versions()).encode())
     for package in packages:
-        for name in sorted(path.as_posix() for path in (PACKAGE / package).rglob("*.py")):
+        files = (path for path in (PACKAGE / package).rglob("*") if path.suffix in _CODE_FILES)
+        for name in sorted(path.as_posix() for path in files):
             digest.update((PACKAGE / name).read_bytes())
     return digest.hexdigest()
