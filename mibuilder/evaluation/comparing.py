@@ -13,13 +13,13 @@ from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.planning import Plan
 from mibuilder.pipeline.progress import counter
 
-_FEWEST_PEOPLE = 3
+FEWEST_PEOPLE = 3
 
 
 def require_people(count: int, which: str) -> None:
-    if count < _FEWEST_PEOPLE:
+    if count < FEWEST_PEOPLE:
         raise InputError(
-            f"Evaluating needs {_FEWEST_PEOPLE} training subjects{which}, and there are {count}. "
+            f"Evaluating needs {FEWEST_PEOPLE} training subjects{which}, and there are {count}. "
             "Choose more with --subjects, or let all of them take part with --set splits=none."
         )
 
