@@ -10,7 +10,7 @@ import numpy as np
 
 from mibuilder.core.arrays import Matrix
 
-HERTZ = np.arange(1.0, 126)
+HERTZ = np.arange(2.0, 126)  # removing the mean of a one-second segment distorts 1 Hz
 SITES = ("C3", "C4")
 BAND = 8.0, 30.0
 FRAME_SECONDS = 0.5
@@ -34,6 +34,11 @@ class Mean:
         self.total, self.count = self.total + np.where(known, curve, 0), self.count + known
         self.curves += 1
 
+    @classmethod
+    def of(cls, curves: Matrix) -> Self:
+        known = np.isfinite(curves)
+        return cls(np.where(known, curves, 0).sum(axis=0), known.sum(0, dtype=float), len(curves))
+
     def merge(self, other: "Mean") -> None:
         self.total, self.count = self.total + other.total, self.count + other.count
         self.curves += other.curves
@@ -55,7 +60,7 @@ class Overview:
     against_baseline: dict[str, Mean] = field(default_factory=dict)
     """For each class, the (SITES, TIMES) band power over that before the cue."""
     against_mean: dict[str, Mean] = field(default_factory=dict)
-    """The same over the recording's mean, which needs no signal before the cue."""
+    """From the cue on, the same over the recording's mean, which needs no baseline."""
     electrodes: tuple[Counter[str], ...] = field(default_factory=lambda: (Counter(), Counter()))
     """How many trials each electrode stood for each of the sites in."""
     laplacians: int = 0

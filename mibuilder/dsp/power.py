@@ -17,9 +17,7 @@ def density(signal: Samples, rate: float, hertz: Matrix) -> Matrix:
     size = min(second, signal.shape[-1])
     segments = sliding_window_view(signal.astype(float), size, axis=-1)[:, :: size - size // 2]
     taper = _hann(size)
-    # The plain mean, unlike this weighted one, would leak a band-passed signal into 1 Hz.
-    offsets = segments @ (taper / taper.sum())
-    spectra = np.fft.rfft((segments - offsets[..., None]) * taper, second)
+    spectra = np.fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * taper, second)
     power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1)) * 2 / (rate * taper @ taper)
     held = (second + 1) // 2
     return np.asarray(np.interp(hertz, np.arange(held) * rate / second, power[:held], right=np.nan))

@@ -12,7 +12,7 @@ import numpy as np
 from mibuilder.core.arrays import Samples
 from mibuilder.core.labels import MOVEMENTS
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.overview import HERTZ, Overview
+from mibuilder.core.overview import HERTZ, Mean, Overview
 from mibuilder.core.records import Origin, Recording, Row, Trials
 from mibuilder.dsp.power import density
 from mibuilder.pipeline.sensorimotor import Rhythms
@@ -21,7 +21,7 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.steps.trials import CutTrials
 
 _STRETCHES = 3
-_STRETCH_SECONDS = 4.0
+_STRETCH_SECONDS = 2.0
 _CHANNELS = 8
 
 
@@ -72,8 +72,7 @@ class Sampler:
         for trials in stream:
             overview.positions = overview.positions or trials.positions.round(4).tolist()
             yield trials  # first, since a row of another shape is refused further on
-            for measured in trials.measured:
-                overview.measured.add(measured.astype(float))
+            overview.measured.merge(Mean.of(trials.measured.astype(float)))
 
     def _release(self, before: Origin | None = None) -> None:
         """Finish the recordings that were read earlier, since rows keep their order."""

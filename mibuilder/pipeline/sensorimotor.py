@@ -64,7 +64,7 @@ class Rhythms:
         signal, lacking = stretch(raw, row.onset, row.onset + _BEGINS[0], row.onset + _ENDS[-1])
         firsts = np.round((_BEGINS - _BEGINS[0]) * raw.rate).astype(np.intp) - lacking
         frames = frames & (firsts >= 0) & (firsts + self._size <= signal.shape[1])
-        if frames[~BEFORE_CUE].any():
+        if frames[_BEGINS >= 0].any():
             self._excerpts[row.id] = _Excerpt(signal[picks], frames, firsts[frames])
 
     def measure(self, trials: Trials) -> None:
@@ -86,7 +86,7 @@ class Rhythms:
 
     def _derive(self, stored: Sequence[str], bad: frozenset[str]) -> _Derivation | None:
         some = evenly(list(self._excerpts.values()), 3)
-        sizes = np.median([np.diff(excerpt.signal).std(axis=1) for excerpt in some], axis=0)
+        sizes = np.sort([np.abs(np.diff(e.signal)).mean(axis=1) for e in some], 0)[len(some) // 2]
         good = (sizes > 0) & [name not in bad for name in self._names]
         may_stand = good & [name in stored for name in self._names]
         weights, electrodes, laplacians = np.zeros(self._nearness.shape), [], 0
@@ -108,12 +108,18 @@ class Rhythms:
     def add_to(self, overview: Overview) -> None:
         if not self._courses:
             return
-        level = np.nanmean([course for _, course, _ in self._courses], axis=(0, 2))[:, None]
-        for label, course, derivation in self._courses:
-            overview.against_mean.setdefault(label, Mean()).add(course - level)
-            if (baseline := BEFORE_CUE & np.isfinite(course[0])).any():
-                change = course - course[:, baseline].mean(axis=1, keepdims=True)
-                overview.against_baseline.setdefault(label, Mean()).add(change)
+        labels = np.array([label for label, _, _ in self._courses])
+        courses = np.array([course for _, course, _ in self._courses])
+        after = np.where(_BEGINS >= 0, courses, np.nan)
+        after -= np.nanmean(after, axis=(0, 2), keepdims=True)
+        changes = courses - Mean.of(np.moveaxis(courses[..., BEFORE_CUE], -1, 0)).value[..., None]
+        has_baseline = np.isfinite(changes).any(axis=(1, 2))
+        for label in dict.fromkeys(labels.tolist()):
+            own = labels == label
+            overview.against_mean.setdefault(label, Mean()).merge(Mean.of(after[own]))
+            based = Mean.of(changes[own & has_baseline])
+            overview.against_baseline.setdefault(label, Mean()).merge(based)
+        for _, _, derivation in self._courses:
             for counter, name in zip(overview.electrodes, derivation.electrodes, strict=True):
                 counter[name] += 1
             overview.laplacians += derivation.laplacians

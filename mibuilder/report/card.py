@@ -101,7 +101,7 @@ def _glance(record: BuildRecord) -> Iterator[str]:
     pool = f"{len(sources)} sources, listed below"
     yield marked_table(
         [
-            ["At a glance", ""],
+            ["", "At a glance"],
             ["Source", f"{sources[0]}. {summaries[0]}" if len(sources) == 1 else pool],
             ["Classes", classes or "none; the windows are unlabelled"],
             ["Cleaning", steps("cleaning")],

@@ -116,10 +116,14 @@ def _index(organisation: str, sources: Mapping[str, Facts], address: str) -> Ite
             "python",
         )
     header = ["Source", "What it is", "Subjects", "Classes", "Licence", "Release"]
-    for activity in sorted({facts.activity for facts in sources.values()}, key=_imagery_first):
-        yield f"## {activity.capitalize()}"
-        own = {name: facts for name, facts in sources.items() if facts.activity == activity}
-        yield marked_table([header, *(_row(name, facts, address) for name, facts in own.items())])
+    groups: dict[str, list[list[str]]] = {"Motor imagery": [], "Other tasks": []}
+    for name, facts in sources.items():
+        group = "Motor imagery" if facts.activity.startswith("motor imagery") else "Other tasks"
+        groups[group].append(_row(name, facts, address))
+    for heading, rows in groups.items():
+        if rows:
+            yield f"## {heading}"
+            yield marked_table([header, *rows])
     yield "## Signal-free releases"
     yield (
         "Where a licence forbids sharing cleaned signals, or is unknown, the release holds the "
@@ -132,10 +136,6 @@ def _index(organisation: str, sources: Mapping[str, Facts], address: str) -> Ite
         f"Tested on real files: {text(', '.join(tested)) or 'none'}. Each card says how its source "
         "was tested, and lists its known faults. No licence was checked at its host."
     )
-
-
-def _imagery_first(activity: str) -> tuple[bool, bool, str]:
-    return not activity.startswith("motor"), "movement" not in activity, activity
 
 
 def _row(name: str, facts: Facts, address: str) -> list[str]:

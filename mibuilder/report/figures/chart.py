@@ -152,11 +152,11 @@ class Axes(NamedTuple):
             left, middle = MARGIN + 6, (y.start + y.end) / 2
             chart.text(left, middle, title, "middle", transform=f"rotate(-90 {left} {middle:g})")
 
-    def curve(self, xs: Matrix, ys: Matrix, colour: str) -> None:
+    def curve(self, xs: Matrix, ys: Matrix, colour: str, width: float = 2.2) -> None:
         """Draw a line, with a gap wherever it is NaN."""
         for first, stop in true_runs(np.isfinite(ys)).tolist():
             points = self._points(xs[first:stop], ys[first:stop])
-            self.chart.line(*points, colour=colour, stroke_width=2.2, stroke_linejoin="round")
+            self.chart.line(*points, colour=colour, stroke_width=width, stroke_linejoin="round")
 
     def band(self, xs: Matrix, lows: Matrix, highs: Matrix, colour: str) -> None:
         for first, stop in true_runs(np.isfinite(lows + highs)).tolist():

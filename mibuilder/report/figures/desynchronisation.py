@@ -96,7 +96,7 @@ def _caption(pool: Pool, shown: Mapping[str, Spread], baseline: bool) -> str:
     else:
         sentences.append(
             "Too few trials have unbroken, task-free signal before the cue, so there is no "
-            "baseline. Zero is each recording's mean over all classes and times: the curves show "
+            "baseline. Zero is each recording's mean after the cue, over all classes: curves show "
             "how classes and moments differ, and not a fall from rest."
         )
     bands = people[-1] > 1 and len(shown) <= _MOST_BANDS
@@ -117,11 +117,11 @@ def _laterality(left: Spread, right: Spread) -> str:
     if not (known := np.isfinite(differences[0])).any():
         return ""
     times, percent = TIMES[_TASK][known], 100 * (10 ** differences[:, known].mean(axis=1) - 1)
-    over_left, over_right = (f"{abs(p):.0f} % {'less' if p < 0 else 'more'}" for p in percent)
+    first, second = (f"{abs(p):.0f} % {'lower' if p < 0 else 'higher'}" for p in percent)
     return (
-        f"From {times[0] - FRAME_SECONDS / 2:g} to {times[-1] + FRAME_SECONDS / 2:g} s the right "
-        f"hand leaves {over_left} power than the left hand over the left hemisphere, and "
-        f"{over_right} over the right; physiology expects less, and more."
+        f"From {times[0] - FRAME_SECONDS / 2:g} to {times[-1] + FRAME_SECONDS / 2:g} s, the right "
+        f"hand's curve is {first} than the left hand's over the left hemisphere, and {second} over "
+        "the right. Each hand is expected to be the lower one on its opposite side."
     )
 
 

@@ -90,13 +90,26 @@ def _electrodes(
     inside = radius >= 12 and all(width_of(name, 8) <= 2 * radius for name in names)
     for (x, y), style in zip(pixels.tolist(), styles, strict=True):
         drawing.mark("circle", cx=x, cy=y, r=radius if inside else 5, **style)
+    if not inside:
+        _names_below(drawing, names, pixels, styles)
+        return
     for name, (x, y), style in zip(names, pixels.tolist(), styles, strict=True):
-        if inside:
-            ink, size = "#ffffff" if style is _ALWAYS else chart.INK, min(11.0, 0.75 * radius)
-            size = min(size, 2 * radius / width_of(name, 1))
-            drawing.text(x, y, name, "middle", fill=ink, font_size=size)
-        else:
-            drawing.text(x, y + 10, fitted(name, 44, 7), "middle", font_size=7)
+        ink = "#ffffff" if style is _ALWAYS else chart.INK
+        size = min(11.0, 0.75 * radius, 2 * radius / width_of(name, 1))
+        drawing.text(x, y, name, "middle", fill=ink, font_size=size)
+
+
+def _names_below(
+    drawing: Chart, names: list[str], pixels: Matrix, styles: list[dict[str, object]]
+) -> None:
+    """Name the electrodes of a dense cap where there is room, the unmeasured ones first."""
+    taken = [(x, y, 10.0) for x, y in pixels.tolist()]
+    for i in sorted(range(len(names)), key=lambda i: (styles[i] is _ALWAYS, len(names[i]))):
+        name, (x, y) = fitted(names[i], 48, 8), (pixels[i] + (0, 10)).tolist()
+        width = width_of(name, 8)
+        if all(abs(y - b) > 8 or abs(x - a) > (width + other) / 2 for a, b, other in taken):
+            taken.append((x, y, width))
+            drawing.text(x, y, name, "middle", font_size=8)
 
 
 def _ranking(drawing: Chart, partly: list[tuple[int, str]], rows: int) -> None:

@@ -12,7 +12,7 @@ from mibuilder.report.figures.pooling import Pool
 from mibuilder.report.wording import counted
 from mibuilder.store.record import BuildRecord
 
-_CURVES = ("as read", chart.VERMILION), ("cleaned", chart.BLUE)
+_CURVES = ("as read", chart.GREY), ("cleaned", chart.BLUE)
 _RESCALING = ("align", "standardise")
 
 
@@ -36,8 +36,9 @@ def draw_spectra(record: BuildRecord, pool: Pool) -> Figure | None:
     axes.across(ticks(0, highest, 13), "Frequency (Hz)")
     for (_, colour), mean, width in zip(_CURVES, decibels, deviation, strict=True):
         axes.band(HERTZ, mean - width, mean + width, colour)
-    for (_, colour), mean in zip(_CURVES, decibels, strict=True):
-        axes.curve(HERTZ, mean, colour)
+    # The lower line is wider, so that it shows where the cleaning changes nothing.
+    for (_, colour), mean, stroke in zip(_CURVES, decibels, (4.0, 2.0), strict=True):
+        axes.curve(HERTZ, mean, colour, stroke)
     return drawing.figure("spectra", _caption(record, pool))
 
 
@@ -45,7 +46,7 @@ def _caption(record: BuildRecord, pool: Pool) -> str:
     subjects, rows = pool.spectra.subjects, pool.spectra.rows
     caption = (
         f"Welch spectra of the same {counted(rows.curves, f'sampled {record.kind}')} before and "
-        "after cleaning, over at most four seconds and eight measured channels each. "
+        "after cleaning, over at most two seconds and eight measured channels each. "
     )
     if subjects.curves > 1:
         caption += (
