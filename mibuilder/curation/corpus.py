@@ -55,6 +55,12 @@ class CurationLog(DecisionLog):
                 level, origin, "excluded", reason, detail, id=id, score=score, threshold=threshold
             )
 
+    def adopt(self, decision: Decision) -> None:
+        """Take over a decision that was made in another build."""
+        self.decisions.append(decision)
+        if decision.action == "excluded":
+            self._exclusions[decision.id or decision.origin] = decision
+
     def excludes(self, origin: Origin) -> bool:
         """Tell whether a subject, session or recording is excluded as a whole."""
         keys = (origin, origin.of_session(), origin.of_subject())

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mibuilder.core.cleaned import CleanedUnit
 from mibuilder.core.records import Shape
+from mibuilder.curation.corpus import CurationLog
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.environment import package_versions, plug_ins
 from mibuilder.pipeline.inputs import Inputs, in_threads
 from mibuilder.pipeline.job import Job
-from mibuilder.pipeline.outcomes import refuse_broken, refuse_empty
+from mibuilder.pipeline.outcomes import refuse_empty, refuse_imperfect
 from mibuilder.pipeline.planning import Plan, probe_rates
 from mibuilder.pipeline.progress import Progress, counter
 from mibuilder.pipeline.unit import Unit
@@ -19,8 +21,11 @@ from mibuilder.pipeline.workers import Runner
 from mibuilder.report.credits import credit
 from mibuilder.report.pages import Evidence, write_pages
 from mibuilder.store.folder import replacing
-from mibuilder.store.record import BuildRecord, write_record
+from mibuilder.store.record import BuildRecord, Provenance, write_record
 from mibuilder.store.writing import Contents, Written, write_tables
+
+if TYPE_CHECKING:
+    from mibuilder.pipeline.replaying import Replaying
 
 
 def clean_units(
@@ -65,17 +70,22 @@ def write_dataset(
     cache: Cache,
     progress: Progress | None,
     evidence: Evidence | None = None,
+    replaying: "Replaying | None" = None,
 ) -> BuildRecord:
     shapes = [unit.shape for unit in units if unit.shape]
     for shape in shapes:
         shapes[0].require_same(shape)
-    log = curate(plan.curation, units, plan.splits, cache, progress)
+    if replaying:
+        log = replaying.log(units)
+    else:
+        log = curate(plan.curation, units, plan.splits, cache, progress)
+    planned = [*plan.decisions, *inputs.decisions]
     contents = Contents(
         units=units,
         splits=plan.splits,
         classes=plan.classes,
         columns=list(plan.recipe.columns),
-        decisions=[*plan.decisions, *inputs.decisions, *log.decisions],
+        decisions=[*planned, *log.decisions],
         exclusion=log.exclusion,
         trial_scores=log.scores,
         subject_scores=log.subject_scores,
@@ -84,9 +94,12 @@ def write_dataset(
     with replacing(out) as folder:
         written = write_tables(folder, contents)
         refuse_empty(written.counts)
-        if strict:
-            refuse_broken(written.counts)
         record = _record(plan, inputs, shapes[0], written, key)
+        record.provenance = _provenance(plan, len(planned), log)
+        if replaying:
+            replaying.sign(record)
+        if strict:
+            refuse_imperfect(record)
         write_pages(folder, record, units, evidence, plan.with_report)
         write_record(folder, record)
     return record
@@ -119,4 +132,19 @@ def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str
         configs=written.configs,
         inputs=files,
         outputs=written.hashes,
+    )
+
+
+def _provenance(plan: Plan, planning_rows: int, log: CurationLog) -> Provenance:
+    entries: dict[str, dict[str, list[list[str]]]] = {}
+    for unit in plan.units:
+        for entry in unit.entries:
+            source, subject, *_ = unit.source.origin(entry)
+            entries.setdefault(source, {}).setdefault(subject, []).append(list(entry.files))
+    return Provenance(
+        entries=entries,
+        planning_rows=planning_rows,
+        curation_rows=len(log.decisions),
+        trial_scores=sorted(log.scores),
+        subject_scores=sorted(log.subject_scores),
     )

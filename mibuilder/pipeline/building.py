@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
@@ -16,7 +17,7 @@ from mibuilder.pipeline.environment import CLEANING_CODE, fingerprint, plug_ins
 from mibuilder.pipeline.estimating import Estimate, estimate
 from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import Inputs, download_inputs, gather_inputs
-from mibuilder.pipeline.outcomes import refuse_broken
+from mibuilder.pipeline.outcomes import refuse_imperfect
 from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
 from mibuilder.pipeline.progress import Progress
 from mibuilder.recipe.loading import load_recipe
@@ -25,6 +26,7 @@ from mibuilder.report.summary import Summary
 from mibuilder.store.folder import current_record, files_in, recover, require_replaceable
 
 if TYPE_CHECKING:
+    from mibuilder.pipeline.replay_request import Request
     from mibuilder.pipeline.workers import Runner
 
 ORGANISATION = "clean-mi"
@@ -90,7 +92,9 @@ def build(
         scheduler: A Dask scheduler's address. Its workers clean, in place of local processes.
         cache: Where cleaned units and downloads are kept.
         report: False leaves out whatever serves only the report.
-        strict: Fail on a broken recording instead of dropping it.
+        strict: Fail on a broken recording instead of dropping it; in a replay, on a mismatch.
+        replay: A release whose curation and splits to apply: a folder, or `ORG/NAME[@revision]`.
+            Give it as `recipe` too, to use its recipe. The summary's `replay` has the verdict.
         dry_run: Return an estimate of the files, download and disk, and write nothing.
         progress: Called with a stage's name, the items done and their total.
 
@@ -100,22 +104,31 @@ def build(
     """
     check_workers(workers, scheduler)
     with explaining_system_faults("dataset", "build"):
-        loaded = chosen_recipe(recipe, set, data, subjects, labels)
+        chosen = partial(chosen_recipe, changes=set, data=data, subjects=subjects, labels=labels)
+        if replay is None:
+            loaded, request = chosen(recipe), None
+        else:
+            from mibuilder.pipeline.replay_request import replay_request
+
+            request = replay_request(recipe, replay, chosen, partial(dataset_folder, out=out))
+            loaded = request.to_plan
         folder = dataset_folder(loaded, out)
         store = Cache.at(cache)
         plan = replace(make_plan(loaded, store.downloads), with_report=report)
         check_places(folder, store)
         if dry_run:
-            return estimate(replace(plan, units=probe_rates(plan.units)), folder)
-        return _run(plan, folder, store, workers, scheduler, strict, progress)
+            expected = estimate(replace(plan, units=probe_rates(plan.units)), folder)
+            return replace(expected, release=request.release.title) if request else expected
+        return _run(plan, folder, store, workers, scheduler, strict, progress, request)
 
 
 def chosen_recipe(
-    recipe: PathLike,
+    recipe: PathLike | Mapping[str, object],
     changes: Mapping[str, object] | Sequence[str],
     data: PathLike | None,
     subjects: str | int | Iterable[str | int] | None,
     labels: str | Iterable[str] | None,
+    curates: bool = True,
 ) -> Recipe:
     return load_recipe(
         recipe,
@@ -123,6 +136,7 @@ def chosen_recipe(
         data=None if data is None else Path(data),
         subjects=_commas(subjects),
         labels=_commas(labels),
+        curates=curates,
     )
 
 
@@ -197,15 +211,21 @@ def _run(
     scheduler: str | None,
     strict: bool,
     progress: Progress | None,
+    request: "Request | None",
 ) -> Summary:
     recover(out)
     plan = beside(download_inputs(plan, cache, progress), out)
     inputs = gather_inputs(plan, cache, progress)
+    replaying = request.matched(plan, inputs, strict) if request else None
+    if replaying:
+        plan, inputs = replaying.narrowed(plan, inputs)
     keys = unit_keys(plan, inputs)
     key = build_key(plan, keys)
+    if replaying:
+        key = sha256_of_json([key, replaying.identity])
     if record := current_record(out, key, cache.file_hash):
         if strict:
-            refuse_broken(record.counts)
+            refuse_imperfect(record)
         return Summary.of(out, record)
 
     # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
@@ -213,7 +233,7 @@ def _run(
 
     runner = runner_for(plan, cache, workers, scheduler, progress)
     units, cleaned = clean_units(plan, keys, inputs, cache, runner, progress)
-    record = write_dataset(plan, units, inputs, out, key, strict, cache, progress)
+    record = write_dataset(plan, units, inputs, out, key, strict, cache, progress, None, replaying)
     # So that an unchanged rebuild need not read the corpus. `verify` always does.
     for names in record.configs["unpruned"].values():
         for name in names:

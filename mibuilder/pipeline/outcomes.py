@@ -1,8 +1,9 @@
 """The results that make a build fail although all of its work was done."""
 
 from mibuilder.core.errors import InputError
+from mibuilder.report.replays import refuse_mismatch
 from mibuilder.report.wording import counted
-from mibuilder.store.record import Counts, Outcome
+from mibuilder.store.record import BuildRecord, Counts, Outcome
 
 NO_CHOSEN_CUES = "no_chosen_cues"
 
@@ -12,6 +13,11 @@ def refuse_empty(counts: Counts) -> None:
         return
     if counts.excluded:
         loss = next(loss for loss in counts.losses if loss.status == "excluded")
+        if loss.reason == "differs_from_release":
+            raise InputError(
+                "Nothing is kept: the release excludes what is not different in your copy. Check "
+                "--data, and that your copy is the same version of the data."
+            )
         raise InputError(
             f"Nothing is kept: curation's `{loss.step}` excludes {counted(loss.count, 'row')} "
             f"({loss.reason}). Loosen that step, or build with --set curation=none."
@@ -23,6 +29,14 @@ def refuse_empty(counts: Counts) -> None:
         f"Nothing is kept. The commonest reason is {worst.reason}, for {worst.count:,} of "
         f"{counted(counts.recordings.found, 'recording')}. {worst.where}: {worst.detail}."
     )
+
+
+def refuse_imperfect(record: BuildRecord) -> None:
+    """For `--strict`. A replay that matches has no broken recording but the publisher's own."""
+    if record.replay:
+        refuse_mismatch(record.replay)
+    else:
+        refuse_broken(record.counts)
 
 
 def refuse_broken(counts: Counts) -> None:

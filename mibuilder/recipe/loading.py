@@ -28,21 +28,30 @@ _SECTIONS = ("source", "sources", *_STAGES, "splits")
 
 
 def load_recipe(
-    recipe: str | os.PathLike[str],
+    recipe: str | os.PathLike[str] | Mapping[str, Any],
     *,
     overrides: Sequence[str] = (),
     data: Path | None = None,
     subjects: str | None = None,
     labels: str | None = None,
+    curates: bool = True,
 ) -> Recipe:
-    path, shown = _locate(os.fspath(recipe))
-    return _recipe(read_yaml(path, shown), path.parent, overrides, data, subjects, labels)
+    """Read a recipe, or take a resolved one. Unless it `curates`, its curation need not run."""
+    if isinstance(recipe, Mapping):
+        root, folder = _parsed(recipe, "the release's recipe"), Path()
+    else:
+        path, shown = _locate(os.fspath(recipe))
+        root, folder = read_yaml(path, shown), path.parent
+    return _recipe(root, folder, overrides, data, subjects, labels, curates)
 
 
 def stored_recipe(resolved: Mapping[str, Any], shown: str) -> Recipe:
     """Return the recipe that a dataset or a checkpoint holds."""
-    root = parse_yaml(yaml.safe_dump(resolved, sort_keys=False), shown, with_lines=False)
-    return _recipe(root, Path(), (), None, None, None)
+    return _recipe(_parsed(resolved, shown), Path(), (), None, None, None, curates=False)
+
+
+def _parsed(resolved: Mapping[str, Any], shown: str) -> Node:
+    return parse_yaml(yaml.safe_dump(resolved, sort_keys=False), shown, with_lines=False)
 
 
 def _recipe(
@@ -52,6 +61,7 @@ def _recipe(
     data: Path | None,
     subjects: str | None,
     labels: str | None,
+    curates: bool,
 ) -> Recipe:
     if not isinstance(root.value, dict):
         raise root.error("a recipe needs the keys name, source and cleaning. See docs/recipes.md.")
@@ -86,7 +96,7 @@ def _recipe(
         validated(Splits, splits, "splits"),
     )
     _check_labels(loaded, header)
-    _check_steps(loaded, sections["cleaning"])
+    _check_steps(loaded if curates else replace(loaded, curation=[]), sections["cleaning"])
     return loaded
 
 

@@ -9,7 +9,8 @@ from mibuilder.core.options import PathLike
 from mibuilder.report.story import Story, story_of
 from mibuilder.report.summary import Summary
 from mibuilder.store.comparing import Difference, compare
-from mibuilder.store.record import read_record
+from mibuilder.store.record import is_release, read_record
+from mibuilder.store.release import read_release, verified_release
 from mibuilder.store.verifying import verified_record
 
 
@@ -24,7 +25,7 @@ def inspect(folder: PathLike, id: str) -> Story: ...
 def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
     """Return a dataset's summary or, given an `id`, the story of that trial or window."""
     path = Path(folder)
-    record = read_record(path)
+    record = read_release(path) if is_release(path) else read_record(path)
     if id is None:
         return Summary.of(path, record)
     for name in (record.table("trials"), record.table("manifest")):
@@ -35,7 +36,8 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
 
 def verify(folder: PathLike) -> Summary:
     """Check a dataset's hashes, schema, counts and splits. Raises InputError with its faults."""
-    return Summary.of(Path(folder), verified_record(Path(folder)))
+    path = Path(folder)
+    return Summary.of(path, verified_release(path) if is_release(path) else verified_record(path))
 
 
 def diff(first: PathLike, second: PathLike) -> Difference:

@@ -28,11 +28,13 @@ class Story:
     def __str__(self) -> str:
         trial = self.trial
         cause = f" by {trial['step']} ({trial['reason']})" if trial["reason"] else ""
+        # A release leaves out the onsets and labels of a source under an agreement.
+        when = "" if trial.get("onset") is None else f", at {trial['onset']:.3f} s"
         facts = [
-            ["recording", f"{trial['recording']}, at {trial['onset']:.3f} s"],
+            ["recording", f"{trial['recording']}{when}"],
             ["subject", f"{trial['subject']}, session {trial['session']}, run {trial['run']}"],
             ["split", trial["split"]],
-            *([["label", trial["label_name"]]] if trial["label_name"] else []),
+            *([["label", trial["label_name"]]] if trial.get("label_name") else []),
             *(
                 [name, f"{value:.4g}"]
                 for name, value in trial.items()

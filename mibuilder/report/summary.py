@@ -1,12 +1,15 @@
 """A dataset in a few lines, for the end of a build and for `inspect`."""
 
 import json
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from mibuilder.report.replays import replay_lines
 from mibuilder.report.wording import columns, counted, shape_of, split_table
-from mibuilder.store.record import BuildRecord, Outcome
+from mibuilder.store.record import BuildRecord, Outcome, Replay
+from mibuilder.store.release import ReleaseRecord
 
 
 @dataclass(frozen=True)
@@ -20,13 +23,15 @@ class Summary:
     dropped: int
     cleaned: int = 0
     """The units of work that this call cleaned, as opposed to finding them done."""
+    replay: Replay | None = field(default=None, hash=False)
+    """How the build compares with the release that it replayed, if it did."""
     _text: str = field(default="", repr=False)
 
     @classmethod
     def of(cls, path: Path, record: BuildRecord, cleaned: int = 0) -> Self:
         counts = record.counts
         numbers = counts.found, counts.kept, counts.excluded, counts.dropped
-        return cls(path, *numbers, cleaned, "\n".join(_lines(path, record)))
+        return cls(path, *numbers, cleaned, record.replay, "\n".join(_lines(path, record)))
 
     def __str__(self) -> str:
         return self._text
@@ -55,6 +60,11 @@ def _lines(path: Path, record: BuildRecord) -> list[str]:
     if not counts.splits.get("train") or not counts.splits["train"].kept:
         notes.append("No subject is left in train. Set `splits: none`, or list the held-out ones")
     lines += ["", *notes] if notes else []
+    if record.replay:
+        lines += ["", *replay_lines(record.replay)]
+    if isinstance(record, ReleaseRecord):
+        command = f"mibuilder build {shlex.quote(str(path))} --replay {shlex.quote(str(path))}"
+        return [*lines, "", f"This release holds no signals. Build them with {command} --data DIR"]
     return [*lines, "", f"Load it with load_dataset({json.dumps(str(path), ensure_ascii=False)})"]
 
 
@@ -67,7 +77,5 @@ def _is_news(outcome: Outcome) -> bool:
 def _note(outcome: Outcome) -> str:
     example = outcome.where + (f": {outcome.detail}" if outcome.detail else "")
     first = "" if outcome.count == 1 else "first "
-    return (
-        f"{counted(outcome.count, outcome.level)} {outcome.action} ({outcome.reason}), "
-        f"{first}{example}"
-    )
+    what = f"{counted(outcome.count, outcome.level)} {outcome.action} ({outcome.reason})"
+    return f"{what}, {first}{example}" if example else what

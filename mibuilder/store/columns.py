@@ -33,6 +33,7 @@ MANIFEST: Features = {
     "score": _NUMBER,
     "threshold": _NUMBER,
 }
+LOCKED_BOXES: Features = {"lock": _TEXT, "box": _TEXT}
 ALIGNMENT: Features = {**_ORIGIN, **dict.fromkeys(("matrix", "inverse"), _list(_list(_NUMBER)))}
 
 

@@ -136,6 +136,9 @@ def _without_extensions(table: pa.Table) -> pa.Table:
     return table
 
 
-def read_rows(path: Path, columns: Sequence[str] | None = None) -> Iterator[dict[str, Any]]:
+def read_rows(
+    path: Path, columns: Sequence[str] | None = None, start: int = 0
+) -> Iterator[dict[str, Any]]:
     for group in read_groups(path, columns):
-        yield from group.to_pylist()
+        yield from group.slice(min(start, len(group))).to_pylist()
+        start = max(0, start - len(group))

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
@@ -11,6 +11,7 @@ from mibuilder.core.hashing import sha256_of_json
 
 FORMAT = 1
 RECORD = "build.json"
+RELEASE = "release.json"
 CARD = "README.md"
 ALIGNMENT_FILE = "alignment.parquet"
 SPLITS = ("train", "validation", "test")
@@ -81,6 +82,37 @@ class SourceCredit(_Part):
     verified: str = ""
 
 
+class Provenance(_Part):
+    """What a replay needs in order to tell curation's work from cleaning's."""
+
+    entries: dict[str, dict[str, list[list[str]]]]
+    """The files that were read together, by source and subject."""
+    planning_rows: int
+    curation_rows: int
+    """The manifest ends with the rows of planning, and then those of curation."""
+    trial_scores: list[str]
+    subject_scores: list[str]
+
+
+class Replay(_Part):
+    """How a build compares with the release whose decisions it applied."""
+
+    release: str
+    """Its name and version."""
+    seal: str
+    is_whole: bool
+    """False if only some of its subjects were asked for."""
+    inputs_match: bool
+    outputs_match: bool
+    matching_files: int
+    differing: list[str]
+    missing: list[str]
+    extra: list[str]
+    moved: list[str]
+    differing_outputs: list[str]
+    notes: list[str]
+
+
 class BuildRecord(_Part):
     format: int = FORMAT
     generator: Literal["mibuilder"]
@@ -104,6 +136,8 @@ class BuildRecord(_Part):
     configs: dict[str, dict[str, list[str]]]
     """The files of each config and split."""
     inputs: dict[str, dict[str, str]]
+    provenance: Provenance | None = None
+    replay: Replay | None = None
     outputs: dict[str, str]
     seal: str = ""
     """The SHA-256 of everything above, since no other file holds this one's hash."""
@@ -126,39 +160,61 @@ class BuildRecord(_Part):
     def is_sealed(self) -> bool:
         return self._sealed
 
+    @property
+    def parquet_hashes(self) -> dict[str, str]:
+        return {name: sha for name, sha in self.outputs.items() if name.endswith(".parquet")}
+
     def table(self, config: str) -> str:
         """Return the one file of `trials` or `manifest`."""
         return self.configs[config]["train"][0]
 
 
-def write_record(folder: Path, record: BuildRecord) -> None:
+Sealed = TypeVar("Sealed", bound=BuildRecord)
+
+
+def write_record(folder: Path, record: BuildRecord, name: str = RECORD) -> None:
     content = record.model_dump(mode="json", exclude={"seal"})
     content["seal"] = sha256_of_json(content)
     text = json.dumps(content, indent=1, ensure_ascii=False)
-    (folder / RECORD).write_text(text + "\n", encoding="utf-8", newline="\n")
+    (folder / name).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def read_record(folder: Path, require_seal: bool = True) -> BuildRecord:
     path = folder / RECORD
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name one that `mibuilder build` wrote.")
+    if is_release(folder):
+        raise InputError(
+            f"{folder} is a release without signals. Build the dataset from your own copy of the "
+            f"recordings with --replay, as its {CARD} shows."
+        )
     if not path.is_file():
         raise InputError(f"{folder} has no {RECORD}. Name a folder that `mibuilder build` wrote.")
+    record = parse_record(path, BuildRecord, "Build into a new folder.")
+    if require_seal and not record.is_sealed:
+        raise InputError(f"{path} was changed after the build. Build the dataset again.")
+    return record
+
+
+def is_release(folder: Path) -> bool:
+    """Tell a signal-free release from a dataset."""
+    return (folder / RELEASE).is_file() and not (folder / RECORD).exists()
+
+
+def parse_record(path: Path, kind: type[Sealed], remedy: str) -> Sealed:
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: it is not JSON. Build into a new folder.") from error
+        raise InputError(f"{path} is damaged: it is not JSON. {remedy}") from error
     version = content.get("format") if isinstance(content, dict) else None
     if isinstance(version, int) and version > FORMAT and content.get("generator") == "mibuilder":
         raise InputError(f"{path} has format {version}, which is newer. Upgrade mibuilder.")
     try:
-        record = BuildRecord.model_validate(content)
+        record = kind.model_validate(content)
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"])) or "its content"
         raise InputError(
-            f"{path} is damaged or not mibuilder's: {key} is wrong. Build into a new folder."
+            f"{path} is damaged or not mibuilder's: {key} is wrong. {remedy}"
         ) from error
     record._sealed = content.pop("seal", "") == sha256_of_json(content)
-    if require_seal and not record.is_sealed:
-        raise InputError(f"{path} was changed after the build. Build the dataset again.")
     return record

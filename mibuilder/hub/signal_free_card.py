@@ -1,0 +1,127 @@
+"""The card of a signal-free release."""
+
+import json
+import shlex
+from collections.abc import Iterator
+
+import yaml
+
+from mibuilder.core.licences import terms_of
+from mibuilder.recipe.builtin import built_in
+from mibuilder.recipe.comparing import changes_to_rows, changes_to_steps
+from mibuilder.recipe.loading import load_recipe
+from mibuilder.report.credits import credit_sections, licence_metadata, licence_title
+from mibuilder.report.markdown import bullets, code, link, table, text
+from mibuilder.report.wording import counted, shape_of, split_table
+from mibuilder.store.front_matter import card_configs
+from mibuilder.store.record import RELEASE, SourceCredit
+from mibuilder.store.release import LOCKED, RECIPE, ReleaseRecord
+
+
+def render_release_card(release: ReleaseRecord, repository: str) -> str:
+    simulated = ["synthetic"] * any(source.simulated for source in release.sources)
+    front = {
+        "pretty_name": f"{release.recipe['name']} (no signals)",
+        **licence_metadata(release.sources),
+        "tags": ["eeg", "mibuilder", "signal-free", *simulated],
+        "configs": card_configs(release),
+    }
+    sections = [
+        *_opening(release),
+        *_building(release, repository),
+        *_counts(release),
+        *_decisions(release, repository),
+        *credit_sections(release.sources, release.recipe),
+    ]
+    return f"---\n{yaml.safe_dump(front, sort_keys=False)}---\n\n" + "\n\n".join(sections) + "\n"
+
+
+def _opening(release: ReleaseRecord) -> Iterator[str]:
+    recipe, counts = release.recipe, release.counts
+    yield f"# {text(recipe['name'])} {text(recipe['version'])}"
+    if recipe["description"]:
+        yield text(recipe["description"])
+    if simulated := [source.name for source in release.sources if source.simulated]:
+        yield f"**The data of {text(', '.join(simulated))} is simulated.**"
+    yield (
+        "**This release holds no signals.** It holds the recipe, the hashes and the decisions from "
+        f"which you build {counted(counts.kept, release.kind)} of EEG from "
+        f"{counted(counts.subjects.kept, 'subject')}, each {shape_of(release)}."
+    )
+    yield bullets(map(_why, release.sources))
+
+
+def _why(source: SourceCredit) -> str:
+    allows = "allows" if terms_of(source.license).may_publish else "does not allow"
+    return (
+        f"**{link(source.title, source.homepage)}** ({text(source.name)}) is under "
+        f"{licence_title(source)}, which {allows} sharing cleaned signals."
+    )
+
+
+def _building(release: ReleaseRecord, repository: str) -> Iterator[str]:
+    name = shlex.quote(f"{repository}@v{release.recipe['version']}")
+    recipe = release.recipe["name"] if _is_built_in(release) else name
+    yield "## Build it"
+    yield "Get the recordings from their provider, install mibuilder, and run:"
+    yield code(f"mibuilder build {recipe} --replay {name}{_copies(release)}", "sh")
+    yield (
+        "That cleans your copy, applies this release's splits, exclusions and scores without "
+        "training anything, and says whether your inputs and outputs match. Add `--subjects` for "
+        "a part. Leave your copy out for a source that mibuilder can download. The bytes are the "
+        f"same with the same versions, which `{RELEASE}` lists; this is from mibuilder "
+        f"{text(release.packages['mibuilder'])}. `{RECIPE}` is the recipe."
+    )
+
+
+def _is_built_in(release: ReleaseRecord) -> bool:
+    path = built_in().get(release.recipe["name"])
+    if path is None:
+        return False
+    recipe = load_recipe(path, curates=False)
+    ours = recipe.resolved()
+    # Withheld lists make the curations differ, and a replay takes the release's in any case.
+    curation = () if release.hashed_sources else changes_to_steps("curation", ours, release.recipe)
+    same = all(ours[key] == release.recipe[key] for key in ("version", "engine"))
+    return same and not [*changes_to_rows(recipe, release.recipe), *curation]
+
+
+def _copies(release: ReleaseRecord) -> str:
+    read = [place for place, source in enumerate(release.sources) if release.inputs[source.name]]
+    if len(release.sources) == 1:
+        return " --data YOUR_COPY" * len(read)
+    return "".join(f" --set sources.{place}.path=YOUR_COPY_{place}" for place in read)
+
+
+def _counts(release: ReleaseRecord) -> Iterator[str]:
+    counts = release.counts
+    yield "## What you get"
+    if len(release.sources) > 1:
+        yield "Sources are numbered from 0, in the order above."
+    yield table(split_table(release))
+    yield (
+        f"Of {counted(counts.found, release.kind)} found in "
+        f"{counted(counts.recordings.found, 'recording')}, {counts.kept:,} are kept, "
+        f"{counts.excluded:,} excluded and {counts.dropped:,} dropped."
+    )
+    if counts.losses:
+        rows = [[loss.status, loss.step, loss.reason, f"{loss.count:,}"] for loss in counts.losses]
+        yield table([["status", "step", "reason", release.kind], *rows])
+
+
+def _decisions(release: ReleaseRecord, repository: str) -> Iterator[str]:
+    yield "## The decisions"
+    yield f"`trials` has the fate of each of the {release.kind}, and `manifest` every decision."
+    yield code(
+        "from datasets import load_dataset\n"
+        f'found = load_dataset({json.dumps(repository)}, "trials", split="train").to_pandas()\n'
+        'print(found.groupby(["split", "status"]).size())',
+        "python",
+    )
+    if release.hashed_sources:
+        yield (
+            f"The rows of {text(', '.join(release.hashed_sources))} have no labels, onsets or "
+            "details, and every name in them is a keyed hash. The keys come from the recordings' "
+            f"content, so only their holders can match the hashes or open `{LOCKED}`, from which "
+            "a replay takes the names."
+        )

@@ -1,0 +1,138 @@
+"""Comparing the files that a user holds with those that a release was built from."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from mibuilder.core.records import Origin
+from mibuilder.pipeline.planning import Plan
+from mibuilder.pipeline.unit import Unit
+from mibuilder.recipe.withholding import sources_in
+from mibuilder.sources.base import Entry
+from mibuilder.store.decisions import Decided, Dossier, Files
+from mibuilder.store.locking import Keys
+from mibuilder.store.opening import Release
+
+Held = dict[Origin, list[Files]]
+
+
+@dataclass
+class Match:
+    """One subject's entries against the release's."""
+
+    same: list[Files] = field(default_factory=list)
+    differing: list[Files] = field(default_factory=list)
+    moved: list[Files] = field(default_factory=list)
+    extra: list[Files] = field(default_factory=list)
+    missing: list[Files] = field(default_factory=list)
+    changed_files: list[str] = field(default_factory=list)
+    new_names: dict[str, str] = field(default_factory=dict)
+    """What each moved file is called here."""
+
+    @property
+    def built(self) -> list[Files]:
+        return [*self.same, *self.moved, *self.differing]
+
+
+@dataclass(frozen=True)
+class Matching:
+    decided: Decided
+    subjects: dict[Origin, Match]
+    unmatched_hashes: list[str]
+    """The hashed names of files that were asked for, of subjects that stayed locked."""
+    is_whole: bool
+
+    def names(self, kind: str) -> list[str]:
+        """Name the files that are `same`, `differing`, `moved`, `extra` or `missing`."""
+        is_pool = "sources" in self.decided.recipe
+        names: dict[str, None] = {}
+        for who, match in self.subjects.items():
+            files = (file for entry in getattr(match, kind) for file in entry or [who.subject])
+            for file in match.changed_files if kind == "differing" else files:
+                names[f"{who.source}: {file}" if is_pool else file] = None
+        return [*names, *(self.unmatched_hashes if kind == "missing" else ())]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether everything that the release was built from is here, as it was."""
+        faults = (m.differing or m.moved or m.missing for m in self.subjects.values())
+        return self.is_whole and self.decided.planning is not None and not any(faults)
+
+
+def match_inputs(plan: Plan, hashes: Mapping[Path, str], release: Release) -> Matching:
+    held: Held = defaultdict(list)
+    for unit in plan.units:
+        for entry in unit.entries:
+            held[unit.source.origin(entry).of_subject()].append(_files(unit, entry, hashes))
+    decided = release.decided((who, files) for who, own in held.items() for files in own)
+    # The sources of which the user wants whatever the release has, and those that it has in part.
+    everyone = {placed.item.title for placed in plan.recipe.sources if not placed.item.subjects}
+    selective = _selective_sources(plan, decided)
+    subjects = {}
+    for who in dict.fromkeys([*held, *decided.dossiers]):
+        if dossier := decided.dossiers.get(who):
+            if who in held or who.source in everyone:
+                subjects[who] = _match(held.get(who, []), dossier.entries)
+        elif who.source not in everyone & selective:
+            # A subject without files has no key of its own, so it is known only to a whole copy.
+            told = [
+                files for files in held[who] if files or who.source not in release.hashed_sources
+            ]
+            subjects[who] = Match(extra=told)
+    locked = _locked_files(decided.dossiers.values(), release)
+    asked = [name for source in locked if source in everyone for name in locked[source]]
+    unasked = [source for source, names in locked.items() if names and source not in everyone]
+    is_whole = not unasked and decided.dossiers.keys() <= subjects.keys()
+    return Matching(decided, subjects, asked, is_whole)
+
+
+def matched_units(plan: Plan, hashes: Mapping[Path, str], matching: Matching) -> list[Unit]:
+    """Return the units without the entries that the release does not know."""
+    units = []
+    for unit in plan.units:
+        match = matching.subjects.get(unit.source.origin(unit.entries[0]).of_subject(), Match())
+        built = match.built
+        if entries := tuple(e for e in unit.entries if _files(unit, e, hashes) in built):
+            paths = {file: unit.paths[file] for entry in entries for file in entry.files}
+            units.append(replace(unit, entries=entries, paths=paths))
+    return units
+
+
+def _files(unit: Unit, entry: Entry, hashes: Mapping[Path, str]) -> Files:
+    return {file: hashes[unit.paths[file]] for file in entry.files}
+
+
+def _match(ours: list[Files], theirs: list[Files]) -> Match:
+    match = Match(same=[files for files in ours if files in theirs])
+    match.missing = [files for files in theirs if files not in ours]
+    for files in (files for files in ours if files not in theirs):
+        if old := next((f for f in match.missing if [*f][:1] == [*files][:1]), None):
+            match.differing.append(files)
+            match.changed_files += [
+                name for name in files | old if files.get(name) != old.get(name)
+            ]
+        elif old := next((f for f in match.missing if [*f.values()] == [*files.values()]), None):
+            match.moved.append(files)
+            match.new_names |= zip(old, files, strict=True)
+        else:
+            match.extra.append(files)
+            continue
+        match.missing.remove(old)
+    return match
+
+
+def _selective_sources(plan: Plan, decided: Decided) -> set[str]:
+    """Return the sources of which the publisher chose some subjects."""
+    pairs = zip(plan.recipe.sources, sources_in(decided.recipe), strict=True)
+    return {placed.item.title for placed, settings in pairs if settings["subjects"]}
+
+
+def _locked_files(dossiers: Iterable[Dossier], release: Release) -> dict[str, list[str]]:
+    bound = [dossier for dossier in dossiers if dossier.who.source in release.hashed_sources]
+    keys = Keys(bound, release.hashed_sources)
+    known = {name for dossier in bound for name in keys.inputs(dossier)}
+    return {
+        source: [name for name in release.record.inputs[source] if name not in known]
+        for source in release.hashed_sources
+    }

@@ -1,0 +1,160 @@
+"""Hashing the names of sources under an agreement, and locking what a replay needs of them.
+
+A hash of `S2` is undone by hashing guesses. So every key here comes from the SHA-256 of
+recordings, which only their holders can compute, and which a release therefore never states.
+
+Any usable recording of a subject opens a box with the subject's key, and that key opens the
+subject's dossier. The keys of all subjects together open a last box with whatever is left.
+"""
+
+import hmac
+import json
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.hashing import sha256_of_json
+from mibuilder.core.records import Decision, Origin
+from mibuilder.store.columns import LOCKED_BOXES
+from mibuilder.store.decisions import Decided, Dossier, Files
+from mibuilder.store.parquet import TableWriter, read_rows
+
+_DIGITS = 24
+_BLOCK = 64  # bytes; a box's length must not tell a name's
+
+
+class Keys:
+    """The key of each subject under an agreement, and the key of them all."""
+
+    def __init__(self, dossiers: Iterable[Dossier], sources: Collection[str]) -> None:
+        bound = [dossier for dossier in dossiers if dossier.who.source in sources]
+        self.own = {d.who: _key("subject", d.who, d.entries) for d in bound if _usable(d)}
+        self.whole = _key("whole", Origin(""), sorted(key.hex() for key in self.own.values()))
+        self.sources = sources
+
+    def token(self, who: Origin, *names: str) -> str:
+        """Return what stands in a release for a name that belongs to this subject."""
+        return _token(self.own.get(who, self.whole), *who, *names)
+
+    def inputs(self, dossier: Dossier) -> Files:
+        """Return a subject's input hashes as a release states them."""
+        return {
+            self.token(dossier.who, "recording", file): self.token(dossier.who, "sha256", sha)
+            for files in dossier.entries
+            for file, sha in files.items()
+        }
+
+    def outputs(self, hashes: Mapping[str, str]) -> dict[str, str]:
+        """Return the hashes of a dataset's Parquet files, each as a release states it."""
+        return dict(sorted(self.output(name, sha) for name, sha in hashes.items()))
+
+    def output(self, name: str, sha: str) -> tuple[str, str]:
+        if not self.sources:
+            return name, sha
+        folder, _, file = name.rpartition("/")
+        if folder:  # a shard holds signals, so its hash cannot be guessed
+            return f"{folder}/{file.rpartition('-')[2]}", sha
+        return file.removesuffix(".parquet").partition("-")[0], _token(self.whole, sha)
+
+
+def write_locked(path: Path, decided: Decided, keys: Keys) -> None:
+    if not keys.own:
+        raise InputError(
+            f"No recording of {', '.join(keys.sources)} is stored, so there is nothing to key "
+            "its names with. Take it out of the recipe."
+        )
+    with TableWriter(path, LOCKED_BOXES) as table:
+        for lock, box in sorted(dict(_boxes(decided, keys)).items()):
+            table.add({"lock": lock, "box": box.hex()})
+
+
+def unlock(path: Path, recipe: dict[str, Any], held: Iterable[tuple[Origin, Files]]) -> Decided:
+    """Return what these entries, each with its subject, open of a release."""
+    boxes = {row["lock"]: bytes.fromhex(row["box"]) for row in read_rows(path)}
+    found = (_open(boxes, _entry_key(who, files)) for who, files in held)
+    keys = sorted({key for key in found if key})
+    contents = [*_open(boxes, _PUBLIC), *(_open(boxes, bytes.fromhex(key)) for key in keys)]
+    last = _open(boxes, _key("whole", Origin(""), keys))
+    dossiers = {d.who: d for d in map(_dossier, [*contents, *(last["dossiers"] if last else ())])}
+    if not last:
+        return Decided(recipe, dossiers, None)
+    for dossier in dossiers.values():
+        for place, decision in dossier.decisions.items():
+            detail = last["details"].get(str(place), decision.detail)
+            dossier.decisions[place] = decision._replace(detail=detail)
+    return Decided(last["recipe"], dossiers, [_decision(row) for row in last["planning"]])
+
+
+def _boxes(decided: Decided, keys: Keys) -> Iterator[tuple[str, bytes]]:
+    # In a pool, what is said of one source's subject may name another's.
+    is_pool = len({who.source for who in decided.dossiers}) > 1
+    public, keyless, details = [], [], dict[int, str]()
+    for who, dossier in decided.dossiers.items():
+        content = dict(vars(dossier))
+        if is_pool:
+            details |= {place: d.detail for place, d in dossier.decisions.items()}
+            content["decisions"] = {p: d._replace(detail="") for p, d in dossier.decisions.items()}
+        if who.source not in keys.sources:
+            public.append(content)
+        elif who not in keys.own:
+            keyless.append(content)
+        else:
+            yield _box(keys.own[who], content)
+            for files in _usable(dossier):
+                yield _box(_entry_key(who, files), keys.own[who].hex())
+    yield _box(_PUBLIC, public)
+    rest = {"recipe": decided.recipe, "planning": decided.planning, "details": details}
+    yield _box(keys.whole, rest | {"dossiers": keyless})
+
+
+def _usable(dossier: Dossier) -> list[Files]:
+    """Return the entries that gave a signal. The hash of an empty file is no secret."""
+    alone = len(dossier.entries) == 1 and dossier.stored
+    return [f for f in dossier.entries if f and (alone or f.keys() & dossier.stored.keys())]
+
+
+def _key(kind: str, who: Origin, secret: object) -> bytes:
+    return bytes.fromhex(sha256_of_json([kind, who, secret]))
+
+
+def _entry_key(who: Origin, files: Files) -> bytes:
+    return _key("entry", who, sorted(files.values()))
+
+
+_PUBLIC = _key("public", Origin(""), None)
+"""Opens the dossiers of a pool's other sources, which are no secret."""
+
+
+def _token(key: bytes, *names: str) -> str:
+    return hmac.digest(key, json.dumps(names).encode(), "sha256").hex()[:_DIGITS]
+
+
+def _box(key: bytes, content: object) -> tuple[str, bytes]:
+    from cryptography.hazmat.primitives.ciphers.aead import AESSIV
+
+    packed = zlib.compress(json.dumps(content).encode())
+    padded = packed + bytes(-len(packed) % _BLOCK)
+    # SIV needs no nonce, so the same dataset gives the same release.
+    return _token(key, "lock"), AESSIV(hmac.digest(key, b"box", "sha512")).encrypt(padded, None)
+
+
+def _open(boxes: Mapping[str, bytes], key: bytes) -> Any:
+    from cryptography.hazmat.primitives.ciphers.aead import AESSIV
+
+    if (box := boxes.get(_token(key, "lock"))) is None:
+        return None
+    return json.loads(
+        zlib.decompress(AESSIV(hmac.digest(key, b"box", "sha512")).decrypt(box, None))
+    )
+
+
+def _dossier(content: dict[str, Any]) -> Dossier:
+    decisions = {int(place): _decision(row) for place, row in content["decisions"].items()}
+    return replace(Dossier(**content), who=Origin(*content["who"]), decisions=decisions)
+
+
+def _decision(row: list[Any]) -> Decision:
+    return Decision(row[0], Origin(*row[1]), *row[2:])
