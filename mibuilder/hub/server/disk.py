@@ -1,0 +1,101 @@
+"""Opening what lies below ROOT without following a link, and telling when a file has changed."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+_NO_FILE_NAME = re.compile(r"[\x00\ud800-\udfff]")
+
+
+class Unservable(Exception):
+    """A file cannot be given out. The message completes a sentence that starts with its name."""
+
+
+class Missing(Unservable):
+    pass
+
+
+class Stamp(NamedTuple):
+    """What any write to a file, or any replacement of it, changes."""
+
+    inode: int
+    size: int
+    modified: int
+    changed: int
+
+
+def stamp_of(descriptor: int) -> Stamp:
+    status = os.fstat(descriptor)
+    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def is_plain(path: str) -> bool:
+    """Whether a relative path only descends, and through nothing hidden."""
+    parts = path.split("/")
+    return not _NO_FILE_NAME.search(path) and all(part and part[0] != "." for part in parts)
+
+
+@contextmanager
+def opened(root: Path, path: str) -> Iterator[int]:
+    """Yield the descriptor of a regular file below `root`.
+
+    Each part is opened relative to the one before it, so a link that is planted between a check
+    and the opening is not followed either.
+    """
+    if not is_plain(path):
+        raise Unservable("is hidden or lies outside the folder")
+    *folders, name = path.split("/")
+    descriptor = _open(str(root), os.O_DIRECTORY, None)
+    try:
+        # Without O_NONBLOCK, opening a named pipe would wait for a writer.
+        for part, flag in (
+            *((folder, os.O_DIRECTORY) for folder in folders),
+            (name, os.O_NONBLOCK),
+        ):
+            parent, descriptor = descriptor, _open(part, flag | os.O_NOFOLLOW, descriptor)
+            os.close(parent)
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            raise Unservable("is not a regular file")
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _open(name: str, flags: int, parent: int | None) -> int:
+    try:
+        return os.open(name, os.O_RDONLY | flags, dir_fd=parent)
+    except OSError as error:
+        if parent is not None and _is_link(name, parent):
+            raise Unservable("is behind a symbolic link, and none is followed") from error
+        if isinstance(error, FileNotFoundError | NotADirectoryError):
+            raise Missing("is missing") from error
+        raise Unservable(f"cannot be read ({error.strerror})") from error
+
+
+def _is_link(name: str, parent: int) -> bool:
+    try:
+        return stat.S_ISLNK(os.lstat(name, dir_fd=parent).st_mode)
+    except OSError:
+        return False
+
+
+def stamp_at(root: Path, path: str) -> Stamp:
+    with opened(root, path) as descriptor:
+        return stamp_of(descriptor)
+
+
+def read_whole(descriptor: int) -> bytes:
+    with os.fdopen(descriptor, "rb", closefd=False) as file:
+        file.seek(0)
+        return file.read()
+
+
+def read_at(descriptor: int, count: int, offset: int) -> bytes:
+    try:
+        return os.pread(descriptor, count, offset)
+    except OSError as error:
+        raise Unservable(f"cannot be read ({error.strerror})") from error

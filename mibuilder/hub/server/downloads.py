@@ -1,0 +1,132 @@
+"""Giving out a listed file, whole or a range of it."""
+
+import logging
+import re
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
+from pathlib import PurePosixPath
+
+from anyio import CapacityLimiter, to_thread
+from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+from starlette.types import Receive, Scope, Send
+
+from mibuilder.hub.server.disk import Stamp, Unservable, read_at, stamp_of
+from mibuilder.hub.server.refusals import Refusal
+from mibuilder.hub.server.repository import Repository
+from mibuilder.hub.server.root import Root
+
+_LOG = logging.getLogger(__name__)
+_CHUNK = 1 << 20
+_ONE_RANGE = re.compile(r"bytes=(\d{0,20})-(\d{0,20})")
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".json": "application/json",
+    ".md": "text/plain",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+    ".yaml": "text/plain",
+}
+# Whoever wrote a folder wrote its pages. They get an origin of their own and may fetch nothing,
+# so they cannot read other repositories with the visitor's token.
+_SANDBOX = (
+    "sandbox{}; default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; "
+    "base-uri 'none'; form-action 'none'"
+)
+_FILE_POLICY = _SANDBOX.format("")
+_REPORT_POLICY = _SANDBOX.format(" allow-scripts") + "; script-src 'unsafe-inline'"
+
+
+class Downloads:
+    """The route `resolve`. Starlette's FileResponse opens by path, and so would follow a link."""
+
+    def __init__(self, root: Root, kind: str) -> None:
+        self._root = root
+        self._kind = kind
+        # Threads of its own, so that files being hashed hold up no file that is ready.
+        self._hashers = CapacityLimiter(16)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope)
+        with ExitStack() as files:
+            repository = await self._find(request)
+            try:
+                response = await self._reply(request, repository, files)
+            except Refusal as refusal:
+                # A file of a folder that has just been replaced is not a damaged one.
+                if refusal.status != 409:
+                    raise
+                response = await self._reply(request, await self._find(request), files)
+            try:
+                await response(scope, receive, send)
+            except* (Refusal, Unservable):
+                # The reply stays shorter than its Content-Length, which clients treat as an error.
+                _LOG.warning("A file of %s was damaged while it was being sent.", repository.id)
+
+    async def _find(self, request: Request) -> Repository:
+        given = request.path_params
+        id = f"{given['org']}/{given['name']}"
+        return await to_thread.run_sync(self._root.at, self._kind, id, given["revision"])
+
+    async def _reply(self, request: Request, repository: Repository, files: ExitStack) -> Response:
+        name = request.path_params["path"]
+        descriptor = await to_thread.run_sync(files.enter_context, repository.open(name))
+        suffix = PurePosixPath(name).suffix
+        media_type = _MEDIA_TYPES.get(suffix, "application/octet-stream")
+        headers = {
+            "ETag": f'"{repository.listing.files[name]}"',
+            "X-Repo-Commit": repository.commit,
+            "Accept-Ranges": "bytes",
+            "Content-Security-Policy": _REPORT_POLICY if suffix == ".html" else _FILE_POLICY,
+        }
+        if request.method == "HEAD":  # not hashed: a client that waits too long uses its cache
+            headers["Content-Length"] = str(stamp_of(descriptor).size)
+            return Response(headers=headers, media_type=media_type)
+        stamp = await self._verified(repository, name, descriptor)
+        if headers["ETag"] in request.headers.get("If-None-Match", ""):
+            return Response(status_code=304, headers=headers)
+        part = wanted_range(request.headers, headers["ETag"], stamp.size)
+        if part:
+            headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{stamp.size}"
+        span = part or range(stamp.size)
+        headers["Content-Length"] = str(len(span))
+        chunks = self._chunks(repository, name, descriptor, stamp, span)
+        return StreamingResponse(chunks, 206 if part else 200, headers, media_type)
+
+    async def _verified(self, repository: Repository, name: str, descriptor: int) -> Stamp:
+        return repository.known_stamp(name, descriptor) or await to_thread.run_sync(
+            repository.verify, name, descriptor, limiter=self._hashers
+        )
+
+    async def _chunks(
+        self, repository: Repository, name: str, descriptor: int, stamp: Stamp, span: range
+    ) -> AsyncIterator[bytes]:
+        offset = span.start
+        while offset < span.stop:
+            count = min(_CHUNK, span.stop - offset)
+            chunk = await to_thread.run_sync(read_at, descriptor, count, offset)
+            if stamp_of(descriptor) != stamp:
+                # A write; or a rebuild, which links and unlinks files that stay as they were.
+                stamp = await self._verified(repository, name, descriptor)
+                continue
+            if not chunk:
+                raise Unservable("is shorter than it was")
+            offset += len(chunk)
+            yield chunk
+
+
+def wanted_range(headers: Headers, etag: str, size: int) -> range | None:
+    """Return the bytes asked for. None means all, as RFC 9110 allows for any other Range."""
+    match = _ONE_RANGE.fullmatch(headers.get("Range", ""))
+    if not match or not any(match.groups()) or headers.get("If-Range", etag) != etag:
+        return None
+    first, last = match.groups()
+    if not first:
+        part = range(max(size - int(last), 0), size)
+    else:
+        part = range(int(first), min(int(last) + 1, size) if last else size)
+    if not part:
+        message = f"The range lies outside the file's {size} bytes."
+        raise Refusal(416, message, headers={"Content-Range": f"bytes */{size}"})
+    return part

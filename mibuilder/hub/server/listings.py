@@ -1,0 +1,145 @@
+"""What a folder's own record says: its files, and the facts that a researcher chooses by."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.licences import Terms, terms_of
+from mibuilder.decoding.checkpoint import CONFIG, WEIGHTS, Config, read_config, rows_sha256
+from mibuilder.hub.server.disk import Missing, Unservable, is_plain, opened, read_whole, stamp_at
+from mibuilder.report.wording import counted
+from mibuilder.store.record import CARD, RECORD, RELEASE, BuildRecord, SourceCredit, read_record
+from mibuilder.store.release import ReleaseRecord, read_release
+
+RECORDS = {RECORD: "dataset", RELEASE: "dataset", CONFIG: "model"}
+"""The file that marks each kind of folder, and the Hub's name for that kind."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    record: str
+    version: str
+    rows_sha256: str
+    """Of the dataset's kept rows: its own, or those that a checkpoint learnt from."""
+    description: str
+    sources: Sequence[SourceCredit]
+    subjects: int
+    rows: int
+    row_kind: str
+    classes: Sequence[str]
+    channels: Sequence[str]
+    shape: str
+    files: dict[str, str]
+    """The SHA-256 of each."""
+    tested: int = 0
+    """How many test subjects a checkpoint's accuracy is from."""
+    accuracy: float | None = None
+    chance: float | None = None
+
+    @property
+    def tag(self) -> str:
+        return f"v{self.version}" if self.version else ""
+
+    @property
+    def is_signal_free(self) -> bool:
+        return self.record == RELEASE
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(source.simulated for source in self.sources)
+
+    @property
+    def licences(self) -> list[Terms]:
+        return list(dict.fromkeys(terms_of(source.license) for source in self.sources))
+
+
+def is_foreign(root: Path, id: str, record: str) -> bool:
+    """Whether a folder merely has a file named `config.json`, as many have."""
+    if record != CONFIG:
+        return False
+    try:
+        with opened(root, f"{id}/{CONFIG}") as descriptor:
+            if b'"mibuilder"' in read_whole(descriptor):
+                return False
+        stamp_at(root, f"{id}/{WEIGHTS}")
+    except Unservable as error:
+        return isinstance(error, Missing)
+    return False
+
+
+def read_listing(root: Path, id: str, record: str) -> Listing:
+    """Raise InputError if the record is damaged. Nothing large is read."""
+    folder = root / id
+    try:
+        if record == CONFIG:
+            listing = _of_checkpoint(read_config(folder))
+        else:
+            read = read_release if record == RELEASE else read_record
+            listing = _of_dataset(record, read(folder))
+    except OSError as error:
+        raise InputError(f"{record} cannot be read ({error.strerror}).") from error
+    files = listing.files | {record: _sha256(root, id, record)}
+    for name, sha256 in files.items():
+        if not is_plain(name) or len(sha256) != 64 or sha256.strip("0123456789abcdef"):
+            raise InputError(f"{record} lists {name!r} as no build does. Build the folder again.")
+    if CARD not in files:
+        raise InputError(f"{record} does not list {CARD}. Build the folder again.")
+    return replace(listing, files=dict(sorted(files.items())))
+
+
+def _sha256(root: Path, id: str, name: str) -> str:
+    try:
+        with opened(root, f"{id}/{name}") as descriptor:
+            return hashlib.sha256(read_whole(descriptor)).hexdigest()
+    except Unservable as error:
+        raise InputError(f"{name} {error}. Restore it.") from error
+
+
+def _of_dataset(name: str, record: BuildRecord) -> Listing:
+    titles = ", ".join(source.title for source in record.sources)
+    return Listing(
+        record=name,
+        version=str(record.recipe.get("version", "")),
+        rows_sha256=rows_sha256(
+            record.built if isinstance(record, ReleaseRecord) else record.outputs
+        ),
+        description=str(record.recipe.get("description") or titles),
+        sources=record.sources,
+        subjects=sum(tally.subjects for tally in record.counts.splits.values()),
+        rows=record.counts.kept,
+        row_kind=record.kind,
+        classes=record.labels,
+        channels=record.channels,
+        shape=_shape(record.channels, record.samples, record.rate),
+        files=record.outputs,
+    )
+
+
+def _of_checkpoint(config: Config) -> Listing:
+    dataset = config.dataset
+    tested = [score for score in config.scores if score.split == "test"]
+    trials = sum(score.trials for score in tested)
+    return Listing(
+        record=CONFIG,
+        version=dataset.version,
+        rows_sha256=dataset.rows_sha256,
+        description=f"{config.model}, trained on {dataset.name} {dataset.version}",
+        sources=dataset.sources,
+        subjects=len(dataset.subjects),
+        rows=dataset.trials,
+        row_kind="trials",
+        classes=config.classes,
+        channels=config.channels,
+        shape=_shape(config.channels, config.samples, config.rate),
+        tested=len(tested),
+        accuracy=sum(score.correct for score in tested) / trials if trials else None,
+        chance=sum(score.chance * score.trials for score in tested) / trials if trials else None,
+        files={WEIGHTS: config.weights_sha256, CARD: config.card_sha256},
+    )
+
+
+def _shape(channels: Sequence[str], samples: int, rate: float) -> str:
+    length = f"{samples / rate:g} s at {rate:g} Hz" if rate else counted(samples, "sample")
+    return f"{counted(len(channels), 'channel')}, {length}"

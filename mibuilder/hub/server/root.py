@@ -1,0 +1,189 @@
+"""ROOT: which ORG/NAME folders it holds now, and in what state."""
+
+import logging
+import os
+import re
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+from mibuilder.hub.server import refusals
+from mibuilder.hub.server.disk import Missing, Stamp, Unservable, stamp_at
+from mibuilder.hub.server.listings import RECORDS, is_foreign, read_listing
+from mibuilder.hub.server.repository import Repository
+
+_LOG = logging.getLogger(__name__)
+_NAME = re.compile(r"(?!.*(--|\.\.))\w([\w.-]{0,94}\w)?")
+"""What the clients accept. It leaves out hidden folders, in which builds are written."""
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A folder whose record is damaged."""
+
+    id: str
+    kind: str
+    fault: str
+
+
+Entry = Repository | Unreadable
+_State = tuple[str, Stamp | str]
+"""A folder's record, with its stamp or why it has none. Any new commit changes it."""
+
+
+def require_root(served: "Root") -> None:
+    root, layout = served.path, "Name the folder that holds ORG/NAME folders"
+    if not os.path.isdir(root):  # noqa: PTH112 (Path.is_dir raises where it may not look)
+        raise InputError(f"{root} is not a folder. {layout}.")
+    if not os.access(root, os.R_OK | os.X_OK):
+        raise InputError(f"{root} may not be read. Check its permissions.")
+    real = root.resolve()
+    if served.ids():
+        return
+    if _has_record(real):
+        raise InputError(
+            f"{root} is itself a dataset or a checkpoint. {layout}, such as {real.parent.parent}."
+        )
+    if names := [entry.name for entry in _folders_in(real) if _has_record(Path(entry.path))]:
+        raise InputError(
+            f"{root} is an ORG folder: it holds {names[0]} directly. {layout}, such as "
+            f"{real.parent}."
+        )
+
+
+def _has_record(folder: Path) -> bool:
+    return Root(folder.parent).holds(folder.name)
+
+
+def _folders_in(folder: Path) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(folder) as entries:
+            found = [e for e in entries if e.name[0] != "." and os.path.isdir(e)]  # noqa: PTH112
+    except OSError as error:
+        _LOG.debug("%s cannot be listed: %s", folder, error)
+        return []
+    return sorted(found, key=lambda entry: entry.name.casefold())
+
+
+class Root:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.stopping = threading.Event()
+        self._known: dict[str, tuple[_State, Entry | None]] = {}
+        self._reading: dict[str, threading.Lock] = {}
+        self._said: set[str] = set()
+
+    def ids(self) -> list[str]:
+        """Return the folders that have a record, without reading any."""
+        return [id for id in self._candidates() if self.holds(id) and self._is_named_well(id)]
+
+    def holds(self, id: str) -> bool:
+        state = self._state(id)
+        return state is not None and not is_foreign(self.path, id, state[0])
+
+    def entries(self) -> list[Entry]:
+        """Return every repository, freshly surveyed."""
+        ids = self.ids()
+        for gone in self._known.keys() - set(ids):
+            self._known.pop(gone, None)
+        return list(filter(None, map(self.surveyed, ids)))
+
+    def surveyed(self, id: str) -> Entry | None:
+        while isinstance(entry := self._entry(id), Repository):
+            entry.survey()
+            # A folder that was swapped during the survey is not a damaged one.
+            if not entry.fault or self._entry(id) is entry:
+                break
+        if entry and entry.fault:
+            self._say(f"{id} is damaged: {entry.fault}")
+        return entry
+
+    def at(self, kind: str, id: str, revision: str) -> Repository:
+        """Return a sound repository whose present commit has this name, or refuse."""
+        entry = self._entry(id)
+        # A load starts with a branch or a tag, and then asks for each file by the commit's id.
+        is_under_way = isinstance(entry, Repository) and revision == entry.commit and entry.sizes
+        if entry and (entry.fault or not is_under_way):
+            entry = self.surveyed(id)
+        if entry is None or kind != kind_of(entry):
+            raise refusals.no_repository(kind, id)
+        if isinstance(entry, Unreadable) or entry.fault:
+            raise refusals.damaged(id, entry.fault)
+        if revision not in entry.revisions:
+            raise refusals.no_revision(id, revision, entry.revisions)
+        return entry
+
+    def _candidates(self) -> list[str]:
+        def real_folders(parent: str) -> list[str]:
+            found = {f"{parent}{entry.name}": entry for entry in _folders_in(self.path / parent)}
+            for link in [name for name, entry in found.items() if entry.is_symlink()]:
+                self._say(f"{link} is not served: it is a symbolic link. Move or mount it there.")
+                del found[link]
+            return list(found)
+
+        return [id for org in real_folders("") for id in real_folders(f"{org}/")]
+
+    def _is_named_well(self, id: str) -> bool:
+        if not (is_valid := _is_an_id(id)):
+            self._say(f"{id} is not served: clients take only letters, digits and _ . - in a name.")
+        return is_valid
+
+    def _entry(self, id: str) -> Entry | None:
+        if not _is_an_id(id):
+            return None
+        while state := self._state(id):
+            with self._reading.setdefault(id, threading.Lock()):
+                known = self._known.get(id)
+                if known and known[0] == state:
+                    return known[1]
+                entry = self._read(id, state)
+                if self._state(id) == state:  # or else it was swapped meanwhile
+                    self._known[id] = state, entry
+                    return entry
+        return None
+
+    def _state(self, id: str) -> _State | None:
+        for record in RECORDS:
+            if stamp := self._stamp(id, record):
+                return record, stamp
+        return None
+
+    def _stamp(self, id: str, name: str) -> Stamp | str:
+        try:
+            return stamp_at(self.path, f"{id}/{name}")
+        except Missing:
+            return ""
+        except Unservable as error:
+            # Behind a linked or closed folder, nothing says that there is a repository.
+            folder = self.path / id
+            is_there = os.path.lexists(folder / name)
+            is_ours = is_there and not (folder.is_symlink() or folder.parent.is_symlink())
+            return f"{name} {error}." if is_ours else ""
+
+    def _read(self, id: str, state: _State) -> Entry | None:
+        record, stamp = state
+        if is_foreign(self.path, id, record):
+            return None
+        if isinstance(stamp, str):
+            return Unreadable(id, RECORDS[record], stamp)
+        try:
+            listing = read_listing(self.path, id, record)
+        except InputError as error:
+            fault = str(error).replace(f"{self.path / id}/", "").replace(str(self.path / id), id)
+            return Unreadable(id, RECORDS[record], fault)
+        return Repository(self.path, id, listing, self.stopping)
+
+    def _say(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            _LOG.warning("%s", warning)
+
+
+def kind_of(entry: Entry) -> str:
+    return entry.kind if isinstance(entry, Unreadable) else RECORDS[entry.listing.record]
+
+
+def _is_an_id(id: str) -> bool:
+    org, _, name = id.partition("/")
+    return bool(_NAME.fullmatch(org) and _NAME.fullmatch(name))

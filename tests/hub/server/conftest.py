@@ -1,0 +1,1 @@
+from tests.support.registry import _running, built, registry  # noqa: F401
