@@ -1,15 +1,20 @@
 """A checkpoint's scores, for its card and for the terminal."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import yaml
 
+from mibuilder.core.licences import terms_of
 from mibuilder.decoding.checkpoint import Config, Score
 from mibuilder.dsp.statistics import wilson_bounds
 from mibuilder.report.markdown import code, table, text
 from mibuilder.report.wording import counted
+from mibuilder.store.front_matter import read_front_matter
 
 _TAIL = 0.025
+_EXAMPLE = re.compile(r"^mibuilder predict \S+", re.MULTILINE)
+_DATA = re.compile(r"^## Data\n\n(It learnt from \[.*\n\n)?", re.MULTILINE)
 
 
 def score_table(scores: Sequence[Score]) -> list[list[str]]:
@@ -37,7 +42,7 @@ def _row(split: str, who: str, scores: Sequence[Score]) -> list[str]:
 
 
 def render_card(config: Config, about: str) -> str:
-    licenses = list(dict.fromkeys(source.license for source in config.dataset.sources))
+    licenses = list(dict.fromkeys(terms_of(source.license).id for source in config.sources))
     front = {
         "library_name": "mibuilder",
         "license": licenses[0] if len(licenses) == 1 else licenses,
@@ -49,6 +54,15 @@ def render_card(config: Config, about: str) -> str:
         + "\n\n".join(_sections(config, about))
         + "\n"
     )
+
+
+def linked(card: str, repository: str, version: str, dataset: str, page: str) -> str:
+    """Return the card as it stands in a repository, with a link to its dataset's revision."""
+    front, body = read_front_matter(card) | {"datasets": [dataset]}, card.partition("\n---\n")[2]
+    link = f"## Data\n\nIt learnt from [{text(dataset)}]({page}) at revision `v{version}`.\n\n"
+    body = _DATA.sub(lambda _: link, body, count=1)
+    body = _EXAMPLE.sub(lambda _: f"mibuilder predict {repository}@v{version}", body, count=1)
+    return f"---\n{yaml.safe_dump(front, sort_keys=False)}---\n{body}"
 
 
 def _sections(config: Config, about: str) -> Iterator[str]:
@@ -81,10 +95,12 @@ def _sections(config: Config, about: str) -> Iterator[str]:
     yield code(yaml.safe_dump(steps, sort_keys=False, default_flow_style=None, width=100), "yaml")
     yield "## Data"
     yield (
-        "The weights derive from this data, so the card states its licence and grants no other. "
-        "Where the data may not be shared, keep the checkpoint private too."
+        "The checkpoint holds no signal. Its weights derive from this data, so the card states "
+        "the data's terms and grants no other."
     )
     for source in dataset.sources:
-        yield text(f"{source.title}, under the licence {source.license}. {source.terms}")
+        terms = terms_of(source.license)
+        licence = f"[{terms.title}]({terms.url})" if terms.url else terms.title
+        yield f"{text(source.title)}, under {licence}. " + text(f"{terms.sentence} {source.terms}")
         if source.citations:
             yield "\n".join(f"- {text(citation)}" for citation in source.citations)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -44,6 +45,8 @@ class TrainedOn(_Part):
     version: str
     sha256: str
     """The seal of its `build.json`, which covers every file."""
+    rows_sha256: str
+    """Of its kept rows alone, so it outlasts the new card and seal that publishing gives."""
     trials: int
     subjects: list[str]
     sources: list[SourceCredit]
@@ -67,7 +70,12 @@ class Config(_Part):
     scores: list[Score]
     packages: dict[str, str]
     weights_sha256: str = ""
+    card_sha256: str = ""
     seal: str = ""
+
+    @property
+    def sources(self) -> list[SourceCredit]:
+        return self.dataset.sources
 
     @property
     def task(self) -> Task:
@@ -94,14 +102,36 @@ def own_files(folder: Path) -> set[str]:
 
 def write_checkpoint(folder: Path, config: Config, tensors: Tensors, card: str) -> None:
     (folder / WEIGHTS).write_bytes(save({k: np.array(v, order="C") for k, v in tensors.items()}))
+    (folder / CARD).write_text(card, encoding="utf-8", newline="\n")
+    write_config(folder, config)
+
+
+def write_config(folder: Path, config: Config) -> None:
+    """Write the config, sealed with the hashes of the weights and the card that lie in `folder`."""
     content = config.model_dump(mode="json", exclude={"seal"})
     content["weights_sha256"] = sha256_of_file(folder / WEIGHTS)
+    content["card_sha256"] = sha256_of_file(folder / CARD)
     content["seal"] = sha256_of_json(content)
-    for name, text in (
-        (CONFIG, json.dumps(content, indent=1, ensure_ascii=False) + "\n"),
-        (CARD, card),
-    ):
-        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    text = json.dumps(content, indent=1, ensure_ascii=False)
+    (folder / CONFIG).write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def rows_sha256(hashes: Mapping[str, str]) -> str:
+    """Return one hash for the kept rows of every split, given the hashes of a dataset's files."""
+    return sha256_of_json({name: sha for name, sha in hashes.items() if name.startswith("data/")})
+
+
+def verified_config(folder: Path) -> Config:
+    """Return the config of a folder that is as training wrote it. This loads no model."""
+    config = read_config(folder)
+    _require_intact(folder / WEIGHTS, config.weights_sha256)
+    _require_intact(folder / CARD, config.card_sha256)
+    return config
+
+
+def _require_intact(path: Path, sha256: str) -> None:
+    if not path.is_file() or sha256_of_file(path) != sha256:
+        raise InputError(f"{path} is missing or does not match its SHA-256. {_REMEDY}")
 
 
 def decoder_named(name: str) -> type[Decoder] | None:
@@ -116,10 +146,9 @@ def open_checkpoint(name: str) -> Checkpoint:
     folder = Path(name).expanduser()
     if not folder.is_dir():
         folder = _from_hub(name)
-    config = _read_config(folder)
+    config = read_config(folder)
     weights = folder / WEIGHTS
-    if not weights.is_file() or sha256_of_file(weights) != config.weights_sha256:
-        raise InputError(f"{weights} is missing or does not match its SHA-256. {_REMEDY}")
+    _require_intact(weights, config.weights_sha256)
     kind = decoder_named(config.model)
     if kind is None:
         raise InputError(f"{folder} holds the unknown model '{config.model}'. Upgrade mibuilder.")
@@ -135,7 +164,7 @@ def open_checkpoint(name: str) -> Checkpoint:
     return Checkpoint(folder, config, decoder, classifier)
 
 
-def _read_config(folder: Path) -> Config:
+def read_config(folder: Path) -> Config:
     path = folder / CONFIG
     if not path.is_file():
         raise InputError(f"{folder} has no {CONFIG}. Name a folder that `mibuilder train` wrote.")
@@ -154,7 +183,7 @@ def _read_config(folder: Path) -> Config:
 
 
 def _from_hub(name: str) -> Path:
-    repository = re.fullmatch(r"(\w[\w.-]*/\w[\w.-]*)(?:@([\w.-]+))?", name)
+    repository = re.fullmatch(r"(\w[\w.-]*/\w[\w.-]*)(?:@([\w.+-]+))?", name)
     if repository is None or Path(name).exists():
         raise InputError(
             f"{name} is not a folder. Name a checkpoint's folder, or ORG/NAME on the Hub."

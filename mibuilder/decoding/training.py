@@ -19,6 +19,7 @@ from mibuilder.decoding.checkpoint import (
     TrainedOn,
     decoder_named,
     own_files,
+    rows_sha256,
     write_checkpoint,
 )
 from mibuilder.decoding.staging import Staged, stage
@@ -210,6 +211,7 @@ def _config(
             name=record.recipe["name"],
             version=record.recipe["version"],
             sha256=record.seal,
+            rows_sha256=rows_sha256(record.outputs),
             trials=len(train),
             subjects=[staged.subjects[person] for person in np.unique(train.subjects)],
             sources=record.sources,

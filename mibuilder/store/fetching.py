@@ -17,10 +17,13 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
             f"{repository} is not a folder, and the Hub cannot be reached to look for it. "
             "Check the path, or the network."
         ) from error
+    except errors.RevisionNotFoundError as error:
+        raise InputError(
+            f"{repository} has no revision {revision}. A version is tagged as in v1.0.0."
+        ) from error
     except (
         errors.HFValidationError,
         errors.RepositoryNotFoundError,
-        errors.RevisionNotFoundError,
         errors.EntryNotFoundError,
     ) as error:
         raise InputError(
@@ -28,6 +31,11 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
             "name; for a private one, log in first."
         ) from error
     except errors.HfHubHTTPError as error:
+        if error.response.status_code in (401, 403):
+            raise InputError(
+                f"The Hub does not accept the token for {repository}. Set HF_TOKEN to one that may "
+                "read it, or run `hf auth login`."
+            ) from None  # the library's message may quote the token
         raise BuildError(f"The Hub did not give {repository}. Try again later.") from error
 
 

@@ -425,3 +425,18 @@ def standing_in(folder):
         finally:
             server.shutdown()
             thread.join()
+
+
+@pytest.fixture
+def hub(tmp_path):
+    """An empty Hub, at which this process is aimed."""
+    with standing_in(tmp_path) as empty, empty.in_process():
+        yield empty
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The seconds that retries would have slept."""
+    asked = []
+    monkeypatch.setattr("time.sleep", asked.append)
+    return asked

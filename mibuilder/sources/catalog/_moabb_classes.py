@@ -1,11 +1,11 @@
 """MOABB's dataset classes by name, and what they say of themselves."""
 
-import re
 from functools import cache
 from typing import Any
 
 from mibuilder.core.errors import SettingError, suggest
 from mibuilder.core.labels import in_order
+from mibuilder.core.licences import hub_id
 from mibuilder.sources.catalog._moabb_containment import contained
 from mibuilder.sources.facts import Citation, Facts
 
@@ -34,18 +34,10 @@ NOT_REVIEWED = (
     "MOABB reads them. Check them against the authors' description."
 )
 _SYNONYMS = {"both_hand": "hands", "both_hands": "hands", "both_feet": "feet"}
-_LICENSES = {"cc0": "cc0-1.0", "odc-by-1.0": "odc-by"}
-_HUB_LICENSE = r"cc0-1\.0|cc-by(-nc)?(-sa|-nd)?-4\.0|cc-by(-sa)?-3\.0|gpl-[23]\.0|mit|odc-by|odbl"
 
 
 def label_of(event: str) -> str:
     return _SYNONYMS.get(event, event)
-
-
-def hub_license(stated: str | None) -> str:
-    name = "-".join((stated or "").lower().split())
-    name = _LICENSES.get(name, name)
-    return name if re.fullmatch(_HUB_LICENSE, name) else "unknown"
 
 
 def new_dataset(name: str) -> Any:
@@ -104,7 +96,7 @@ def _facts(name: str, dataset: Any) -> Facts:
     return Facts(
         title=f"{name}, through MOABB",
         summary=f"The recordings that MOABB's class {name} loads.",
-        license=hub_license(license),
+        license=hub_id(license),
         terms=f"MOABB gives the licence as '{license}'." if license else "",
         activity="not stated",
         participants=stated("participants", "health_status") or "not stated",

@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from mibuilder.core.errors import BrokenRecording, SettingError, nearest, some
 from mibuilder.core.labels import VOCABULARY, in_order
+from mibuilder.core.licences import hub_id
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.core.subjects import Names
@@ -38,7 +39,10 @@ class Files(Source):
     )
     mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
-    license: str = Field("unknown", description="A Hub licence id, such as `cc-by-4.0`.")
+    license: str = Field(
+        "unknown",
+        description="Such as `cc-by-4.0` or `CC BY 4.0`; `other` for data under an agreement.",
+    )
     citation: str = Field("", description="How to credit the recordings on the card.")
     alias: str = Field(
         "files",
@@ -50,6 +54,12 @@ class Files(Source):
     def _pattern_compiles(cls, pattern: str) -> str:
         compile_pattern(pattern)
         return pattern
+
+    @field_validator("license")
+    @classmethod
+    def _as_hub_id(cls, license: str) -> str:
+        """Keep text that is no known licence, so that the card can quote it."""
+        return license if hub_id(license) == "unknown" else hub_id(license)
 
     @field_validator("alias")
     @classmethod
@@ -91,10 +101,13 @@ class Files(Source):
 
     @property
     def facts(self) -> Facts:
+        license = hub_id(self.license)
+        is_unlisted = self.license.strip().casefold() not in (license, "")
         return Facts(
             title="Local recordings",
             summary=self.citation or "Recordings read from a local folder.",
-            license=self.license,
+            license=license,
+            terms=f"The recipe gives the licence as '{self.license}'." if is_unlisted else "",
             activity="not stated",
             participants="not stated",
             verified="real files",

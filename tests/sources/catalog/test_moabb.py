@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import mibuilder
 from mibuilder.core.errors import BuildError, InputError
-from mibuilder.sources.catalog._moabb_classes import facts_of, hub_license
+from mibuilder.sources.catalog._moabb_classes import facts_of
 from mibuilder.sources.catalog._moabb_containment import (
     Network,
     WantsDownload,
@@ -264,5 +264,3 @@ def test_other_names_are_refused(name, message, tmp_path):
 def test_names_and_licences_are_mapped_only_where_clear():
     assert facts_of("Chang2025").labels == ("left_hand", "right_hand", "hands")
     assert facts_of("Zuo2025").labels == ("left_leg", "right_leg")
-    stated = ["CC BY 4.0", "CC0", "CC0 1.0", "other-open", None]
-    assert list(map(hub_license, stated)) == ["cc-by-4.0", *["cc0-1.0"] * 2, *["unknown"] * 2]

@@ -1,0 +1,37 @@
+"""Names and addresses on the Hub."""
+
+import re
+from urllib.parse import quote, urlsplit
+
+from mibuilder.core.errors import InputError
+
+
+def require_repository(name: str) -> None:
+    part = r"\w([\w.-]{0,94}\w)?"
+    if not re.fullmatch(f"{part}/{part}", name, re.ASCII) or re.search(r"--|\.\.|\.git$", name):
+        # The value is not repeated: a pasted address may hold a token.
+        raise InputError(
+            "--repo is not a repository's name. Give ORG/NAME, such as my-lab/imagery, of letters, "
+            "digits, and single - or . between them."
+        )
+
+
+def tag_of(version: str) -> str:
+    if ".." in version or version.endswith((".", ".lock")):
+        raise InputError(f"The version {version} cannot be a tag. Use one such as 1.0.0.")
+    return f"v{version}"
+
+
+def endpoint() -> str:
+    from huggingface_hub import constants
+
+    address: str = constants.ENDPOINT
+    if "@" in address:
+        raise InputError("HF_ENDPOINT holds credentials. Remove them from it, and set HF_TOKEN.")
+    if not re.match(r"https?://[^/\s]", address) or urlsplit(address).query:
+        raise InputError("HF_ENDPOINT is not an address such as https://hub.example. Correct it.")
+    return address
+
+
+def page_of(repository: str, kind: str, revision: str) -> str:
+    return f"{endpoint()}/{'datasets/' * (kind == 'dataset')}{repository}/tree/{quote(revision)}"

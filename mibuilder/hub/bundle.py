@@ -1,0 +1,184 @@
+"""A verified folder as it will stand in a repository: the files, and no others."""
+
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mibuilder.core.errors import BuildError, InputError
+from mibuilder.core.hashing import sha256_of_file
+from mibuilder.core.licences import terms_of
+from mibuilder.decoding.card import linked
+from mibuilder.decoding.checkpoint import CONFIG, WEIGHTS, TrainedOn, verified_config, write_config
+from mibuilder.hub import gate
+from mibuilder.hub.addresses import page_of, tag_of
+from mibuilder.hub.layout import LICENSE, is_named_by_content
+from mibuilder.hub.signal_free import write_release
+from mibuilder.hub.signal_free_card import render_release_card
+from mibuilder.report.card import renamed
+from mibuilder.store.record import (
+    CARD,
+    RECORD,
+    RELEASE,
+    BuildRecord,
+    SourceCredit,
+    read_record,
+    write_record,
+)
+from mibuilder.store.release import verified_release
+from mibuilder.store.verifying import verified_record
+
+
+@dataclass(frozen=True)
+class Bundle:
+    folder: Path
+    record: str
+    """The name of the file that lists the others, which also says what kind of thing this is."""
+    name: str
+    version: str
+    paths: Mapping[str, Path]
+    hashes: Mapping[str, str]
+    notes: Sequence[str] = ()
+    trained_on: TrainedOn | None = None
+
+    @property
+    def kind(self) -> str:
+        return "model" if self.record == CONFIG else "dataset"
+
+    def size(self, name: str) -> int:
+        try:
+            return self.paths[name].stat().st_size
+        except FileNotFoundError as error:
+            raise changed(self.folder) from error
+
+    def require_unchanged(self, names: Iterable[str]) -> None:
+        for name in names:
+            path = self.paths[name]
+            if not path.is_file() or sha256_of_file(path) != self.hashes[name]:
+                raise changed(self.folder)
+
+
+def changed(folder: Path) -> BuildError:
+    return BuildError(
+        f"{folder} changed while it was being published, so nothing of it was released. "
+        "Publish it again when no build is writing it."
+    )
+
+
+def bundle_of(folder: Path, repository: str | None, recipe_only: bool, scratch: Path) -> Bundle:
+    """Verify a folder and pass it through the gate. `scratch` takes the files made for the Hub."""
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder} is not a folder. Name one that `mibuilder build` or `train` wrote."
+        )
+    if (folder / RECORD).exists():
+        return (_without_signals if recipe_only else _dataset)(folder, repository, scratch)
+    if (folder / RELEASE).exists():
+        return _release(folder, folder, repository, scratch)
+    if not (folder / CONFIG).exists():
+        raise InputError(
+            f"{folder} has neither {RECORD} nor {CONFIG}. Name a folder that `mibuilder build` or "
+            "`train` wrote."
+        )
+    if recipe_only:
+        raise InputError(f"{folder} is a checkpoint, which holds no signal. Omit --recipe-only.")
+    return _checkpoint(folder, repository, scratch)
+
+
+def _dataset(folder: Path, repository: str | None, scratch: Path) -> Bundle:
+    record = verified_record(folder)
+    gate.require_open_signals(folder, record)
+    paths = _held(folder, record.outputs, scratch)
+    if repository:
+        card = renamed(paths[CARD].read_bytes().decode(), repository)
+        paths[CARD].write_bytes(card.encode())
+    paths |= _licence_file(record.sources, scratch)
+    return _resealed(folder, record, RECORD, paths, scratch)
+
+
+def _without_signals(folder: Path, repository: str | None, scratch: Path) -> Bundle:
+    record = verified_record(folder)
+    (written := scratch / "release").mkdir()
+    try:
+        write_release(folder, written, repository or f"clean-mi/{record.recipe['name']}")
+    finally:
+        # Whatever went wrong in reading a folder that was replaced, this is the cause.
+        if read_record(folder).seal != record.seal:
+            raise changed(folder)
+    return _release(folder, written, None, scratch)
+
+
+def _release(origin: Path, folder: Path, repository: str | None, scratch: Path) -> Bundle:
+    release = verified_release(folder)
+    paths = _held(folder, release.outputs, scratch)
+    if repository:
+        paths[CARD].write_bytes(render_release_card(release, repository).encode())
+    return _resealed(origin, release, RELEASE, paths, scratch)
+
+
+def _resealed(
+    origin: Path, record: BuildRecord, file: str, paths: Mapping[str, Path], scratch: Path
+) -> Bundle:
+    """Give the record the hashes of the pages made for the Hub, so that a download verifies."""
+    record.outputs |= _hashes(paths, (CARD, LICENSE))
+    write_record(scratch, record, file)
+    paths = {**paths, file: scratch / file}
+    hashes = record.outputs | _hashes(paths, [file])
+    notes = [*gate.carried_terms(record)] if file == RECORD else []
+    name, version = record.recipe["name"], record.recipe["version"]
+    return Bundle(origin, file, name, version, paths, hashes, notes)
+
+
+def _checkpoint(folder: Path, repository: str | None, scratch: Path) -> Bundle:
+    config = verified_config(folder)
+    gate.require_open_weights(folder, config)
+    hashes = {WEIGHTS: config.weights_sha256, CARD: config.card_sha256}
+    paths, dataset = _held(folder, hashes, scratch), config.dataset
+    if repository:
+        home = dataset_beside(repository, dataset)
+        page = page_of(home, "dataset", tag_of(dataset.version))
+        card = linked(paths[CARD].read_bytes().decode(), repository, dataset.version, home, page)
+        paths[CARD].write_bytes(card.encode())
+    write_config(scratch, config)
+    paths |= {CONFIG: scratch / CONFIG} | _licence_file(dataset.sources, scratch)
+    name, notes = f"{config.model} on {dataset.name}", [*gate.carried_terms(config)]
+    return Bundle(
+        folder, CONFIG, name, dataset.version, paths, _hashes(paths, paths), notes, dataset
+    )
+
+
+def dataset_beside(repository: str, dataset: TrainedOn) -> str:
+    """Return the repository of a checkpoint's dataset, which is in the same organisation."""
+    return f"{repository.partition('/')[0]}/{dataset.name}"
+
+
+def _held(folder: Path, hashes: Mapping[str, str], scratch: Path) -> dict[str, Path]:
+    """Copy the files that a rebuild could change under the same name. Shards stay in place."""
+    paths = {}
+    for name, sha256 in hashes.items():
+        if is_named_by_content(name, sha256):
+            paths[name] = folder / name
+            continue
+        paths[name] = scratch / name
+        paths[name].parent.mkdir(parents=True, exist_ok=True)
+        if not (folder / name).is_file():
+            raise changed(folder)
+        if sha256_of_file(shutil.copyfile(folder / name, paths[name])) != sha256:
+            raise changed(folder)
+    return paths
+
+
+def _licence_file(sources: Sequence[SourceCredit], scratch: Path) -> dict[str, Path]:
+    """Write the file that the Hub wants beside the licence id `other`."""
+    if not any(terms_of(source.license).agreement for source in sources):
+        return {}
+    lines = (
+        f"{s.name}: {terms_of(s.license).title}. {terms_of(s.license).sentence} {s.terms}".strip()
+        for s in sources
+    )
+    (scratch / LICENSE).write_bytes(("\n\n".join(lines) + "\n").encode())
+    return {LICENSE: scratch / LICENSE}
+
+
+def _hashes(paths: Mapping[str, Path], names: Iterable[str]) -> dict[str, str]:
+    return {name: sha256_of_file(paths[name]) for name in names if name in paths}

@@ -1,0 +1,83 @@
+"""The licence gate: what may be published of each source."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.licences import terms_of
+from mibuilder.store.record import SourceCredit
+
+_RIGHTS = "If you hold the rights, add `holds_rights: true` to that source in the recipe"
+
+
+class Credited(Protocol):
+    """The record of a dataset or of a checkpoint."""
+
+    @property
+    def recipe(self) -> Mapping[str, Any]: ...
+    @property
+    def sources(self) -> Sequence[SourceCredit]: ...
+
+
+def barred_sources(record: Credited) -> list[SourceCredit]:
+    """Return the sources whose signals this user may not publish."""
+    stated = record.recipe.get("sources") or [record.recipe["source"]]
+    return [
+        source
+        for source, keys in zip(record.sources, stated, strict=True)
+        if not terms_of(source.license).may_publish and keys.get("holds_rights") is not True
+    ]
+
+
+def require_open_signals(place: object, record: Credited) -> None:
+    if barred := barred_sources(record):
+        remedies = [
+            "Use --recipe-only to publish the recipe and its decisions without signals.",
+            f"{_RIGHTS}, and build again.",
+        ]
+        if any(s.license == "unknown" and _is_stated_by_user(record, s) for s in barred):
+            remedies.append("If they have an open licence, name it, as in `license: cc-by-4.0`.")
+        raise InputError(
+            f"{place} holds signals that may not be published, even privately:"
+            f"{_listed(barred)}\n{' '.join(remedies)}"
+        )
+
+
+def require_open_weights(place: object, record: Credited) -> None:
+    """Let a checkpoint pass, since it holds no signal, unless an agreement covers its subjects."""
+    if barred := [s for s in barred_sources(record) if terms_of(s.license).agreement]:
+        raise InputError(
+            f"{place} names subjects of data that may not be passed on, even privately:"
+            f"{_listed(barred)}\nPublish the dataset with --recipe-only, so that others can train "
+            f"their own. {_RIGHTS}, then build and train again."
+        )
+
+
+def carried_terms(record: Credited) -> Iterator[str]:
+    """Say which terms bind those who use what is published."""
+    licences = {source.name: terms_of(source.license) for source in record.sources}
+    for name, terms in licences.items():
+        if terms.share_alike or terms.non_commercial or not terms.may_publish:
+            yield f"{name} is under {terms.title} ({terms.id}). {terms.sentence}"
+    if len(set(licences.values())) > 1 and any(terms.share_alike for terms in licences.values()):
+        yield (
+            "Each source keeps its own licence. A work that merges a share-alike source with the "
+            "others may be unable to meet all of them."
+        )
+
+
+def _is_stated_by_user(record: Credited, source: SourceCredit) -> bool:
+    stated = record.recipe.get("sources") or [record.recipe["source"]]
+    return "license" in stated[record.sources.index(source)]
+
+
+def _listed(sources: Sequence[SourceCredit]) -> str:
+    return "".join(f"\n  {source.name}: {_why(source)}" for source in sources)
+
+
+def _why(source: SourceCredit) -> str:
+    terms = terms_of(source.license)
+    if terms.no_derivatives:
+        return f"its licence, {terms.id} ({terms.title}), forbids sharing derivatives."
+    why = "is `other`: a data use agreement binds it" if terms.agreement else "is unknown"
+    return f"its licence {why}. {' '.join(source.terms.split())}".rstrip()

@@ -1,0 +1,179 @@
+"""`mibuilder.publish`."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+from mibuilder.core.options import PathLike
+from mibuilder.decoding.checkpoint import CONFIG
+from mibuilder.hub import standing
+from mibuilder.hub.addresses import page_of, require_repository, tag_of
+from mibuilder.hub.bundle import Bundle, bundle_of, dataset_beside
+from mibuilder.hub.layout import MOST_FILES
+from mibuilder.hub.remote import Remote
+from mibuilder.hub.uploading import Upload
+from mibuilder.pipeline.faults import explaining_system_faults
+from mibuilder.pipeline.progress import Progress
+from mibuilder.report.wording import columns, counted, size
+from mibuilder.store.record import RECORD, RELEASE
+
+
+@dataclass(frozen=True)
+class Published:
+    """A release on the Hub, or what a dry run would send. Print it to read it."""
+
+    repo: str | None
+    tag: str
+    commit: str | None
+    """None after a dry run."""
+    files: tuple[str, ...] = field(repr=False)
+    """Every file of the release."""
+    uploaded: tuple[str, ...] = field(repr=False)
+    """Those that this call added to the repository or changed there."""
+    _text: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._text
+
+
+def publish(
+    folder: PathLike,
+    repo: str | None = None,
+    *,
+    private: bool = False,
+    recipe_only: bool = False,
+    dry_run: bool = False,
+    progress: Progress | None = None,
+) -> Published:
+    """Verify a dataset or a checkpoint, put it on the Hub, and tag it with its recipe's version.
+
+    Publishing the same content again changes nothing, and finishes an interrupted upload.
+
+    Args:
+        folder: A folder that `build` or `train` wrote.
+        repo: `org/name`. Only a dry run can do without it.
+        private: Create the repository as private, and refuse one that is public.
+        recipe_only: Publish the recipe, the hashes and the decisions, but no signal.
+        dry_run: List what would go, without a token or the network.
+        progress: Called with a stage's name, the items done and their total.
+    """
+    if repo is not None:
+        require_repository(repo)
+    elif not dry_run:
+        raise InputError("Name the repository with --repo ORG/NAME, or use --dry-run.")
+    with explaining_system_faults("release", "call"), tempfile.TemporaryDirectory() as scratch:
+        bundle = bundle_of(Path(folder).expanduser(), repo, recipe_only, Path(scratch))
+        if len(bundle.paths) >= MOST_FILES:
+            raise InputError(
+                f"{bundle.folder} has {len(bundle.paths):,} files, and a repository takes fewer "
+                f"than {MOST_FILES:,}. Build it in parts with --subjects."
+            )
+        if dry_run or repo is None:
+            return _rehearsed(bundle, repo, private)
+        with _without_client_bars():
+            return _released(bundle, repo, private, progress)
+
+
+def _released(bundle: Bundle, repo: str, private: bool, progress: Progress | None) -> Published:
+    tag, remote = tag_of(bundle.version), Remote(repo, bundle.kind, progress)
+    head = remote.find("main") or remote.create(private)
+    if private and head.is_public:
+        raise InputError(
+            f"{repo} exists and is public, so --private cannot hold. Make it private in its "
+            "settings on the Hub, or name another --repo."
+        )
+    where = repo if head.is_public else f"{repo} (private)"
+    notes = [*bundle.notes, *_doubts(bundle, repo, progress)]
+    if tagged := remote.find(tag):
+        standing.require_same(remote, standing.standing_at(remote, tagged.commit), bundle)
+        said = f"{_title(bundle)} is already published as {tag} of {where}. Nothing changed."
+        return _result(bundle, repo, tagged.commit, [], [said, *notes])
+    before = standing.standing_at(remote, head.commit)
+    standing.require_ours(remote, before)
+    standing.require_newest(remote, before, bundle)
+    if bundle.record == RELEASE and before.record and before.record.file == RECORD:
+        notes.append(f"Earlier revisions of {repo} still hold signals.")
+    upload = Upload(remote, before, bundle, progress)
+    sent = _amount(bundle, upload.added)
+    commit = _tagged(remote, upload.run(), bundle)
+    said = (
+        f"Published {_title(bundle)} as {tag} of {where}: {sent} added, "
+        f"{len(bundle.paths) - len(upload.added):,} unchanged, {len(upload.removed):,} removed."
+    )
+    return _result(bundle, repo, commit, upload.added, [said, *notes])
+
+
+def _tagged(remote: Remote, commit: str, bundle: Bundle) -> str:
+    """Tag a commit, and see that nobody took the tag first for other content."""
+    tag = tag_of(bundle.version)
+    remote.tag(commit, tag)
+    tagged = remote.find(tag)
+    if tagged and tagged.commit != commit:
+        standing.require_same(remote, standing.standing_at(remote, tagged.commit), bundle)
+        return tagged.commit
+    return commit
+
+
+def _doubts(bundle: Bundle, repo: str, progress: Progress | None) -> Iterator[str]:
+    if not (dataset := bundle.trained_on):
+        return
+    remote = Remote(dataset_beside(repo, dataset), "dataset", progress)
+    try:
+        doubt = standing.doubt_about(remote, dataset)
+    except InputError:  # a token may be good for the model's repository alone
+        doubt = f"The card links {remote.name}, which this token may not read to compare its rows."
+    if doubt:
+        yield doubt
+
+
+def _rehearsed(bundle: Bundle, repo: str | None, private: bool) -> Published:
+    tag, names = tag_of(bundle.version), sorted(bundle.paths)
+    where = f"{repo or 'the repository that --repo names'}{' (private)' * private}"
+    lines = [
+        f"Would publish {_title(bundle)} as {tag} of {where}: {_amount(bundle, names)}.",
+        "",
+        *columns([[name, size(bundle.size(name))] for name in names]),
+        "",
+        *bundle.notes,
+        "Nothing was sent, and the Hub was not asked which of these files it has.",
+    ]
+    return Published(repo, tag, None, tuple(names), (), "\n".join(lines))
+
+
+def _result(
+    bundle: Bundle, repo: str, commit: str, uploaded: Sequence[str], lines: Sequence[str]
+) -> Published:
+    tag = tag_of(bundle.version)
+    use = {
+        RECORD: f'load_dataset("{repo}", revision="{tag}")',
+        CONFIG: f"mibuilder predict {repo}@{tag} FILE...",
+    }.get(bundle.record, f"mibuilder build {repo}@{tag} --replay {repo}@{tag} --data YOUR_COPY")
+    text = "\n".join([*lines, "", page_of(repo, bundle.kind, tag), f"Use it with: {use}"])
+    return Published(repo, tag, commit, tuple(sorted(bundle.paths)), tuple(sorted(uploaded)), text)
+
+
+def _title(bundle: Bundle) -> str:
+    signal_free = bundle.record == RELEASE
+    return f"{bundle.name} {bundle.version}{' without signals' * signal_free}"
+
+
+def _amount(bundle: Bundle, names: Sequence[str]) -> str:
+    return f"{counted(len(names), 'file')} ({size(sum(map(bundle.size, names)))})"
+
+
+@contextmanager
+def _without_client_bars() -> Iterator[None]:
+    """The client would draw a bar for each file, across our own."""
+    from huggingface_hub import constants, utils
+
+    if utils.are_progress_bars_disabled() or constants.HF_HUB_DISABLE_PROGRESS_BARS is not None:
+        yield
+        return
+    utils.disable_progress_bars()
+    try:
+        yield
+    finally:
+        utils.enable_progress_bars()

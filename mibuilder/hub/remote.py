@@ -1,0 +1,164 @@
+"""One repository on the Hub, through huggingface_hub."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import huggingface_hub as hf
+from huggingface_hub import errors
+
+from mibuilder.core.errors import InputError
+from mibuilder.hub.addresses import endpoint
+from mibuilder.hub.layout import HUBS_OWN
+from mibuilder.hub.retrying import Caller, Refused, require_token
+from mibuilder.pipeline.progress import Progress
+
+
+class Stored(NamedTuple):
+    """A file on the Hub, which knows the SHA-256 of large files and Git's id of the others."""
+
+    size: int
+    sha256: str | None
+    git_id: str
+
+    def holds(self, path: Path, sha256: str) -> bool:
+        if self.sha256:
+            return self.sha256 == sha256
+        if not path.is_file() or path.stat().st_size != self.size:
+            return False
+        blob = b"blob %d\0%s" % (self.size, path.read_bytes())
+        algorithm = "sha1" if len(self.git_id) == 40 else "sha256"
+        return hashlib.new(algorithm, blob, usedforsecurity=False).hexdigest() == self.git_id
+
+
+class Revision(NamedTuple):
+    commit: str
+    is_public: bool
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A record on the Hub, read leniently: another mibuilder version may have written it."""
+
+    file: str
+    sha256: str
+    content: dict[str, Any]
+
+    def part(self, key: str) -> dict[str, Any]:
+        value = self.content.get(key)
+        return value if isinstance(value, dict) else {}
+
+
+class Remote:
+    def __init__(self, name: str, kind: str, progress: Progress | None) -> None:
+        self.name, self.kind = name, kind
+        token = require_token()
+        self._api = hf.HfApi(endpoint(), token, library_name="mibuilder")
+        self._headers = hf.utils.build_hf_headers(token=token)
+        self._call = Caller(name, token, progress)
+
+    def find(self, revision: str) -> Revision | None:
+        """Return None if the repository, as far as this token can see, has no such revision."""
+
+        def request() -> Revision | None:
+            try:
+                info = self._api.repo_info(self.name, revision=revision, repo_type=self.kind)
+            except errors.HfHubHTTPError as error:
+                is_unseen = error.response.headers.get("X-Error-Code") == "RepoNotFound"
+                if error.response.status_code != 404 and not is_unseen:
+                    raise
+                return None
+            return Revision(str(info.sha), info.private is False)
+
+        return self._call(request)
+
+    def create(self, private: bool) -> Revision:
+        # Without `private`, an organisation's own default applies.
+        options: dict[str, Any] = {"private": private or None, "exist_ok": True}
+        try:
+            self._call(lambda: self._api.create_repo(self.name, repo_type=self.kind, **options))
+        except Refused as refusal:
+            if refusal.status not in (400, 404):
+                raise
+            raise InputError(
+                f"The Hub cannot create {self.name} ({refusal.status}). Check the name in --repo, "
+                "and that its organisation exists."
+            ) from refusal
+        if (head := self.find("main")) is None:
+            raise InputError(
+                f"{self.name} exists, but this token sees no branch `main` in it. Use a token with "
+                "access to it, or another --repo."
+            )
+        return head
+
+    def files(self, commit: str) -> dict[str, Stored]:
+        def request() -> dict[str, Stored]:
+            entries = self._api.list_repo_tree(
+                self.name, recursive=True, revision=commit, repo_type=self.kind
+            )
+            return {
+                file.path: Stored(file.size, file.lfs.sha256 if file.lfs else None, file.blob_id)
+                for file in entries
+                if isinstance(file, hf.RepoFile) and file.path not in HUBS_OWN
+            }
+
+        return self._call(request)
+
+    def read(self, commit: str, name: str) -> bytes:
+        def request() -> bytes:
+            url = hf.hf_hub_url(self.name, name, repo_type=self.kind, revision=commit)
+            response = hf.get_session().get(url, headers=self._headers, follow_redirects=True)
+            hf.utils.hf_raise_for_status(response)
+            return bytes(response.content)
+
+        return self._call(request)
+
+    def record(self, commit: str, candidates: Iterable[str]) -> Listed | None:
+        """Return the first of these files that mibuilder wrote."""
+        for name in candidates:
+            text = self.read(commit, name)
+            try:
+                content = json.loads(text)
+            except (ValueError, RecursionError):
+                continue  # another program's file of the same name
+            if isinstance(content, dict) and content.get("generator") == "mibuilder":
+                return Listed(name, hashlib.sha256(text).hexdigest(), content)
+        return None
+
+    def store(self, paths: Mapping[str, Path]) -> dict[str, Any]:
+        """Send the large files that the Hub lacks. No reader sees them before a commit."""
+
+        def request() -> dict[str, Any]:
+            additions = {name: hf.CommitOperationAdd(name, path) for name, path in paths.items()}
+            self._api.preupload_lfs_files(
+                self.name, additions.values(), repo_type=self.kind, free_memory=False
+            )
+            return additions
+
+        return self._call(request)
+
+    def commit(
+        self, parent: str, message: str, added: Iterable[Any], removed: Iterable[str]
+    ) -> str:
+        operations = [*added, *(hf.CommitOperationDelete(name, False) for name in removed)]
+        made = self._call(
+            lambda: self._api.create_commit(
+                self.name,
+                operations,
+                commit_message=message,
+                repo_type=self.kind,
+                parent_commit=parent,
+            )
+        )
+        return str(made.oid)
+
+    def tag(self, commit: str, tag: str) -> None:
+        """Tag a commit, unless the tag exists."""
+        self._call(
+            lambda: self._api.create_tag(
+                self.name, tag=tag, revision=commit, repo_type=self.kind, exist_ok=True
+            )
+        )

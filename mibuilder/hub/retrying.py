@@ -1,0 +1,148 @@
+"""Calling the Hub: waiting out passing faults, and explaining the rest without the token."""
+
+import json
+import re
+import time
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, TypeVar
+
+from huggingface_hub import errors, get_session
+
+from mibuilder.core.errors import BuildError, InputError, MibuilderError
+from mibuilder.hub.addresses import endpoint
+from mibuilder.pipeline.progress import Progress
+
+T = TypeVar("T")
+_PAUSES = (1, 2, 4, 8, 16)  # seconds
+_LONGEST_WAIT = 3600  # the Hub counts commits by the hour
+_SILENCE = 120  # the Hub itself gives a commit 60 s
+_RESUMES = "Readers see no part of this release. Publish again, and it resumes."
+_NEW_TOKEN = "set HF_TOKEN to a token with write access, or run `hf auth login`"
+
+
+class Refused(BuildError):
+    """An answer of the Hub that waiting will not change."""
+
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Caller:
+    def __init__(self, repository: str, token: str, progress: Progress | None) -> None:
+        self._repository, self._token, self._progress = repository, token, progress
+
+    def __call__(self, request: Callable[[], T]) -> T:
+        pauses = iter(_PAUSES)
+        while True:
+            try:
+                return _with_time_limit(request)
+            except MibuilderError:
+                raise
+            except Exception as error:  # noqa: BLE001 (explained and raised below)
+                failure, wait = self._explained(error), _wait(error, next(pauses, None))
+            # Raised out here so that it carries no library exception, which may quote the token.
+            if wait is None:
+                raise failure
+            self._report(0, wait)
+            time.sleep(wait)
+            self._report(wait, wait)
+
+    def _report(self, done: int, total: int) -> None:
+        if self._progress:
+            self._progress("Seconds waited for the Hub", done, total)
+
+    def _explained(self, error: Exception) -> MibuilderError:
+        if any(isinstance(cause, errors.OfflineModeIsEnabled) for cause in _causes(error)):
+            return InputError("HF_HUB_OFFLINE forbids publishing. Unset it, or use --dry-run.")
+        answer = _answer(error)
+        if answer is None:
+            what = "cannot be reached" if _is_passing(error) else "did not take the upload"
+            why = self._quoted(f"{type(error).__name__}: {error}")
+            return BuildError(f"The Hub at {endpoint()} {what} ({why}). {_RESUMES}")
+        status, owner = answer.response.status_code, self._repository.partition("/")[0]
+        if status == 401:
+            return InputError(f"The Hub does not accept the token (401). To publish, {_NEW_TOKEN}.")
+        said = self._quoted(f"{status} {answer.server_message or ''}")
+        if status == 403:
+            return InputError(
+                f"The token may not write to {self._repository} ({said}). Check that you belong to "
+                f"{owner} and that it has storage left; {_NEW_TOKEN}."
+            )
+        if status == 429:
+            wait = _asked_wait(answer.response.headers)
+            until = f" It asks for a wait of {wait:,} s." if wait else ""
+            return BuildError(f"The Hub limits the rate of requests (429).{until} {_RESUMES}")
+        return Refused(f"The Hub answered for {self._repository}: {said}. {_RESUMES}", status)
+
+    def _quoted(self, text: str) -> str:
+        hidden = text.replace(self._token, "***") if len(self._token) > 3 else text
+        unsigned = re.sub(r"(https?://[^\s?]+)\?\S*", r"\1", hidden)
+        return " ".join(unsigned.split())[:300].rstrip(".")
+
+
+def require_token() -> str:
+    from huggingface_hub import get_token
+
+    token: str | None = get_token()
+    if not token:
+        raise InputError(f"There is no token for the Hub. To publish, {_NEW_TOKEN}.")
+    # The HTTP library would quote a header that it cannot send.
+    if not re.fullmatch(r"[!-~]+", token):
+        raise InputError(f"The token has characters that no token has. To publish, {_NEW_TOKEN}.")
+    return token
+
+
+def _with_time_limit(request: Callable[[], T]) -> T:
+    """By default the client waits for ever on a connection that has gone silent."""
+    client = get_session()
+    usual, client.timeout = client.timeout, _SILENCE
+    try:
+        return request()
+    finally:
+        client.timeout = usual
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def _answer(error: Exception) -> Any:
+    return next((e for e in _causes(error) if isinstance(e, errors.HfHubHTTPError)), None)
+
+
+def _is_passing(error: Exception) -> bool:
+    if (answer := _answer(error)) is not None:
+        return answer.response.status_code in (408, 429, 500, 502, 503, 504)
+    # Releases of huggingface_hub differ in their HTTP library, but not in this class's name.
+    # A proxy's error page arrives as JSON that does not parse.
+    return not isinstance(error, errors.OfflineModeIsEnabled) and any(
+        isinstance(cause, ConnectionError | TimeoutError | json.JSONDecodeError)
+        or any(base.__name__ == "TransportError" for base in type(cause).__mro__)
+        for cause in _causes(error)
+    )
+
+
+def _wait(error: Exception, pause: int | None) -> int | None:
+    """Return the seconds until the next try, or None if there is to be none."""
+    if pause is None or not _is_passing(error):
+        return None
+    answer = _answer(error)
+    wait = (answer is not None and _asked_wait(answer.response.headers)) or pause
+    return wait if wait <= _LONGEST_WAIT else None
+
+
+def _asked_wait(headers: Any) -> int | None:
+    # Every answer has a RateLimit header. It means a wait only where no request remains.
+    limit = re.search(r"\br\s*=\s*0\s*;\s*t\s*=\s*(\d+)", headers.get("RateLimit", ""))
+    after = limit[1] if limit else headers.get("Retry-After", "").strip()
+    if after.isdecimal():
+        return int(after)
+    try:
+        return max(1, round((parsedate_to_datetime(after) - datetime.now(UTC)).total_seconds()))
+    except (ValueError, TypeError):
+        return None
