@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from mibuilder.core.licences import terms_of
@@ -47,9 +46,6 @@ def render_report(
         drawings=[traces.draw(row.signal, row.measured, record) for row in worst.rows],
         channels=interpolated_channels(folder, record),
         components=component_classes(record),
-        recipe=yaml.safe_dump(
-            record.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
-        ),
     )
 
 
@@ -69,6 +65,7 @@ def _template() -> Template:
         points=lambda share: f"{100 * share:+.1f}",
         counted=counted,
         terms=terms_of,
+        setting=lambda value: json.dumps(value, ensure_ascii=False),
     )
     script = _joined(_SCRIPTS)
     return environment.get_template(

@@ -90,7 +90,7 @@ class Manifest {
     lines.push(`rows = pd.read_parquet(${quote(this.file)}${filters.length ? ", filters=filters" : ""})`);
     if (words.length) {
       lines.push(
-        `for word in ${quote(words)}:`,
+        `for word in [${words.map((word) => quote(word)).join(", ")}]:`,
         '    texts = rows.drop(columns=["score", "threshold"]).fillna("")',
         "    rows = rows[sum(texts[c].str.lower().str.contains(word, regex=False) for c in texts) > 0]",
       );

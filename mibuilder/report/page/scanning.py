@@ -40,7 +40,7 @@ class Group:
 
     def text(self, name: str) -> Text:
         if name not in self._texts:
-            column = self._read(name)
+            column = self.read(name)
             words = [*column.dictionary.to_pylist(), ""]
             codes = _filled(column.indices, np.int32, len(words) - 1)
             self._texts[name] = Text(codes.astype(np.intp), words)
@@ -49,13 +49,13 @@ class Group:
     def present(self, name: str) -> Mask:
         """Tell which rows of a text column are not null, without making a string of any."""
         if name not in self._present:
-            self._present[name] = _filled(self._read(name).indices, np.int32, -1) >= 0
+            self._present[name] = _filled(self.read(name).indices, np.int32, -1) >= 0
         return self._present[name]
 
     def numbers(self, name: str) -> Matrix:
         """Return a column, with NaN for null."""
         if name not in self._numbers:
-            self._numbers[name] = _filled(self._read(name), np.float64, np.nan)
+            self._numbers[name] = _filled(self.read(name), np.float64, np.nan)
         return self._numbers[name]
 
     def split(
@@ -72,14 +72,17 @@ class Group:
         for own in np.split(rows[order], starts):
             yield tuple(text.words[text.codes[own[0]]] for text in texts), own
 
-    def _read(self, name: str) -> pa.Array:
+    def read(self, name: str) -> pa.Array:
         column = self._file.read_row_group(self._index, [name], use_threads=False).column(0)
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def scan(path: Path) -> Iterator[Group]:
-    texts = [field.name for field in pq.read_schema(path) if pa.types.is_string(field.type)]
-    with pq.ParquetFile(path, read_dictionary=texts) as file:
+    metadata = pq.read_metadata(path)
+    texts = [
+        c.path for c in metadata.schema if c.physical_type == "BYTE_ARRAY" and c.path == c.name
+    ]
+    with pq.ParquetFile(path, metadata=metadata, read_dictionary=texts) as file:
         for index in range(file.num_row_groups):
             yield Group(file, index)
 

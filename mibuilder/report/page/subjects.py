@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from mibuilder.report.page.packing import Column, pack
-from mibuilder.report.page.scanning import Group, number_columns, scan
+from mibuilder.report.page.scanning import Group, scan
 from mibuilder.store.record import BuildRecord
 
 _STATUSES = ("kept", "excluded", "dropped")
-_SUBJECT_SCORES = ("subject_accuracy", "laterality")
 
 
 @dataclass(slots=True)
@@ -20,6 +17,7 @@ class _Subject:
     recordings: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
     losses: Counter[str] = field(default_factory=Counter)
+    scores: dict[str, float] = field(default_factory=dict)
     warnings: set[str] = field(default_factory=set)
     broken: set[str] = field(default_factory=set)
     """Why whole recordings were dropped. One that cannot be read has no trials to count."""
@@ -31,47 +29,20 @@ class _Subject:
         return ", ".join([*counted, *sorted(self.broken - set(self.losses))])
 
 
-class _Score:
-    """Keeps each subject's value of a column, for as long as no subject has two."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.values: dict[str, float] = {}
-        self._varies = self._repeats = False
-
-    def add(self, group: Group) -> None:
-        if self._varies:
-            return
-        values = group.numbers(self.name)
-        for (subject,), rows in group.split(["subject"], ~np.isnan(values)):
-            self._repeats |= len(rows) > 1
-            if (values[rows] != self.values.setdefault(subject, float(values[rows[0]]))).any():
-                self._varies = True
-                return
-
-    @property
-    def is_of_subjects(self) -> bool:
-        """`trials` does not say which scores are whole subjects', so a plug-in's are told thus."""
-        telling = self._repeats and len(set(self.values.values())) > 1
-        return not self._varies and (telling or self.name in _SUBJECT_SCORES)
-
-
 def packed_subjects(folder: Path, record: BuildRecord) -> str:
     subjects = defaultdict(_Subject, {name: _Subject() for name in record.subjects})
-    trials = folder / record.table("trials")
-    scores = [_Score(n) for n in number_columns(trials) if n not in ("onset", *record.columns)]
-    for group in scan(trials):
-        _add_trials(subjects, group)
-        for score in scores:
-            score.add(group)
+    scores = sorted(record.provenance.subject_scores) if record.provenance else []
+    for group in scan(folder / record.table("trials")):
+        _add_trials(subjects, group, scores)
     for group in scan(folder / record.table("manifest")):
         _add_decisions(subjects, group)
-    return pack(_columns(subjects, record, [score for score in scores if score.is_of_subjects]))
+    return pack(_columns(subjects, record, scores))
 
 
-def _add_trials(subjects: defaultdict[str, _Subject], group: Group) -> None:
+def _add_trials(subjects: defaultdict[str, _Subject], group: Group, scores: list[str]) -> None:
     for (name, status, reason), rows in group.split(["subject", "status", "reason"]):
         subjects[name].statuses[status] += len(rows)
+        subjects[name].scores = {score: float(group.numbers(score)[rows[0]]) for score in scores}
         if status != "kept":
             subjects[name].losses[reason] += len(rows)
 
@@ -90,7 +61,7 @@ def _add_decisions(subjects: defaultdict[str, _Subject], group: Group) -> None:
 
 
 def _columns(
-    subjects: dict[str, _Subject], record: BuildRecord, scores: list[_Score]
+    subjects: dict[str, _Subject], record: BuildRecord, scores: list[str]
 ) -> Iterator[Column]:
     rows = subjects.values()
     yield Column("subject", "text", subjects)
@@ -100,6 +71,6 @@ def _columns(
     for status in _STATUSES:
         yield Column(status, "count", [row.statuses[status] for row in rows])
     for score in scores:
-        yield Column(score.name, "number", map(score.values.get, subjects))
+        yield Column(score, "number", [row.scores.get(score) for row in rows])
     yield Column("reasons", "text", (row.reasons for row in rows))
     yield Column("warnings", "text", (", ".join(sorted(row.warnings)) for row in rows))

@@ -30,8 +30,8 @@ class Column {
   shown(row) {
     const value = this.at(row);
     if (this.isText || value === "") return value;
-    if (this.kind === "count") return thousands(value);
-    return String(Math.abs(value) >= 1000 ? Math.round(value) : +value.toPrecision(3));
+    const isWhole = Number.isInteger(value) || Math.abs(value) >= 100;
+    return isWhole ? thousands(Math.round(value)) : value.toPrecision(3);
   }
 
   /** Tell, for each distinct value, whether it holds the word. */

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.core.arrays import Indices, Matrix, Samples
 from mibuilder.store.record import BuildRecord
 
 MOST_CHANNELS = 21
@@ -41,15 +41,15 @@ def draw(signal: Samples, measured: list[bool], record: BuildRecord) -> Drawing:
     shown = np.sort(np.argsort(-ranges, kind="stable")[:MOST_CHANNELS])
     centred = signal[shown].astype(np.float64)
     centred -= centred.mean(axis=1, keepdims=True)
-    per_lane = max(0.7 * float(np.median(ranges)), float(np.abs(centred).max()) / _REACH) or 1.0
+    per_lane = max(0.8 * float(np.median(ranges)), float(np.abs(centred).max()) / _REACH) or 1.0
     start, title = _time_origin(record)
     seconds = record.samples / record.rate
-    traces = []
-    for lane, (channel, values) in enumerate(zip(shown.tolist(), centred, strict=True)):
-        y = (lane + _REACH) * LANE
-        path = _path(y - values * LANE / per_lane)
-        largest = channel == ranges.argmax()
-        traces.append(Trace(record.channels[channel], y, path, measured[channel], largest))
+    lanes = LANE * (_REACH + np.arange(len(shown)))
+    paths = _paths(lanes[:, None] - centred * (LANE / per_lane))
+    traces = [
+        Trace(record.channels[channel], y, path, measured[channel], channel == ranges.argmax())
+        for channel, y, path in zip(shown.tolist(), lanes.tolist(), paths, strict=True)
+    ]
     bar = _round_below(1.5 * per_lane)
     return Drawing(
         traces=traces,
@@ -64,17 +64,29 @@ def draw(signal: Samples, measured: list[bool], record: BuildRecord) -> Drawing:
     )
 
 
-def _path(heights: Matrix) -> str:
-    """Return a line through both extremes of each narrow stretch, so that no spike is lost."""
-    kept = np.arange(len(heights))
-    if len(heights) > WIDTH:
-        size = math.ceil(2 * len(heights) / WIDTH)
-        stretches = np.pad(heights, (0, -len(heights) % size), "edge").reshape(-1, size)
-        extremes = np.sort([stretches.argmin(axis=1), stretches.argmax(axis=1)], axis=0)
-        kept = (extremes + size * np.arange(len(stretches))).T.ravel()
-    points = np.rint([LEFT + WIDTH * kept / len(heights), heights[kept]]).astype(int).T
-    steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
-    return f"M{points[0, 0]} {points[0, 1]}l{steps or '0 0'}"
+def _paths(heights: Matrix) -> list[str]:
+    """Return a line for each row of (channels, samples) heights."""
+    kept = _extremes(heights)
+    x, y = LEFT + WIDTH * kept / heights.shape[1], np.take_along_axis(heights, kept, axis=1)
+    points = np.rint(np.stack([x, y], axis=-1)).astype(int)
+    steps = np.diff(points, axis=1, prepend=points[:, :1])
+    # Formatting a quarter of a million numbers one by one would double the report's time.
+    numerals = np.array([f"{step: d}" for step in range(steps.min(), steps.max() + 1)], dtype="S")
+    lines = [row.tobytes().replace(b"\0", b"").decode() for row in numerals[steps - steps.min()]]
+    return [f"M{x} {y}l{line}" for (x, y), line in zip(points[:, 0].tolist(), lines, strict=True)]
+
+
+def _extremes(heights: Matrix) -> Indices:
+    """Return the samples to draw: both extremes of each narrow stretch, so no spike is lost."""
+    channels, samples = heights.shape
+    if samples <= WIDTH:
+        return np.tile(np.arange(samples), (channels, 1))
+    size = math.ceil(2 * samples / WIDTH)
+    stretches = np.pad(heights, ((0, 0), (0, -samples % size)), "edge").reshape(channels, -1, size)
+    low, high = stretches.argmin(axis=-1), stretches.argmax(axis=-1)
+    in_order = np.stack([np.minimum(low, high), np.maximum(low, high)], axis=-1)
+    kept: Indices = in_order + size * np.arange(stretches.shape[1])[:, None]
+    return kept.reshape(channels, -1)
 
 
 def _time_origin(record: BuildRecord) -> tuple[float, str]:

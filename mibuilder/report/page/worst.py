@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from mibuilder.core.arrays import Indices, Samples
 from mibuilder.core.errors import BuildError
@@ -20,9 +19,9 @@ MOST_SAMPLED_BYTES = 64_000_000
 _OF_CLEANING = {
     "amplitude_ratio": "the worst channel's range over its typical one",
     "peak_to_peak": "the largest range of a channel",
-    "thv": "the share of moments at which the channels differ widely, before cleaning",
-    "oha": "the share of large samples, before cleaning",
-    "chv": "the share of channels that vary widely, before cleaning",
+    "oha": "the share of large samples at the quality gate",
+    "thv": "the share of moments at which the channels differ widely",
+    "chv": "the share of channels that vary widely",
     "bad_ratio": "the share of bad channels",
     "components_removed": "the number of components that ICA removed",
 }
@@ -136,29 +135,28 @@ def _largest(folder: Path, record: BuildRecord) -> tuple[list[Entry], str]:
 
 
 def _ranges(path: Path, record: BuildRecord, most: int) -> Iterator[tuple[str, float]]:
-    for index, group in enumerate(scan(path)):
+    for group in scan(path):
         ids = group.text("id").at(np.arange(min(most, group.size)))
-        signals, _ = _signals(path, index, record)
-        yield from zip(ids, np.ptp(signals[:most], axis=-1).max(axis=-1).tolist(), strict=True)
+        ranges = np.ptp(_signals(group, record)[:most], axis=-1).max(axis=-1)
+        yield from zip(ids, ranges.tolist(), strict=True)
         if not (most := most - len(ids)):
             return
 
 
 def _read(folder: Path, record: BuildRecord, entry: Entry) -> Stored:
+    """Decode the signals of one row group only: the one that holds the row."""
     stem = f"/{file_stem(entry.subject)}-"
     for name in (name for name in record.configs["unpruned"][entry.split] if stem in name):
-        for index, group in enumerate(scan(folder / name)):
-            for row in np.flatnonzero(group.text("id").among(entry.id)):
-                signals, measured = _signals(folder / name, index, record)
-                return Stored(entry, signals[row].copy(), measured[row])
+        for group in scan(folder / name):
+            for row in np.flatnonzero(group.text("id").among(entry.id)).tolist():
+                measured = group.read("measured")[row].as_py()
+                return Stored(entry, _signals(group, record)[row].copy(), measured)
     raise BuildError(f"{entry.id} is listed as {entry.status}, but not stored. Please report this.")
 
 
-def _signals(path: Path, group: int, record: BuildRecord) -> tuple[Samples, list[list[bool]]]:
-    """Return a row group's (rows, channels, samples) signals, and which channels are measured."""
-    with pq.ParquetFile(path) as file:
-        table = file.read_row_group(group, ["eeg", "measured"], use_threads=False)
-    lists = [getattr(chunk, "storage", chunk) for chunk in table["eeg"].chunks]
-    values = np.concatenate([values_of(one.values.values, np.float32) for one in lists])
-    shape = len(table), len(record.channels), record.samples
-    return values.reshape(shape), table["measured"].to_pylist()
+def _signals(group: Group, record: BuildRecord) -> Samples:
+    """Return (rows, channels, samples)."""
+    column = group.read("eeg")
+    lists = getattr(column, "storage", column)  # its own type, once `datasets` is imported
+    values = values_of(lists.values.values, np.float32)
+    return values.reshape(group.size, len(record.channels), record.samples)
