@@ -12,6 +12,7 @@ from mibuilder.sources.base import Entry
 
 _BYTES_PER_VALUE = 3.4  # float32 after compression
 _GROWTH = 2.0  # for files that say no more than their size: 16-bit samples become float32
+_REPORT_BYTES = 300_000  # of a small build, the only kind in which the report shows
 _FILES_SHOWN = 12
 
 
@@ -62,7 +63,7 @@ def estimate(plan: Plan, out: Path) -> Estimate:
         files=tuple(dict.fromkeys(path for unit in plan.units for path in unit.paths.values())),
         downloads=tuple(coming),
         download_bytes=sum(download.parcel.size for download in plan.downloads),
-        dataset_bytes=round(sum(_sizes(plan, coming))),
+        dataset_bytes=round(sum(_sizes(plan, coming))) + _REPORT_BYTES * plan.with_report,
     )
 
 
