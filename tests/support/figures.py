@@ -37,10 +37,8 @@ class Drawn:
         grids = sorted({tuple(points(line)[:, 0]) for line in self.all("polyline", stroke=RULE)})
         left, right = grids[panel]
         across = [t for t in self._ticks("middle", "x") if left <= t[0] <= right]
-        lines = map(
-            points,
-            self.all("polyline", stroke=PALETTE[colour] if isinstance(colour, int) else colour),
-        )
+        stroke = PALETTE[colour] if isinstance(colour, int) else colour
+        lines = map(points, self.all("polyline", stroke=stroke, stroke_linejoin="round"))
         xs, ys = np.concatenate([line for line in lines if left <= line[0, 0] <= right]).T
         xs = np.polyval(np.polyfit(*np.transpose(across), 1), xs)
         ys = np.polyval(np.polyfit(*np.transpose(self._ticks("end", "y")), 1), ys)
