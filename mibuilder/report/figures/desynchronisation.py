@@ -117,11 +117,11 @@ def _laterality(left: Spread, right: Spread) -> str:
     if not (known := np.isfinite(differences[0])).any():
         return ""
     times, percent = TIMES[_TASK][known], 100 * (10 ** differences[:, known].mean(axis=1) - 1)
-    first, second = (f"{abs(p):.0f} % {'lower' if p < 0 else 'higher'}" for p in percent)
+    first, second = (f"{abs(p):.0f} % {'less' if p < 0 else 'more'}" for p in percent)
     return (
         f"From {times[0] - FRAME_SECONDS / 2:g} to {times[-1] + FRAME_SECONDS / 2:g} s, the right "
-        f"hand's curve is {first} than the left hand's over the left hemisphere, and {second} over "
-        "the right. Each hand is expected to be the lower one on its opposite side."
+        f"hand leaves {first} power than the left hand over the left hemisphere, and {second} over "
+        "the right. Each hand is expected to leave less on its opposite side."
     )
 
 
