@@ -4,6 +4,7 @@ A cell of such a row is published only if it is named here, so that a new column
 """
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from mibuilder.store.record import BuildRecord
 Cells = dict[str, Any]
 _AS_THEY_ARE = ("source", "level", "action", "split", "status", "step")
 _ONLY_IN_OTHER_SOURCES = ("label_name", "onset")
+_COMPONENT = re.compile(r"IC\d{3}")
 _PILES = 64  # sorted one at a time, so that a corpus's manifest need not fit in memory
 
 
@@ -82,7 +84,7 @@ class Hasher:
         is_harmless = not self.record.labels or row["level"] == "subject"
         cells = self._hashed(row, ("score", "threshold") if is_harmless else ())
         if item := row["item"]:
-            is_standard = item.isdigit() if row["level"] == "component" else electrode(item)
+            is_standard = _COMPONENT.fullmatch(item) or electrode(item)
             cells["item"] = item if is_standard else self._token(row, "item", item)
         return cells
 

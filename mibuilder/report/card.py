@@ -170,6 +170,12 @@ def _signal(record: BuildRecord, shown: _Shown) -> Iterator[str]:
 
 def _rebuilding(record: BuildRecord) -> Iterator[str]:
     yield "## Build it again"
+    if replay := record.replay:
+        verdict = "match" if replay.outputs_match else "do not match"
+        yield (
+            f"This is a replay of the release {text(replay.release)}, whose splits and curation it "
+            f"took over. Its outputs {verdict} that release's."
+        )
     yield (
         f"mibuilder {text(record.packages['mibuilder'])} built this dataset from the recipe below. "
         "`build.json` has the version of each package, and the SHA-256 of every input and output. "

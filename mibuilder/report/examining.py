@@ -10,8 +10,8 @@ from mibuilder.report.story import Story, story_of
 from mibuilder.report.summary import Summary
 from mibuilder.store.comparing import Difference, compare
 from mibuilder.store.record import is_release, read_record
-from mibuilder.store.release import read_release, verified_release
-from mibuilder.store.verifying import verified_record
+from mibuilder.store.release import read_release
+from mibuilder.store.verifying import verified_record, verified_release
 
 
 @overload

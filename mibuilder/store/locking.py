@@ -12,6 +12,7 @@ import json
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -128,6 +129,7 @@ _PUBLIC = _key("public", Origin(""), None)
 """Opens the dossiers of a pool's other sources, which are no secret."""
 
 
+@lru_cache(maxsize=256)  # consecutive rows of a table repeat most of their names
 def _token(key: bytes, *names: str) -> str:
     return hmac.digest(key, json.dumps(names).encode(), "sha256").hex()[:_DIGITS]
 

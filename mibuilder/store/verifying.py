@@ -1,7 +1,7 @@
 """Checking a dataset folder against its own `build.json`."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from mibuilder.store.columns import (
 from mibuilder.store.folder import damaged_files, files_in
 from mibuilder.store.front_matter import card_configs, read_front_matter
 from mibuilder.store.parquet import read_features, read_rows, read_types, row_count
-from mibuilder.store.record import CARD, RECORD, BuildRecord, read_record
+from mibuilder.store.record import CARD, RECORD, RELEASE, BuildRecord, Sealed, read_record
+from mibuilder.store.release import LOCKED, RECIPE, TABLES, ReleaseRecord, read_release
 
 _FAULTS_SHOWN = 10
 _LEFT_BY_THE_HUB = (".git", ".cache/")
@@ -27,26 +28,62 @@ _LEFT_BY_THE_HUB = (".git", ".cache/")
 
 def verified_record(folder: Path) -> BuildRecord:
     """Return the record of a folder that is whole, or raise InputError with what is wrong."""
-    record = read_record(folder)
+    return _checked(folder, read_record(folder), (_files, _card, _schemas, _rows, _breakdown))
+
+
+def verified_release(folder: Path) -> ReleaseRecord:
+    """Do the same for a signal-free release."""
+    return _checked(folder, read_release(folder), (_release_files, _card, _release_rows))
+
+
+def _checked(
+    folder: Path, record: Sealed, checks: Sequence[Callable[[Path, Sealed], Iterator[str]]]
+) -> Sealed:
     # Each check relies on those before it.
-    for check in (_files, _card, _schemas, _rows, _breakdown):
+    for check in checks:
         if faults := list(islice(check(folder, record), _FAULTS_SHOWN)):
             listed = "".join(f"\n  {fault}" for fault in faults)
             raise InputError(f"{folder} fails verification:{listed}\nBuild or download it again.")
     return record
 
 
-def _files(folder: Path, record: BuildRecord) -> Iterator[str]:
+def _release_files(folder: Path, record: ReleaseRecord) -> Iterator[str]:
+    yield from _files(folder, record, RELEASE, TABLES)
+    for name in [RECIPE, LOCKED] if record.hashed_sources else [RECIPE]:
+        if name not in record.outputs:
+            yield f"{name} has no hash in {RELEASE}"
+
+
+def _release_rows(folder: Path, record: ReleaseRecord) -> Iterator[str]:
+    columns = ["subject", "split", "status"]
+    table = folder / record.table("trials")
+    if not read_features(table).keys() >= set(columns):
+        yield f"{table.name} lacks one of the columns {', '.join(columns)}"
+        return
+    tallies: Counter[tuple[str, str]] = Counter()
+    for row in read_rows(table, columns):
+        tallies[row["split"], row["status"]] += 1
+        if record.subjects.get(row["subject"]) != row["split"]:
+            yield f"the splits are not disjoint: {row['subject']} has rows in {row['split']}"
+    yield from (fault.replace(RECORD, RELEASE) for fault in _counts(record, tallies))
+
+
+def _files(
+    folder: Path,
+    record: BuildRecord,
+    own: str = RECORD,
+    configs: Sequence[str] = ("default", "unpruned", *TABLES),
+) -> Iterator[str]:
     yield from damaged_files(folder, record)
-    for name in sorted(files_in(folder) - {RECORD, *record.outputs}):
+    for name in sorted(files_in(folder) - {own, *record.outputs}):
         if not name.startswith(_LEFT_BY_THE_HUB):
             yield f"{name} is not part of the build"
     listed = {
         name for splits in record.configs.values() for names in splits.values() for name in names
     }
     for name in sorted({CARD, *listed} - record.outputs.keys()):
-        yield f"{name} has no hash in {RECORD}"
-    for config in ("default", "unpruned", "trials", "manifest"):
+        yield f"{name} has no hash in {own}"
+    for config in configs:
         if not any(record.configs.get(config, {}).values()):
             yield f"the config {config} has no files"
 
