@@ -25,8 +25,7 @@ from mibuilder.store.record import (
     read_record,
     write_record,
 )
-from mibuilder.store.release import verified_release
-from mibuilder.store.verifying import verified_record
+from mibuilder.store.verifying import verified_record, verified_release
 
 
 @dataclass(frozen=True)

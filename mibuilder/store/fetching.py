@@ -18,6 +18,8 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
             "Check the path, or the network."
         ) from error
     except errors.RevisionNotFoundError as error:
+        if error.response.status_code == 409:  # how `mibuilder serve` refuses a damaged folder
+            raise InputError(str(error.server_message)) from error
         raise InputError(
             f"{repository} has no revision {revision}. A version is tagged as in v1.0.0."
         ) from error

@@ -9,7 +9,7 @@ from mibuilder import InputError
 from mibuilder.decoding.checkpoint import read_config, write_config
 from mibuilder.hub.publishing import publish
 from tests.support.lab import flip_a_byte
-from tests.support.releases import built, downloaded, recording, second, trained
+from tests.support.publishable import built, downloaded, recording, second, trained
 
 
 def test_the_card_links_the_dataset_and_each_revision_predicts_as_its_folder(hub):

@@ -5,8 +5,8 @@ from huggingface_hub import DatasetCard
 import mibuilder
 from mibuilder import InputError
 from mibuilder.hub.publishing import publish
+from tests.support.publishable import built, downloaded, trained
 from tests.support.recordings import write_edf, write_recipe
-from tests.support.releases import built, downloaded, trained
 
 BARRED = {
     "CC BY-ND 4.0": "cc-by-nd-4.0",

@@ -7,7 +7,7 @@ import pytest
 from mibuilder import BuildError, InputError, MibuilderError
 from mibuilder.hub.publishing import publish
 from tests.support.hub import TOKEN
-from tests.support.releases import built
+from tests.support.publishable import built
 
 REQUESTS = ["/revision/", "/create", "/tree/", "/preupload/", "/batch", "PUT", "yaml", "/commit/"]
 REQUESTS += ["/tag/"]

@@ -7,7 +7,7 @@ import pytest
 import mibuilder
 from mibuilder import BuildError, InputError
 from mibuilder.hub.publishing import publish
-from tests.support.releases import built, downloaded, second
+from tests.support.publishable import built, downloaded, second
 
 COUNT_ROWS = """
 import datasets, json
