@@ -29,7 +29,10 @@ class Stamp(NamedTuple):
 
 
 def stamp_of(descriptor: int) -> Stamp:
-    status = os.fstat(descriptor)
+    return _stamp(os.fstat(descriptor))
+
+
+def _stamp(status: os.stat_result) -> Stamp:
     return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
@@ -41,25 +44,26 @@ def is_plain(path: str) -> bool:
 
 @contextmanager
 def opened(root: Path, path: str) -> Iterator[int]:
-    """Yield the descriptor of a regular file below `root`.
-
-    Each part is opened relative to the one before it, so a link that is planted between a check
-    and the opening is not followed either.
-    """
-    if not is_plain(path):
-        raise Unservable("is hidden or lies outside the folder")
-    *folders, name = path.split("/")
-    descriptor = _open(str(root), os.O_DIRECTORY, None)
-    try:
-        # Without O_NONBLOCK, opening a named pipe would wait for a writer.
-        for part, flag in (
-            *((folder, os.O_DIRECTORY) for folder in folders),
-            (name, os.O_NONBLOCK),
-        ):
-            parent, descriptor = descriptor, _open(part, flag | os.O_NOFOLLOW, descriptor)
-            os.close(parent)
+    """Yield the descriptor of a regular file below `root`."""
+    # Without O_NONBLOCK, opening a named pipe would wait for a writer.
+    with _descending(root, path, os.O_NONBLOCK) as descriptor:
         if not stat.S_ISREG(os.fstat(descriptor).st_mode):
             raise Unservable("is not a regular file")
+        yield descriptor
+
+
+@contextmanager
+def _descending(root: Path, path: str, last_flags: int) -> Iterator[int]:
+    """Open each part relative to the one before, so no link can slip in after a check."""
+    if not is_plain(path):
+        raise Unservable("is hidden or lies outside the folder")
+    parts = path.split("/")
+    descriptor = _open(str(root), os.O_DIRECTORY, None)
+    try:
+        for depth, part in enumerate(parts, 1):
+            flags = last_flags if depth == len(parts) else os.O_DIRECTORY
+            parent, descriptor = descriptor, _open(part, flags | os.O_NOFOLLOW, descriptor)
+            os.close(parent)
         yield descriptor
     finally:
         os.close(descriptor)
@@ -86,6 +90,16 @@ def _is_link(name: str, parent: int) -> bool:
 def stamp_at(root: Path, path: str) -> Stamp:
     with opened(root, path) as descriptor:
         return stamp_of(descriptor)
+
+
+def regular_files(root: Path, folder: str) -> dict[str, Stamp]:
+    """Return the stamps in a folder, quickly. `stamp_at` says why one is left out."""
+    try:
+        with _descending(root, folder, os.O_DIRECTORY) as descriptor, os.scandir(descriptor) as all:
+            files = (entry for entry in all if entry.is_file(follow_symlinks=False))
+            return {file.name: _stamp(file.stat(follow_symlinks=False)) for file in files}
+    except (Unservable, OSError):
+        return {}
 
 
 def read_whole(descriptor: int) -> bytes:

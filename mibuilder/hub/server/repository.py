@@ -17,6 +17,7 @@ from mibuilder.hub.server.disk import (
     opened,
     read_at,
     read_whole,
+    regular_files,
     stamp_at,
     stamp_of,
 )
@@ -24,7 +25,7 @@ from mibuilder.hub.server.listings import Listing
 
 _HASHED_AT_ONCE = 1 << 20
 _MOST_HASHED_IN_A_SURVEY = 128 << 20
-_FILES_FOR_A_SECOND_OF_REST = 500
+_FILES_FOR_A_SECOND_OF_REST = 2000
 _CLOCK_TICK = 2 * 10**9  # nanoseconds: the coarsest that file systems have
 _REMEDY = "Restore it, or build the folder again."
 
@@ -42,6 +43,7 @@ class Repository:
         self._stopping = stopping
         self._intact: dict[str, Stamp] = {}
         self._changed: dict[str, Stamp] = {}
+        self._failed: set[str] = set()
         self._hashing: dict[str, threading.Lock] = {}
         self._surveying = threading.Lock()
         self._next_survey = 0.0
@@ -75,12 +77,15 @@ class Repository:
 
     def _first_fault(self) -> str:
         stamps, name = {}, ""
+        found = {f: regular_files(self._root, f"{self.id}/{f}".rstrip("/")) for f in self.folders}
         try:
             for name in self.listing.files:
-                stamps[name] = stamp_at(self._root, f"{self.id}/{name}")
+                folder, _, file = name.rpartition("/")
+                stamps[name] = found[folder].get(file) or stamp_at(self._root, f"{self.id}/{name}")
             for name in self._suspects(stamps):
                 with opened(self._root, f"{self.id}/{name}") as descriptor:
                     self._check(name, descriptor)
+                self._failed.discard(name)
         except Unservable as error:
             return f"{name} {error}. {_REMEDY}"
         self.sizes = {name: stamp.size for name, stamp in stamps.items()}
@@ -94,7 +99,7 @@ class Repository:
         written = stamps[self.listing.record].modified
         late = [name for name, stamp in stamps.items() if stamp.modified > written]
         are_few = sum(stamps[name].size for name in late) <= _MOST_HASHED_IN_A_SURVEY
-        return [*self._changed, *(late if are_few else [])]
+        return [*self._failed, *(late if are_few else [])]
 
     @contextmanager
     def open(self, name: str) -> Iterator[int]:
@@ -121,6 +126,7 @@ class Repository:
         with self.open(name) as descriptor, self._noting_faults(name):
             content = read_whole(descriptor)
             if hashlib.sha256(content).hexdigest() != self.listing.files[name]:
+                self._intact.pop(name, None)
                 self._changed[name] = stamp_of(descriptor)
                 raise Unservable("does not match its SHA-256")
         return content
@@ -130,6 +136,7 @@ class Repository:
         try:
             yield
         except Unservable as error:
+            self._failed.add(name)
             self.fault = fault = f"{name} {error}. {_REMEDY}"
             raise refusals.damaged(self.id, fault) from error
 

@@ -93,7 +93,7 @@ class Root:
         while isinstance(entry := self._entry(id), Repository):
             entry.survey()
             # A folder that was swapped during the survey is not a damaged one.
-            if not entry.fault or self._entry(id) is entry:
+            if self._entry(id) is entry:
                 break
         if entry and entry.fault:
             self._say(f"{id} is damaged: {entry.fault}")

@@ -46,7 +46,12 @@ def _greeting(root: Root, address: str, host: str, door: Door) -> str:
     ]
     if door.has_token:
         lines.append(f"  export HF_TOKEN=...  # the value of {TOKEN_VARIABLE}")
-    lines += ["", "The second line keeps `datasets` from reporting each name that it loads."]
+    lines += [
+        "",
+        "Without the second line, `datasets` reports each name that it loads to Hugging Face.",
+        "It also asks datasets-server.HOST about the name, unless a script gives a version as",
+        "`revision` or sets datasets.config.USE_PARQUET_EXPORT = False.",
+    ]
     if not is_loopback(host):
         lines.append("HTTP is not encrypted: on a shared network, put a TLS proxy in front.")
     return "\n".join(lines)

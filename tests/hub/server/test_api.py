@@ -74,22 +74,27 @@ def test_a_warm_cache_gives_no_stale_rows_after_a_rebuild_or_damage(registry, bu
     before, after = stored(folder), stored(rebuilt)
     program = f"""{READER}
 import os
-def refusal(**options):
+def refusal(attempt):
     try:
-        read("lab/set", **options)
+        attempt()
     except Exception as error:
         return f"{{error}} {{error.__cause__}}"
 print(json.dumps(read("lab/set")))
+begun = datasets.load_dataset("lab/set", split="train", streaming=True)
 os.rename("{folder}", "{tmp_path}/old"); os.rename("{rebuilt}", "{folder}")
 print(json.dumps(read("lab/set")))
 print(json.dumps(read("lab/set", streaming=True)))
-print(json.dumps(refusal(revision="v9")))
+print(json.dumps(refusal(lambda: list(begun))))
+print(json.dumps(refusal(lambda: read("lab/set", revision="v9"))))
 os.remove("{folder / shard_of(rebuilt)}")
-print(json.dumps(refusal()))
+print(json.dumps(refusal(lambda: read("lab/set"))))
 """
-    *rows, unknown, damaged = printed(registry.clients(tmp_path / "home").python(program))
+    *rows, overtaken, unknown, damaged = printed(
+        registry.clients(tmp_path / "home").python(program)
+    )
     assert before != after
     assert rows == [before, after, after]
+    assert "lab/set has no revision" in overtaken
     assert "Revision 'v9' doesn't exist" in unknown
     assert "lab/set is damaged" in damaged
 
@@ -154,3 +159,9 @@ def test_predictions_and_arrays_by_name_equal_those_from_the_folder(registry, bu
     served, local = (mibuilder.to_arrays(name) for name in ("lab/set", registry.root / "lab/set"))
     np.testing.assert_array_equal(served[0], local[0])
     np.testing.assert_array_equal(served[1], local[1])
+
+
+def test_our_own_commands_name_the_damage(registry, api):
+    (registry.root / "lab/set/README.md").unlink()
+    with pytest.raises(mibuilder.InputError, match=r"^lab/set is damaged: README\.md is missing"):
+        mibuilder.to_arrays("lab/set")
