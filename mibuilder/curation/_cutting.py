@@ -47,7 +47,8 @@ class Evidence(NamedTuple):
         """
         best = self.means.argmax()
         gaps = self.accuracies[best] - self.accuracies
-        binomial = np.sqrt(self.means[best] * (1 - self.means[best]) / self.trials)
+        accuracy = min(self.means[best], 1.0)  # a perfect score can round to just over 1
+        binomial = np.sqrt(accuracy * (1 - accuracy) / self.trials)
         return np.asarray(np.hypot(gaps.std(axis=1, ddof=1) / np.sqrt(gaps.shape[1]), binomial))
 
     @property

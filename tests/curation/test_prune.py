@@ -9,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 import mibuilder
 from mibuilder.core.errors import InputError
+from mibuilder.curation import _cutting
 from mibuilder.curation._cutting import Evidence
 from mibuilder.curation._scoring import Scorer
 from mibuilder.curation.prune import Prune
@@ -244,3 +245,8 @@ def test_trials_too_short_for_the_network_are_refused_before_cleaning():
     changes = ["curation.prune.model=deep", "cleaning.trials.duration=1"]
     with pytest.raises(mibuilder.InputError, match="cannot take trials of 45 channels and 250"):
         mibuilder.build("demo", set=changes, dry_run=True)
+
+
+def test_a_perfect_score_that_rounds_above_one_has_no_error():
+    perfect = np.full((len(_cutting.FRACTIONS), 4), np.nextafter(1.0, 2.0))
+    assert (_cutting.Evidence(perfect, 100).errors == 0).all()
