@@ -79,7 +79,7 @@ CacheFolder = Annotated[
 ]
 NoReport = Annotated[bool, Option("--no-report", help="Leave the report out.")]
 Strict = Annotated[
-    bool, Option("--strict", help="Fail on a broken recording instead of dropping it.")
+    bool, Option("--strict", help="Fail on a broken recording, or a replay that differs.")
 ]
 
 

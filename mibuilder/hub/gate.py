@@ -43,9 +43,13 @@ def require_open_signals(place: object, record: Credited) -> None:
         )
 
 
+def barred_weights(record: Credited) -> list[SourceCredit]:
+    """Return the sources that bar a checkpoint too: it holds no signal, but it names subjects."""
+    return [source for source in barred_sources(record) if terms_of(source.license).agreement]
+
+
 def require_open_weights(place: object, record: Credited) -> None:
-    """Let a checkpoint pass, since it holds no signal, unless an agreement covers its subjects."""
-    if barred := [s for s in barred_sources(record) if terms_of(s.license).agreement]:
+    if barred := barred_weights(record):
         raise InputError(
             f"{place} names subjects of data that may not be passed on, even privately:"
             f"{_listed(barred)}\nPublish the dataset with --recipe-only, so that others can train "

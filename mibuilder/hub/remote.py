@@ -78,6 +78,7 @@ class Remote:
     def create(self, private: bool) -> Revision:
         # Without `private`, an organisation's own default applies.
         options: dict[str, Any] = {"private": private or None, "exist_ok": True}
+        options |= {"space_sdk": "static"} if self.kind == "space" else {}
         try:
             self._call(lambda: self._api.create_repo(self.name, repo_type=self.kind, **options))
         except Refused as refusal:

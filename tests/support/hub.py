@@ -182,8 +182,8 @@ class Hub:
             yield self
 
 
-_API = r"/api/(?P<kind>dataset|model)s/(?P<name>[^/]+/[^/]+)"
-_GIT = r"/(?:(?P<kind>dataset)s/)?(?P<name>[^/]+/[^/]+)"
+_API = r"/api/(?P<kind>dataset|model|space)s/(?P<name>[^/]+/[^/]+)"
+_GIT = r"/(?:(?P<kind>dataset|space)s/)?(?P<name>[^/]+/[^/]+)"
 _REVISION = r"(?P<revision>[^/]+)"
 _ROUTES = {
     "POST /api/repos/create": "_create",
@@ -267,7 +267,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
     def _address(self, kind, name):
-        return f"{self.hub.url}/{'datasets/' * (kind == 'dataset')}{name}"
+        return f"{self.hub.url}/{f'{kind}s/' * (kind != 'model')}{name}"
 
     def _create(self):
         asked = json.loads(self.body)
