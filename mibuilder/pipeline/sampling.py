@@ -97,4 +97,7 @@ class Sampler:
             theirs, ours = map(list, zip(*evenly(shared, _CHANNELS), strict=True))
             before = density(raw[theirs, : round(seconds * held.rate)], held.rate, HERTZ)
             after = density(signal[ours, : round(seconds * trials.rate)], trials.rate, HERTZ)
-            self.overview.spectra.add(np.log10([before, after]))
+            # Above what the recording held, an upsampled signal has only the resampler's residue;
+            # and of under two cycles, the taper and the mean's removal leave a false slope.
+            known = (before > 0) & (HERTZ * seconds >= 2)
+            self.overview.spectra.add(np.log10([before, after]) + np.where(known, 0, np.nan))

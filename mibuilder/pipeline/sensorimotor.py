@@ -22,6 +22,7 @@ _NEIGHBOUR_REACH = np.cos(np.radians(55))  # takes in the neighbours of a 10-20 
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 3, 4
 _OTHER_SIZE = 4  # a neighbour so many times larger or smaller than its site is broken
 _ASSUMED_TASK_SECONDS = 4.0
+_SILENCE = 1e-9  # µV²: a frame at the amplifier's rail holds rounding error, and no EEG so little
 _BEGINS, _ENDS = TIMES - FRAME_SECONDS / 2, TIMES + FRAME_SECONDS / 2
 
 
@@ -79,9 +80,9 @@ class Rhythms:
                 signal, frames, firsts = self._excerpts[row.id]
                 sites = derivation.weights @ signal
                 power = band_power(sites, firsts, self._size, self._rate, BAND)
-                course = np.full((len(SITES), len(TIMES)), np.nan)
-                course[:, frames] = np.log10(power)
-                if np.isfinite(course[:, frames]).all():
+                if (np.isfinite(power) & (power > _SILENCE)).all():
+                    course = np.full((len(SITES), len(TIMES)), np.nan)
+                    course[:, frames] = np.log10(power)
                     self._courses.append((row.label, course, derivation))
 
     def _derive(self, stored: Sequence[str], bad: frozenset[str]) -> _Derivation | None:

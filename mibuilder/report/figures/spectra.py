@@ -18,11 +18,9 @@ _RESCALING = ("align", "standardise")
 
 def draw_spectra(record: BuildRecord, pool: Pool) -> Figure | None:
     spread = pool.spectra
-    if not spread.subjects.curves or not spread.subjects.count[0].any():
+    if not spread.subjects.curves or not spread.subjects.count[1].any():
         return None
-    # Above what any recording held, an upsampled signal has only the resampler's residue.
-    recorded = np.where(spread.subjects.count[0], 1, np.nan)
-    decibels, deviation = 10 * spread.subjects.value * recorded, 10 * spread.deviation
+    decibels, deviation = 10 * spread.subjects.value, 10 * spread.deviation
     reach = np.nan_to_num(deviation)
     levels = ticks(np.nanmin(decibels - reach) - 1, np.nanmax(decibels + reach) + 1, 8)
     highest = HERTZ[np.isfinite(decibels).any(axis=0)].max() + 1

@@ -81,6 +81,15 @@ def test_a_noisy_neighbour_is_not_subtracted(tmp_path):
     assert during(drawn_from(tmp_path), RIGHT_HAND, AT_C3) == pytest.approx(-75, abs=3)
 
 
+@pytest.mark.parametrize("after_cue", [-1.5, 1.0])
+def test_a_second_at_the_amplifiers_rail_is_not_taken_for_a_change_of_power(tmp_path, after_cue):
+    signal = halving(MOTOR)
+    first = round((CUES[1][0] + after_cue) * 160)
+    signal[MOTOR.index("C3"), first : first + 160] = 90
+    write_edf(tmp_path / "recordings/A/1.edf", signal, channels=MOTOR)
+    assert during(drawn_from(tmp_path), RIGHT_HAND, AT_C3) == pytest.approx(-75, abs=3)
+
+
 @pytest.mark.parametrize("cause", ["back to back", "glued", "unknown_joins"])
 def test_another_trial_is_never_taken_for_a_baseline(tmp_path, monkeypatch, cause):
     period = 4 if cause == "back to back" else 6

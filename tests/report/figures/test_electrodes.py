@@ -3,6 +3,7 @@ from itertools import combinations
 import mne
 import numpy as np
 import pytest
+from mne.channels.layout import _find_topomap_coords
 
 from mibuilder.core.montage import TEMPLATES, electrode, electrode_positions
 from mibuilder.core.packaged import mne_file
@@ -27,7 +28,7 @@ def test_the_projection_is_mnes():
     info = mne.create_info(names, 100, "eeg")
     places = dict(zip(names, 0.095 * positions, strict=True))
     info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
-    theirs = mne.channels.layout._find_topomap_coords(info, None, sphere=np.array([0, 0, 0, 0.095]))
+    theirs = _find_topomap_coords(info, None, sphere=np.array([0, 0, 0, 0.095]))
     np.testing.assert_allclose(flattened(positions) * 0.095 / (np.pi / 2), theirs, atol=1e-6)
 
 

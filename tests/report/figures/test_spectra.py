@@ -62,3 +62,24 @@ def test_windows_of_different_rates_pool_on_one_axis(tmp_path):
     assert read[50] == pytest.approx(10 * np.log10(30**2 / 2 / 1.5), abs=0.3)  # Hann is 1.5 Hz wide
     assert (max(read), max(drawn.curve(CLEANED))) == (125, 39)
     assert "differ in rate" in drawn.caption
+
+
+def test_upsampling_one_of_two_recordings_is_not_drawn_as_a_loss_of_power(tmp_path):
+    for subject, rate in (("A", 128), ("B", 500)):
+        write_edf(tmp_path / f"recordings/{subject}/1.edf", rate=rate)
+    drawn = spectra(tmp_path, [{"resample": {"rate": 500}}, "trials"])
+    read, cleaned = drawn.curve(READ), drawn.curve(CLEANED)
+    above = range(70, 126)
+    assert [cleaned[f] for f in above] == pytest.approx([read[f] for f in above], abs=0.1)
+
+
+def test_short_trials_show_no_frequency_of_which_they_hold_under_two_cycles(tmp_path):
+    write_edf(tmp_path / "recordings/A/1.edf")
+    drawn = spectra(tmp_path, [{"trials": {"duration": 0.1}}])
+    assert min(drawn.curve(READ)) == min(drawn.curve(CLEANED)) == 20
+
+
+def test_there_is_no_figure_without_a_cleaned_curve(tmp_path):
+    write_edf(tmp_path / "recordings/A/1.edf")
+    built = build(write_recipe(tmp_path, [{"resample": {"rate": 4}}, "trials"])).path
+    assert not (built / "figures/spectra.svg").exists()
