@@ -8,7 +8,7 @@ from pathlib import Path
 from mibuilder.core.errors import InputError
 from mibuilder.core.licences import Terms, terms_of
 from mibuilder.decoding.checkpoint import CONFIG, WEIGHTS, Config, read_config, rows_sha256
-from mibuilder.hub.server.disk import Missing, Unservable, is_plain, opened, read_whole, stamp_at
+from mibuilder.hub.server.disk import Missing, Unservable, is_plain, opened, read_whole
 from mibuilder.report.wording import counted
 from mibuilder.store.record import CARD, RECORD, RELEASE, BuildRecord, SourceCredit, read_record
 from mibuilder.store.release import ReleaseRecord, read_release
@@ -56,17 +56,21 @@ class Listing:
 
 
 def is_foreign(root: Path, id: str, record: str) -> bool:
-    """Whether a folder merely has a file named `config.json`, as many have."""
-    if record != CONFIG:
-        return False
-    try:
-        with opened(root, f"{id}/{CONFIG}") as descriptor:
-            if b'"mibuilder"' in read_whole(descriptor):
+    """Whether a folder merely has a file of a record's name, as many have.
+
+    The card's tag tells a folder of ours whose record is damaged, and is the quicker to read.
+    """
+    for name, mark in ((CARD, b"\n- mibuilder\n"), (record, b'"mibuilder"')):
+        try:
+            with opened(root, f"{id}/{name}") as descriptor:
+                if mark in read_whole(descriptor):
+                    return False
+        except Missing:
+            continue
+        except Unservable:
+            if name == record:
                 return False
-        stamp_at(root, f"{id}/{WEIGHTS}")
-    except Unservable as error:
-        return isinstance(error, Missing)
-    return False
+    return True
 
 
 def read_listing(root: Path, id: str, record: str) -> Listing:

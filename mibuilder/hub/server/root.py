@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,21 +40,24 @@ def require_root(served: "Root") -> None:
     if not os.access(root, os.R_OK | os.X_OK):
         raise InputError(f"{root} may not be read. Check its permissions.")
     real = root.resolve()
+    strays = [entry.name for entry in _folders_in(real) if _has_record(Path(entry.path))]
     if served.ids():
-        return
-    if _has_record(real):
+        for name in strays:
+            _LOG.warning("%s is not served: it has no ORG. Move it to ORG/%s.", name, name)
+    elif _has_record(real):
         raise InputError(
             f"{root} is itself a dataset or a checkpoint. {layout}, such as {real.parent.parent}."
         )
-    if names := [entry.name for entry in _folders_in(real) if _has_record(Path(entry.path))]:
+    elif strays:
         raise InputError(
-            f"{root} is an ORG folder: it holds {names[0]} directly. {layout}, such as "
+            f"{root} is an ORG folder: it holds {strays[0]} directly. {layout}, such as "
             f"{real.parent}."
         )
 
 
 def _has_record(folder: Path) -> bool:
-    return Root(folder.parent).holds(folder.name)
+    real = folder.resolve()
+    return Root(real.parent).holds(real.name)
 
 
 def _folders_in(folder: Path) -> list[os.DirEntry[str]]:
@@ -114,15 +118,18 @@ class Root:
             raise refusals.no_revision(id, revision, entry.revisions)
         return entry
 
-    def _candidates(self) -> list[str]:
-        def real_folders(parent: str) -> list[str]:
-            found = {f"{parent}{entry.name}": entry for entry in _folders_in(self.path / parent)}
-            for link in [name for name, entry in found.items() if entry.is_symlink()]:
-                self._say(f"{link} is not served: it is a symbolic link. Move or mount it there.")
-                del found[link]
-            return list(found)
-
-        return [id for org in real_folders("") for id in real_folders(f"{org}/")]
+    def _candidates(self) -> Iterator[str]:
+        """Yield each ORG/NAME that is behind no link, and name the repositories that are."""
+        for org in _folders_in(self.path):
+            for folder in _folders_in(Path(org.path)):
+                id = f"{org.name}/{folder.name}"
+                if not (org.is_symlink() or folder.is_symlink()):
+                    yield id
+                elif _has_record(Path(folder.path)):
+                    link = org.name if org.is_symlink() else id
+                    self._say(
+                        f"{link} is not served: it is a symbolic link. Move or mount it there."
+                    )
 
     def _is_named_well(self, id: str) -> bool:
         if not (is_valid := _is_an_id(id)):

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from mibuilder.hub.server.root import Root, require_root
 from tests.support.lab import flip_a_byte
 from tests.support.registry import SET, plant, shard_of
 
@@ -72,14 +73,34 @@ def test_folders_come_and_go_without_a_restart(registry):
     assert registry.ask("/api/datasets/lab/set").refusal == (404, "RepoNotFound")
 
 
-def test_other_folders_are_passed_over(registry):
-    (registry.root / "lab/project").mkdir()
-    (registry.root / "lab/project/config.json").write_text("{}")
+def test_other_folders_are_passed_over_without_a_word(registry, caplog):
+    for record in ("config.json", "build.json", "release.json"):
+        (folder := registry.root / "tools" / record.removesuffix(".json")).mkdir(parents=True)
+        (folder / record).write_text('{"target": "es6"}')
+        (folder / "README.md").write_text("We use mibuilder.\n")
+        (folder / "model.safetensors").write_bytes(b"another library's")
     (registry.root / "lab/empty").mkdir()
     (registry.root / "notes.txt").write_text("")
+    (registry.root / "venv/lib").mkdir(parents=True)
+    (registry.root / "venv/lib64").symlink_to("lib")
+    (registry.root / "shortcut").symlink_to("tools")
+    (registry.root / "loop").symlink_to("loop")
     catalogue = registry.ask("/").body
     assert b"2 datasets and 1 checkpoint" in catalogue
     assert b"damaged" not in catalogue
+    assert caplog.text == ""
+
+
+def test_a_dataset_outside_any_organisation_is_named_on_the_terminal(registry, caplog):
+    shutil.move(registry.root / "lab/other", registry.root / "stray")
+    require_root(Root(registry.root))
+    assert "stray is not served: it has no ORG. Move it to ORG/stray." in caplog.text
+
+
+def test_a_linked_organisation_is_named_on_the_terminal_only(registry, built, caplog):
+    (registry.root / "theirs").symlink_to(built / "root/lab")
+    assert b"theirs" not in registry.ask("/").body
+    assert caplog.text.count("theirs is not served: it is a symbolic link") == 1
 
 
 def test_a_dataset_is_no_checkpoint_and_the_reverse(registry):
