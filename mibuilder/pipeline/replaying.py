@@ -13,7 +13,7 @@ from mibuilder.pipeline.replay_applying import OTHER_ROWS, STEP, replayed_log
 from mibuilder.pipeline.replay_matching import Matching, matched_units
 from mibuilder.recipe.comparing import changes, changes_to_steps
 from mibuilder.recipe.model import Recipe
-from mibuilder.recipe.withholding import sources_in
+from mibuilder.recipe.withholding import sources_in, without_lists
 from mibuilder.report.wording import counted
 from mibuilder.store.decisions import provenance_of
 from mibuilder.store.locking import Keys
@@ -131,19 +131,20 @@ class Replaying:
 
     def _notes(self) -> Iterator[str]:
         ours, decided = self.recipe.resolved(), self.matching.decided
+        theirs = [decided.recipe, self.release.record.recipe]
         if self.release.hashed_sources and decided.planning is None:
             if self.matching.unmatched_hashes or self.matching.names("extra"):
                 yield (
                     "The release's names are hashed, so a subject with no usable file in common "
                     "with it counts as extra here and as missing there."
                 )
-            return  # its lists stayed locked, so the recipes cannot be compared
+            ours, theirs = without_lists(ours), [without_lists(decided.recipe)]  # they are locked
         unused = (
             [
                 *changes_to_steps("curation", ours, one),
                 *changes("splits", ours["splits"], one["splits"]),
             ]
-            for one in (decided.recipe, self.release.record.recipe)
+            for one in theirs
         )
         if keys := [change.key for change in min(unused, key=len)]:
             yield f"The release's curation and splits stand in place of yours: {some(keys, 4)}."

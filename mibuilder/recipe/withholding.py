@@ -53,6 +53,12 @@ def without_names(
     return shared
 
 
+def without_lists(recipe: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what can be compared of a recipe whose names may have been withheld."""
+    nobody = {str(place): Roster((), "") for place, _ in enumerate(sources_in(recipe))}
+    return without_names(recipe, nobody, nobody)
+
+
 def masked(prose: str, rosters: Iterable[Roster]) -> str:
     """Take subjects' names out of prose. A mere number or letter cannot be told from a word."""
     names = {name for roster in rosters for name in roster.names if not name.isdigit()}

@@ -197,6 +197,13 @@ def test_the_releases_curation_and_splits_stand_and_the_user_is_told(published):
     assert all(ours["recipe"][key] == theirs["recipe"][key] for key in ("curation", "splits"))
 
 
+def test_the_holder_of_some_subjects_is_told_too_but_not_of_withheld_lists(published):
+    options = {"recipe": published.recipe, "subjects": "qzbert"}
+    assert published.replay(**options).replay.notes == []
+    (note,) = published.replay(set=["curation.prune.fraction=0.5"], **options).replay.notes
+    assert note.endswith("in place of yours: curation.prune.fraction.")
+
+
 def test_other_bytes_from_the_same_inputs_are_put_down_to_the_versions(published):
     def older(record):
         record["packages"]["numpy"] = "1.0"
