@@ -25,7 +25,7 @@ from mibuilder.recipe.loading import load_recipe
 from mibuilder.recipe.model import Recipe
 from mibuilder.report.credits import credit
 from mibuilder.report.source_cards import fixed_facts, organisation_page
-from mibuilder.store.record import read_record
+from mibuilder.store.record import RECORD, RELEASE, read_record
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class Release:
     def run(self) -> Iterator[str]:
         """Do what is left, and say what each part came to."""
         wanted = self.given.models if len(self.recipe.classes) > 1 else []
-        if barred_weights(self._terms):
+        if wanted and barred_weights(self._terms):
+            yield "no checkpoint, since it would name subjects under an agreement"
             wanted = []
         models = [m for m in wanted if not self.is_published(f"{self.repository}-{m}", "model")]
         is_out = self.is_published(self.repository, "dataset")
@@ -67,7 +68,9 @@ class Release:
                 return
         yield from self._build()
         if not is_out:
-            yield self._publish(self.folder, self.repository, bool(barred_sources(self._terms)))
+            yield from self._publish(
+                self.folder, self.repository, bool(barred_sources(self._terms))
+            )
         for model in models:
             checkpoint = self.folder.with_name(f"{self.folder.name}-{model}")
             if not self._is_trained(checkpoint):
@@ -76,7 +79,7 @@ class Release:
                         self.folder, model, checkpoint, cache=self.given.cache, progress=progress
                     )
                 yield f"trained {model}"
-            yield self._publish(checkpoint, f"{self.repository}-{model}")
+            yield from self._publish(checkpoint, f"{self.repository}-{model}")
 
     def _build(self) -> Iterator[str]:
         given = self.given
@@ -110,7 +113,7 @@ class Release:
             return False
         return verified_config(checkpoint).dataset.sha256 == read_record(self.folder).seal
 
-    def _publish(self, folder: Path, repository: str, recipe_only: bool = False) -> str:
+    def _publish(self, folder: Path, repository: str, recipe_only: bool = False) -> Iterator[str]:
         given = self.given
         with showing_progress() as progress:
             done = mibuilder.publish(
@@ -122,7 +125,8 @@ class Release:
                 progress=progress,
             )
         verb = "would publish" if given.dry_run else "published"
-        return f"{verb} {repository} {done.tag}{' without signals' * recipe_only}"
+        yield f"{verb} {repository} {done.tag}{' without signals' * recipe_only}"
+        yield from done.notes
 
 
 def arguments() -> argparse.Namespace:
@@ -177,10 +181,16 @@ def _publish_page(given: argparse.Namespace) -> str:
     listed = {
         name: facts
         for name, facts in fixed_facts().items()
-        if Remote(f"{given.org}/{name}", "dataset", None).find("main")
+        if _holds_a_release(Remote(f"{given.org}/{name}", "dataset", None))
     }
     changed = publish_page(given.org, organisation_page(given.org, listed), given.private)
     return "published" if changed else "already published"
+
+
+def _holds_a_release(remote: Remote) -> bool:
+    """An upload that failed leaves a repository without a record."""
+    head = remote.find("main")
+    return head is not None and bool({RECORD, RELEASE} & remote.files(head.commit).keys())
 
 
 def _status(error: mibuilder.MibuilderError) -> int:

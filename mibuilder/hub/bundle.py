@@ -7,21 +7,20 @@ from pathlib import Path
 
 from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.hashing import sha256_of_file
-from mibuilder.core.licences import terms_of
 from mibuilder.decoding.card import linked
 from mibuilder.decoding.checkpoint import CONFIG, WEIGHTS, TrainedOn, verified_config, write_config
 from mibuilder.hub import gate
 from mibuilder.hub.addresses import page_of, tag_of
-from mibuilder.hub.layout import LICENSE, is_named_by_content
+from mibuilder.hub.layout import is_named_by_content
 from mibuilder.hub.signal_free import write_release
 from mibuilder.hub.signal_free_card import render_release_card
 from mibuilder.report.card import renamed
+from mibuilder.report.credits import licence_files
 from mibuilder.store.record import (
     CARD,
     RECORD,
     RELEASE,
     BuildRecord,
-    SourceCredit,
     read_record,
     write_record,
 )
@@ -91,8 +90,7 @@ def _dataset(folder: Path, repository: str | None, scratch: Path) -> Bundle:
     if repository:
         card = renamed(paths[CARD].read_bytes().decode(), repository)
         paths[CARD].write_bytes(card.encode())
-    paths |= _licence_file(record.sources, scratch)
-    return _resealed(folder, record, RECORD, paths, scratch)
+    return _resealed(folder, record, RECORD, paths, scratch, [*gate.carried_terms(record)])
 
 
 def _without_signals(folder: Path, repository: str | None, scratch: Path) -> Bundle:
@@ -112,18 +110,22 @@ def _release(origin: Path, folder: Path, repository: str | None, scratch: Path) 
     paths = _held(folder, release.outputs, scratch)
     if repository:
         paths[CARD].write_bytes(render_release_card(release, repository).encode())
-    return _resealed(origin, release, RELEASE, paths, scratch)
+    return _resealed(origin, release, RELEASE, paths, scratch, [*gate.shown_names(release)])
 
 
 def _resealed(
-    origin: Path, record: BuildRecord, file: str, paths: Mapping[str, Path], scratch: Path
+    origin: Path,
+    record: BuildRecord,
+    file: str,
+    paths: Mapping[str, Path],
+    scratch: Path,
+    notes: Sequence[str],
 ) -> Bundle:
-    """Give the record the hashes of the pages made for the Hub, so that a download verifies."""
-    record.outputs |= _hashes(paths, (CARD, LICENSE))
+    """Give the record the hash of the card made for the Hub, so that a download verifies."""
+    record.outputs |= _hashes(paths, [CARD])
     write_record(scratch, record, file)
     paths = {**paths, file: scratch / file}
     hashes = record.outputs | _hashes(paths, [file])
-    notes = [*gate.carried_terms(record)] if file == RECORD else []
     name, version = record.recipe["name"], record.recipe["version"]
     return Bundle(origin, file, name, version, paths, hashes, notes)
 
@@ -139,7 +141,10 @@ def _checkpoint(folder: Path, repository: str | None, scratch: Path) -> Bundle:
         card = linked(paths[CARD].read_bytes().decode(), repository, dataset.version, home, page)
         paths[CARD].write_bytes(card.encode())
     write_config(scratch, config)
-    paths |= {CONFIG: scratch / CONFIG} | _licence_file(dataset.sources, scratch)
+    licences = licence_files(dataset.sources)
+    for name, content in licences.items():
+        (scratch / name).write_bytes(content)
+    paths |= {name: scratch / name for name in (CONFIG, *licences)}
     name, notes = f"{config.model} on {dataset.name}", [*gate.carried_terms(config)]
     return Bundle(
         folder, CONFIG, name, dataset.version, paths, _hashes(paths, paths), notes, dataset
@@ -167,17 +172,5 @@ def _held(folder: Path, hashes: Mapping[str, str], scratch: Path) -> dict[str, P
     return paths
 
 
-def _licence_file(sources: Sequence[SourceCredit], scratch: Path) -> dict[str, Path]:
-    """Write the file that the Hub wants beside the licence id `other`."""
-    if not any(terms_of(source.license).agreement for source in sources):
-        return {}
-    lines = (
-        f"{s.name}: {terms_of(s.license).title}. {terms_of(s.license).sentence} {s.terms}".strip()
-        for s in sources
-    )
-    (scratch / LICENSE).write_bytes(("\n\n".join(lines) + "\n").encode())
-    return {LICENSE: scratch / LICENSE}
-
-
 def _hashes(paths: Mapping[str, Path], names: Iterable[str]) -> dict[str, str]:
-    return {name: sha256_of_file(paths[name]) for name in names if name in paths}
+    return {name: sha256_of_file(paths[name]) for name in names}

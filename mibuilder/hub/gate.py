@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from mibuilder.core.errors import InputError
 from mibuilder.core.licences import terms_of
+from mibuilder.recipe.withholding import sources_in
 from mibuilder.store.record import SourceCredit
 
 _RIGHTS = "If you hold the rights, add `holds_rights: true` to that source in the recipe"
@@ -21,10 +22,9 @@ class Credited(Protocol):
 
 def barred_sources(record: Credited) -> list[SourceCredit]:
     """Return the sources whose signals this user may not publish."""
-    stated = record.recipe.get("sources") or [record.recipe["source"]]
     return [
         source
-        for source, keys in zip(record.sources, stated, strict=True)
+        for source, keys in zip(record.sources, sources_in(record.recipe), strict=True)
         if not terms_of(source.license).may_publish and keys.get("holds_rights") is not True
     ]
 
@@ -70,9 +70,18 @@ def carried_terms(record: Credited) -> Iterator[str]:
         )
 
 
+def shown_names(record: Credited) -> Iterator[str]:
+    """Warn those who may take a release without signals for an anonymous one."""
+    for source in record.sources:
+        if terms_of(source.license).unknown and _is_stated_by_user(record, source):
+            yield (
+                f"The subjects' names, file names and labels of {source.name} are readable in this "
+                "release. To hide them, set `license: other` in the recipe and build again."
+            )
+
+
 def _is_stated_by_user(record: Credited, source: SourceCredit) -> bool:
-    stated = record.recipe.get("sources") or [record.recipe["source"]]
-    return "license" in stated[record.sources.index(source)]
+    return "license" in sources_in(record.recipe)[record.sources.index(source)]
 
 
 def _listed(sources: Sequence[SourceCredit]) -> str:

@@ -14,11 +14,13 @@ from mibuilder.hub.addresses import page_of, require_repository, tag_of
 from mibuilder.hub.bundle import Bundle, bundle_of, dataset_beside
 from mibuilder.hub.layout import MOST_FILES
 from mibuilder.hub.remote import Remote
+from mibuilder.hub.signal_free_card import replay_command
 from mibuilder.hub.uploading import Upload
 from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.progress import Progress
 from mibuilder.report.wording import columns, counted, size
 from mibuilder.store.record import RECORD, RELEASE
+from mibuilder.store.release import read_release
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Published:
     """Every file of the release."""
     uploaded: tuple[str, ...] = field(repr=False)
     """Those that this call added to the repository or changed there."""
+    notes: tuple[str, ...] = field(repr=False)
+    """The terms that carry over, and warnings."""
     _text: str = field(repr=False)
 
     def __str__(self) -> str:
@@ -80,17 +84,19 @@ def publish(
 def _released(bundle: Bundle, repo: str, private: bool, progress: Progress | None) -> Published:
     tag, remote = tag_of(bundle.version), Remote(repo, bundle.kind, progress)
     head = remote.find("main") or remote.create(private)
-    if private and head.is_public:
+    if private and head.is_private is False:
         raise InputError(
             f"{repo} exists and is public, so --private cannot hold. Make it private in its "
             "settings on the Hub, or name another --repo."
         )
-    where = repo if head.is_public else f"{repo} (private)"
+    where = f"{repo} (private)" if head.is_private else repo
     notes = [*bundle.notes, *_doubts(bundle, repo, progress)]
+    if private and head.is_private is None:
+        notes.append(f"The Hub does not say whether {repo} is private. Check that there.")
     if tagged := remote.find(tag):
         standing.require_same(remote, standing.standing_at(remote, tagged.commit), bundle)
         said = f"{_title(bundle)} is already published as {tag} of {where}. Nothing changed."
-        return _result(bundle, repo, tagged.commit, [], [said, *notes])
+        return _result(bundle, repo, tagged.commit, [], said, notes)
     before = standing.standing_at(remote, head.commit)
     standing.require_ours(remote, before)
     standing.require_newest(remote, before, bundle)
@@ -103,7 +109,7 @@ def _released(bundle: Bundle, repo: str, private: bool, progress: Progress | Non
         f"Published {_title(bundle)} as {tag} of {where}: {sent} added, "
         f"{len(bundle.paths) - len(upload.added):,} unchanged, {len(upload.removed):,} removed."
     )
-    return _result(bundle, repo, commit, upload.added, [said, *notes])
+    return _result(bundle, repo, commit, upload.added, said, notes)
 
 
 def _tagged(remote: Remote, commit: str, bundle: Bundle) -> str:
@@ -140,19 +146,25 @@ def _rehearsed(bundle: Bundle, repo: str | None, private: bool) -> Published:
         *bundle.notes,
         "Nothing was sent, and the Hub was not asked which of these files it has.",
     ]
-    return Published(repo, tag, None, tuple(names), (), "\n".join(lines))
+    return Published(repo, tag, None, tuple(names), (), tuple(bundle.notes), "\n".join(lines))
 
 
 def _result(
-    bundle: Bundle, repo: str, commit: str, uploaded: Sequence[str], lines: Sequence[str]
+    bundle: Bundle, repo: str, commit: str, uploaded: Sequence[str], said: str, notes: Sequence[str]
 ) -> Published:
     tag = tag_of(bundle.version)
-    use = {
-        RECORD: f'load_dataset("{repo}", revision="{tag}")',
-        CONFIG: f"mibuilder predict {repo}@{tag} FILE...",
-    }.get(bundle.record, f"mibuilder build {repo}@{tag} --replay {repo}@{tag} --data YOUR_COPY")
-    text = "\n".join([*lines, "", page_of(repo, bundle.kind, tag), f"Use it with: {use}"])
-    return Published(repo, tag, commit, tuple(sorted(bundle.paths)), tuple(sorted(uploaded)), text)
+    use = _use(bundle, repo, tag)
+    text = "\n".join([said, *notes, "", page_of(repo, bundle.kind, tag), f"Use it with: {use}"])
+    files = tuple(sorted(bundle.paths))
+    return Published(repo, tag, commit, files, tuple(sorted(uploaded)), tuple(notes), text)
+
+
+def _use(bundle: Bundle, repo: str, tag: str) -> str:
+    if bundle.record == RELEASE:
+        return replay_command(read_release(bundle.paths[RELEASE].parent), repo)
+    if bundle.record == CONFIG:
+        return f"mibuilder predict {repo}@{tag} FILE..."
+    return f'load_dataset("{repo}", revision="{tag}")'
 
 
 def _title(bundle: Bundle) -> str:

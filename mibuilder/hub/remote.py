@@ -12,7 +12,7 @@ from huggingface_hub import errors
 
 from mibuilder.core.errors import InputError
 from mibuilder.hub.addresses import endpoint
-from mibuilder.hub.layout import HUBS_OWN
+from mibuilder.hub.layout import HUBS_OWN, is_named_by_content
 from mibuilder.hub.retrying import Caller, Refused, require_token
 from mibuilder.pipeline.progress import Progress
 
@@ -29,6 +29,8 @@ class Stored(NamedTuple):
             return self.sha256 == sha256
         if not path.is_file() or path.stat().st_size != self.size:
             return False
+        if is_named_by_content(path.name, sha256):
+            return True
         blob = b"blob %d\0%s" % (self.size, path.read_bytes())
         algorithm = "sha1" if len(self.git_id) == 40 else "sha256"
         return hashlib.new(algorithm, blob, usedforsecurity=False).hexdigest() == self.git_id
@@ -36,7 +38,9 @@ class Stored(NamedTuple):
 
 class Revision(NamedTuple):
     commit: str
-    is_public: bool
+    """Empty in a new repository that has no commit."""
+    is_private: bool | None
+    """None if the server does not say."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Remote:
         self._api = hf.HfApi(endpoint(), token, library_name="mibuilder")
         self._headers = hf.utils.build_hf_headers(token=token)
         self._call = Caller(name, token, progress)
+        self._exists = False
 
     def find(self, revision: str) -> Revision | None:
         """Return None if the repository, as far as this token can see, has no such revision."""
@@ -67,13 +72,19 @@ class Remote:
             try:
                 info = self._api.repo_info(self.name, revision=revision, repo_type=self.kind)
             except errors.HfHubHTTPError as error:
-                is_unseen = error.response.headers.get("X-Error-Code") == "RepoNotFound"
-                if error.response.status_code != 404 and not is_unseen:
+                if not self._is_absent(error):
                     raise
                 return None
-            return Revision(str(info.sha), info.private is False)
+            self._exists = True
+            return Revision(str(info.sha), info.private)
 
         return self._call(request)
+
+    def _is_absent(self, error: errors.HfHubHTTPError) -> bool:
+        if error.response.status_code != 401:
+            return bool(error.response.status_code == 404)
+        # The Hub may answer 401 for a repository that is missing, so as not to betray private ones.
+        return not self._exists and "Invalid credentials" not in (error.server_message or "")
 
     def create(self, private: bool) -> Revision:
         # Without `private`, an organisation's own default applies.
@@ -88,25 +99,30 @@ class Remote:
                 f"The Hub cannot create {self.name} ({refusal.status}). Check the name in --repo, "
                 "and that its organisation exists."
             ) from refusal
-        if (head := self.find("main")) is None:
-            raise InputError(
-                f"{self.name} exists, but this token sees no branch `main` in it. Use a token with "
-                "access to it, or another --repo."
-            )
-        return head
+        self._exists = True
+        return self.find("main") or Revision("", None)
 
     def files(self, commit: str) -> dict[str, Stored]:
-        def request() -> dict[str, Stored]:
-            entries = self._api.list_repo_tree(
-                self.name, recursive=True, revision=commit, repo_type=self.kind
-            )
-            return {
-                file.path: Stored(file.size, file.lfs.sha256 if file.lfs else None, file.blob_id)
-                for file in entries
-                if isinstance(file, hf.RepoFile) and file.path not in HUBS_OWN
-            }
+        entries = self._call(lambda: self._tree(commit, None)) if commit else []
+        return {
+            file.path: Stored(file.size, file.lfs.sha256 if file.lfs else None, file.blob_id)
+            for file in entries
+            if isinstance(file, hf.RepoFile) and file.path not in HUBS_OWN
+        }
 
-        return self._call(request)
+    def _tree(self, commit: str, folder: str | None) -> list[Any]:
+        try:
+            entries = list(
+                self._api.list_repo_tree(
+                    self.name, folder, recursive=True, revision=commit, repo_type=self.kind
+                )
+            )
+        except errors.EntryNotFoundError:
+            return []
+        # Git has no empty folder, so one without entries is from a server that does not recurse.
+        filled = {folder, *(entry.path.rpartition("/")[0] for entry in entries)}
+        shut = [e.path for e in entries if isinstance(e, hf.RepoFolder) and e.path not in filled]
+        return [*entries, *(entry for inner in shut for entry in self._tree(commit, inner))]
 
     def read(self, commit: str, name: str) -> bytes:
         def request() -> bytes:
@@ -151,7 +167,7 @@ class Remote:
                 operations,
                 commit_message=message,
                 repo_type=self.kind,
-                parent_commit=parent,
+                parent_commit=parent or None,
             )
         )
         return str(made.oid)

@@ -59,12 +59,16 @@ def _why(source: SourceCredit) -> str:
     )
 
 
-def _building(release: ReleaseRecord, repository: str) -> Iterator[str]:
+def replay_command(release: ReleaseRecord, repository: str) -> str:
     name = shlex.quote(f"{repository}@v{release.recipe['version']}")
     recipe = release.recipe["name"] if _is_built_in(release) else name
+    return f"mibuilder build {recipe} --replay {name}{_copies(release)}"
+
+
+def _building(release: ReleaseRecord, repository: str) -> Iterator[str]:
     yield "## Build it"
     yield "Get the recordings from their provider, install mibuilder, and run:"
-    yield code(f"mibuilder build {recipe} --replay {name}{_copies(release)}", "sh")
+    yield code(replay_command(release, repository), "sh")
     yield (
         "That cleans your copy, applies this release's splits, exclusions and scores without "
         "training anything, and says whether your inputs and outputs match. Add `--subjects` for "

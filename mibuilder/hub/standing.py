@@ -9,8 +9,9 @@ from mibuilder.decoding.checkpoint import CONFIG, WEIGHTS, TrainedOn, rows_sha25
 from mibuilder.hub.addresses import tag_of
 from mibuilder.hub.bundle import Bundle
 from mibuilder.hub.holding_card import is_replaceable
-from mibuilder.hub.layout import LICENSE, is_named_by_content, is_page
+from mibuilder.hub.layout import is_named_by_content, is_page
 from mibuilder.hub.remote import Listed, Remote, Stored
+from mibuilder.report.credits import LICENCE_FILE
 from mibuilder.store.record import CARD, RECORD, RELEASE
 
 
@@ -33,7 +34,7 @@ class Standing:
             outputs = {WEIGHTS: weights, CARD: card}
             sources = record.part("dataset").get("sources", [])
             if any(source.get("license") == "other" for source in sources):
-                outputs[LICENSE] = None
+                outputs[LICENCE_FILE] = None
         return outputs | {record.file: record.sha256}
 
     def lacks(self, bundle: Bundle) -> list[str]:
@@ -87,7 +88,7 @@ def _difference(tagged: Standing, bundle: Bundle, names: list[str]) -> str:
 def require_ours(remote: Remote, head: Standing) -> None:
     """Refuse to remove or replace a file that somebody else put there."""
     ours = set(head.listed)
-    ours |= {name for name, f in head.files.items() if is_named_by_content(name, f.sha256 or "")}
+    ours |= {name for name, f in head.files.items() if is_named_by_content(name, f.sha256)}
     if CARD in head.files.keys() - ours:
         card = remote.read(head.commit, CARD).decode(errors="replace")
         ours |= {CARD} if is_replaceable(card) else set()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mibuilder.core.errors import BuildError, InputError
+from mibuilder.core.errors import BuildError, InputError, MibuilderError
 
 _PATIENCE = 5  # seconds
 
@@ -12,7 +12,14 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
 
     try:
         return _download(repository, file, revision, kind)
+    except UnicodeEncodeError:
+        raise InputError(
+            "The token for the Hub has characters that no token has. Correct HF_TOKEN, or run "
+            "`hf auth login`."
+        ) from None  # the library's error holds the token
     except errors.LocalEntryNotFoundError as error:
+        if isinstance(answer := error.__cause__, errors.HfHubHTTPError):
+            raise _unserved(repository, kind, answer.response.status_code) from None
         raise InputError(
             f"{repository} is not a folder, and the Hub cannot be reached to look for it. "
             "Check the path, or the network."
@@ -28,17 +35,24 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
         errors.RepositoryNotFoundError,
         errors.EntryNotFoundError,
     ) as error:
-        raise InputError(
-            f"{repository} is neither a folder nor a {kind} of mibuilder on the Hub. Check the "
-            "name; for a private one, log in first."
-        ) from error
+        raise _unserved(repository, kind, 404) from error
     except errors.HfHubHTTPError as error:
-        if error.response.status_code in (401, 403):
-            raise InputError(
-                f"The Hub does not accept the token for {repository}. Set HF_TOKEN to one that may "
-                "read it, or run `hf auth login`."
-            ) from None  # the library's message may quote the token
-        raise BuildError(f"The Hub did not give {repository}. Try again later.") from error
+        # The library's message may quote the token.
+        raise _unserved(repository, kind, error.response.status_code) from None
+
+
+def _unserved(repository: str, kind: str, status: int) -> MibuilderError:
+    if status == 404:
+        return InputError(
+            f"{repository} is neither a folder nor a {kind} of mibuilder on the Hub. Check the "
+            "name and any revision; for a private one, log in first."
+        )
+    if status in (401, 403):
+        return InputError(
+            f"The Hub does not accept the token for {repository}. Set HF_TOKEN to one that may "
+            "read it, or run `hf auth login`."
+        )
+    return BuildError(f"The Hub did not give {repository} ({status}). Try again later.")
 
 
 def _download(repository: str, file: str, revision: str | None, kind: str) -> Path:

@@ -46,6 +46,25 @@ def test_whoever_holds_the_rights_publishes_with_valid_metadata(hub, licence):
     assert mibuilder.verify(copy).kept == 18
 
 
+def test_the_licence_file_is_published_as_it_was_built(hub):
+    folder = built("source.license=other", "source.holds_rights=true")
+    publish(folder, "lab/set")
+    assert hub.repo("lab/set").files()["LICENSE"] == (folder / "LICENSE").read_bytes()
+
+
+@pytest.mark.parametrize(("licence", "is_warned"), [("our hospital's DUA", True), ("other", False)])
+def test_a_release_of_private_recordings_warns_unless_its_names_are_hashed(licence, is_warned):
+    said = publish(built(f"source.license={licence}"), recipe_only=True, dry_run=True)
+    assert ("To hide them, set `license: other`" in str(said)) == is_warned
+
+
+def test_the_command_shown_for_a_pools_release_is_the_cards(hub, tmp_path):
+    said = str(publish(pool(tmp_path, one={}, two={}), "lab/pool", recipe_only=True))
+    command = said.partition("Use it with: ")[2]
+    assert "--set sources.1.path=" in command
+    assert command in hub.repo("lab/pool").files()["README.md"].decode()
+
+
 def test_share_alike_and_non_commercial_terms_reach_the_card(hub):
     result = publish(built("source.license=CC BY-NC-SA 4.0"), "lab/set")
     card = DatasetCard(hub.repo("lab/set").files()["README.md"].decode())

@@ -56,6 +56,8 @@ def test_each_recipe_goes_as_its_licence_allows_and_only_once(recipes, run, hub)
         ("model", "lab/closed-tangent"),
         ("space", "lab/README"),
     }
+    assert "bound: no checkpoint" in said
+    assert "closed: files is under CC BY-ND 4.0" in said
     whole = hub.repo("lab/open").files("v1.0.0")
     assert "evaluation.json" in whole
     trained = json.loads(hub.repo("lab/open-tangent", "model").files("v1.0.0")["config.json"])
@@ -90,6 +92,8 @@ def test_a_dry_run_asks_no_hub_and_its_work_is_kept(recipes, run, hub):
 def test_a_recipe_that_fails_leaves_the_others_and_is_not_on_the_page(run, hub):
     small = {"source": {"name": "demo", "subjects": "1-2"}, "cleaning": ["trials"]}
     Path("small.yaml").write_text(yaml.safe_dump({"name": "demo", "version": "1.0.0"} | small))
+
+    hub.create("lab/tueg")  # as an upload that failed leaves it
 
     status, said = run("tueg", "small.yaml", "--models")
 
