@@ -10,6 +10,7 @@ import pytest
 
 import mibuilder
 from mibuilder.core.labels import VOCABULARY
+from mibuilder.core.licences import terms_of
 from mibuilder.recipe.loading import load_recipe
 from mibuilder.sources.base import SOURCES
 from mibuilder.sources.hosts.hosted import HostedSource
@@ -108,7 +109,8 @@ def test_the_pool_has_one_shape_true_sides_and_every_licence(tmp_path):
 
     card = (folder / "README.md").read_text(encoding="utf-8")
     assert set(read_front_matter(card)["license"]) == {source.facts.license for source in sources}
-    assert all(f"| {source.name} | {source.facts.license} |" in card for source in sources)
+    for source in sources:
+        assert f"**{source.name}**: Under [{terms_of(source.facts.license).title}]" in card
     alone = build_replica("weibo2014", tmp_path, subjects=1, out="alone")
     assert (
         rows(alone, "trials")[0]["split"] == rows(folder, "trials", source="weibo2014")[0]["split"]

@@ -11,7 +11,9 @@ from contextlib import contextmanager, suppress
 @contextmanager
 def started(*arguments, prelude=""):
     """Yield the running command, in its own process group. `prelude` is Python that runs first."""
-    program = f"{prelude}\nfrom mibuilder.cli.main import main\nmain()"
+    # A shell starts background jobs deaf to Ctrl-C, and their children would inherit that.
+    hearing = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    program = f"{hearing}\n{prelude}\nfrom mibuilder.cli.main import main\nmain()"
     with subprocess.Popen(
         [sys.executable, "-c", program, *map(str, arguments)],
         stdout=subprocess.PIPE,
