@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mibuilder.decoding.bridges import to_arrays, to_epochs, to_loader
     from mibuilder.decoding.predicting import predict
     from mibuilder.decoding.training import train
+    from mibuilder.drafting.drafting import init
     from mibuilder.evaluation.evaluating import evaluate
     from mibuilder.hub.publishing import publish
     from mibuilder.hub.server.serving import serve
@@ -27,6 +28,7 @@ __all__ = [
     "build",
     "diff",
     "evaluate",
+    "init",
     "inspect",
     "list_recipes",
     "list_sources",
@@ -47,6 +49,7 @@ _MODULES = {
     "decoding.bridges": ("to_arrays", "to_epochs", "to_loader"),
     "decoding.predicting": ("predict",),
     "decoding.training": ("train",),
+    "drafting.drafting": ("init",),
     "evaluation.evaluating": ("evaluate",),
     "hub.publishing": ("publish",),
     "hub.server.serving": ("serve",),

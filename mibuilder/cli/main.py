@@ -122,6 +122,17 @@ def build(
     print(result)
 
 
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A folder of recordings.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The recipe to write.")] = Path("recipe.yaml"),
+) -> None:
+    """Draft a recipe for a folder of your own recordings."""
+    with showing_progress() as progress:
+        draft = mibuilder.init(folder, out, progress=progress)
+    print(draft)
+
+
 @app.command("list")
 def list_(
     what: Annotated[Listed, Argument(metavar="sources|recipes|steps")],

@@ -14,6 +14,7 @@ from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Entry, Listing, Paths, Source
 from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.native import Hints, NativeFile
 from mibuilder.sources.formats.opening import companions, open_file
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.pattern import compile_pattern, walk
@@ -38,6 +39,12 @@ class Files(Source):
         None, description="How long the task lasts after a cue; each event's duration by default."
     )
     mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
+    rate: PositiveFloat | None = Field(
+        None, description="The sampling rate in Hz, for a CSV or TSV file that does not show it."
+    )
+    stream: str | None = Field(
+        None, description="The name of the EEG stream, for an XDF file that has several."
+    )
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
     license: str = Field(
         "unknown",
@@ -141,17 +148,20 @@ class Files(Source):
         _refuse_clashes(entries)
         return Listing(entries, len(others - parts))
 
+    def open(self, path: Path) -> NativeFile:
+        return open_file(path, self.engine, Hints(self.rate, self.stream))
+
     def cue_codes(self, classes: Collection[str]) -> list[str]:
         return [code for code, label in (self.labels or {}).items() if label in classes]
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
-            return scalp_rate(open_file(paths[entry.files[0]], self.engine), self.rename)
+            return scalp_rate(self.open(paths[entry.files[0]]), self.rename)
         except BrokenRecording:
             return None  # reading it finds the same fault, and records it
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        file = open_file(paths[entry.files[0]], self.engine)
+        file = self.open(paths[entry.files[0]])
         recording = to_recording(
             file, self.origin(entry), log, mains=self.mains, rename=self.rename, unit=self.unit
         )

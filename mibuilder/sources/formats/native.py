@@ -19,6 +19,16 @@ class Channel(NamedTuple):
     marked_bad: bool = False
 
 
+class Hints(NamedTuple):
+    """What the user says of a file that cannot say it itself."""
+
+    rate: float | None = None
+    stream: str | None = None
+
+
+NO_HINTS = Hints()
+
+
 class Event(NamedTuple):
     onset: float
     duration: float

@@ -7,14 +7,14 @@ from pathlib import Path
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.options import Engine
 from mibuilder.sources.formats.edf import EdfFile
-from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.native import NO_HINTS, Hints, NativeFile
 from mibuilder.sources.formats.via_mne import MneFile
 
 EDF_SUFFIXES = (".edf", ".bdf")
 _HEADER_BYTES = 2**16
 
 
-def open_file(path: Path, engine: Engine) -> NativeFile:
+def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile:
     if path.is_file() and path.stat().st_size == 0:
         raise BrokenRecording("empty", "it has no bytes")
     if path.suffix.lower() not in EDF_SUFFIXES:
