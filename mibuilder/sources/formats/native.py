@@ -17,6 +17,8 @@ class Channel(NamedTuple):
     """The unit of the file's numbers; volts where the header names none, as in MNE."""
     typed_eeg: bool = True
     marked_bad: bool = False
+    position: tuple[float, float, float] | None = None
+    """Where it was measured to be: x right, y front, z up, in any one unit and origin."""
 
 
 class Hints(NamedTuple):
