@@ -11,6 +11,11 @@ from mibuilder.sources.formats.native import NO_HINTS, Hints, NativeFile
 from mibuilder.sources.formats.via_mne import MneFile
 
 EDF_SUFFIXES = (".edf", ".bdf")
+RECORDING_SUFFIXES = (
+    *(".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".fif.gz"),
+    *(".xdf", ".xdfz", ".csv", ".tsv"),
+)
+"""The endings, in lower case, of a recording's main file. A table may also hold events."""
 _HEADER_BYTES = 2**16
 
 
