@@ -14,12 +14,13 @@ from mibuilder.decoding.checkpoint import Config
 from mibuilder.dsp.signals import Picked
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.events import all_events, labelled_cues
 from mibuilder.sources.facts import Facts
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import all_events, in_unit, labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import in_unit, to_recording, with_cues
 from mibuilder.sources.units import MICROVOLTS
 from mibuilder.steps.base import Step
 

@@ -11,11 +11,12 @@ from mibuilder.core.errors import SettingError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.via_moabb import parsing
 
 _ARCHIVES = ((1, 5), (6, 10), (11, 15), (16, 20), (21, 25), (26, 29))

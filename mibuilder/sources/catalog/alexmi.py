@@ -3,11 +3,12 @@ from collections.abc import Iterator, Sequence
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.via_moabb import parse_subject, parsing
 
 _CODES = {"2": "right_hand", "3": "feet", "4": "rest"}  # 1 marks a trial's start, before its cue

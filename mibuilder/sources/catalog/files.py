@@ -7,12 +7,13 @@ from mibuilder.core.errors import BrokenRecording, SettingError, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import all_events, labelled_cues
 from mibuilder.sources.formats.native import Hints, NativeFile
 from mibuilder.sources.formats.opening import companions, open_file
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.own_recordings import OwnRecordings
 from mibuilder.sources.pattern import compile_pattern, walk
-from mibuilder.sources.reading import all_events, labelled_cues, scalp_rate, to_recording, with_cues
+from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
 
 
 class Files(OwnRecordings):

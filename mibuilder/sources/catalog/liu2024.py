@@ -8,12 +8,13 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, split_at, to_recording, with_cues
+from mibuilder.sources.reading import split_at, to_recording, with_cues
 from mibuilder.sources.via_moabb import parse_subject, parsing
 
 # Figshare's file numbers, which MOABB keeps as the files' names.

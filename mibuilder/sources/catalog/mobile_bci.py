@@ -15,12 +15,13 @@ from mibuilder.core.records import Cue, Decision, Motion, Origin, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog._osf import INDEX_FOLDER, osf_files
 from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import Activity, Citation, Facts, numbered
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 
 
 class _Task(NamedTuple):

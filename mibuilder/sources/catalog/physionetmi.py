@@ -9,11 +9,12 @@ from mibuilder.core.log import DecisionLog
 from mibuilder.core.packaged import mne_file
 from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import Citation, Facts, numbered
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 
 _LEFT_RIGHT = {"T1": "left_hand", "T2": "right_hand"}
 _HANDS_FEET = {"T1": "hands", "T2": "feet"}

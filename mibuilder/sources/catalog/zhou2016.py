@@ -12,6 +12,7 @@ from mibuilder.core.errors import BuildError
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Decision, Origin, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import UNCHECKED_LICENCE, Citation, Facts, numbered
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.native import Event
@@ -19,7 +20,7 @@ from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.hosts.alone import bids_stem
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import labelled_cues, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.via_moabb import parse_subject, parsing
 
 _RUNS = [(session, run) for session in "012" for run in "01"]
