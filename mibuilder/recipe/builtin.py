@@ -21,6 +21,8 @@ def expand_steps(node: Node, stage: str) -> None:
     listed = isinstance(node.value, list)
     steps: list[Node] = []
     for item in node.value if isinstance(node.value, list) else [Node(node.value, node.place)]:
+        if stage == "cleaning":
+            _take_condition(item)
         if isinstance(item.value, str) and ("@" in item.value or not listed):
             steps += _named_steps(item, stage)
         elif isinstance(item.value, str):
@@ -36,10 +38,18 @@ def expand_steps(node: Node, stage: str) -> None:
 
 
 def keep_applicable(steps: Node, labelled: bool) -> None:
-    """Leave out the steps that a version has only for the other kind of source."""
+    """Leave out the steps that are only for the other kind of source."""
     if isinstance(steps.value, list):
         other = "unlabelled" if labelled else "labelled"
         steps.value = [step for step in steps.value if step.when != other]
+
+
+def _take_condition(step: Node) -> None:
+    if isinstance(step.value, dict) and "when" in step.value:
+        when = step.value.pop("when")
+        if when.value not in ("labelled", "unlabelled"):
+            raise when.error("`when` must be `labelled` or `unlabelled`. Omit it for both.")
+        step.when = str(when.value)
 
 
 def _named_steps(item: Node, stage: str) -> list[Node]:
@@ -47,8 +57,5 @@ def _named_steps(item: Node, stage: str) -> list[Node]:
     if name not in known:
         raise item.error(f"there is no {stage} '{name}'. {suggest(name, known)}")
     steps = read_yaml(known[name], f"{stage} {name}")
-    for step in steps.value if isinstance(steps.value, list) else []:
-        if isinstance(step.value, dict) and "when" in step.value:
-            step.when = str(step.value.pop("when").value)
     expand_steps(steps, stage)
     return steps.value if isinstance(steps.value, list) else []

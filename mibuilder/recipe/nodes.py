@@ -26,7 +26,7 @@ class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: str
     when: str = ""
-    """For a step of a shipped version: `labelled` or `unlabelled`, if only such sources get it."""
+    """For a cleaning step: `labelled` or `unlabelled`, if only such sources get it."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):

@@ -45,7 +45,7 @@ def _source(name: str, kind: type[Options]) -> Schema:
 
 def _stage(stage: str, steps: dict[str, Any]) -> Schema:
     versions = list(built_in(stage))
-    with_settings = {
+    with_settings: Schema = {
         "type": "object",
         "properties": {
             name: {"anyOf": [_of(kind), {"type": "null"}]} for name, kind in steps.items()
@@ -54,6 +54,10 @@ def _stage(stage: str, steps: dict[str, Any]) -> Schema:
         "minProperties": 1,
         "maxProperties": 1,
     }
+    if stage == "cleaning":
+        with_settings["properties"]["when"] = {"enum": ["labelled", "unlabelled"]}
+        with_settings |= {"maxProperties": 2, "if": {"required": ["when"]}}
+        with_settings |= {"then": {"minProperties": 2}, "else": {"maxProperties": 1}}
     items = {"anyOf": [{"enum": [*versions, *steps]}, with_settings]}
     return {"anyOf": [{"enum": versions}, {"type": "array", "items": items}]}
 
