@@ -21,11 +21,13 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
             if "{" in part or "}" in part:
                 raise ValueError("it has a brace without its partner. Write fields as {subject}")
             expression += "[^/]*".join(map(re.escape, re.split(r"\*+", part)))
-        elif part not in FIELDS:
+        elif (field := part.removesuffix("?")) not in FIELDS:
             raise ValueError(f"it has the unknown field {{{part}}}. {suggest(part, FIELDS)}")
         else:
-            expression += f"(?P={part})" if part in seen else f"(?P<{part}>[^/]+)"
-            seen.add(part)
+            # {subject?} takes as little as it can: S01 of S01_eyes_open, and not S01_eyes.
+            amount = "+" if field == part else "+?"
+            expression += f"(?P={field})" if field in seen else f"(?P<{field}>[^/]{amount})"
+            seen.add(field)
     if "subject" not in seen:
         raise ValueError("it needs a {subject} field, as in '{subject}/{run}.edf'")
     return re.compile(expression)
