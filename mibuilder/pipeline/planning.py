@@ -175,6 +175,11 @@ def _missing(
     more = f", and so are {len(lacking) - 1} more files" if len(lacking) > 1 else ""
     narrower = f"build with --subjects {survey.roster.describe(whole)}" if whole else ""
     remedy = narrower or "narrow the build with --subjects or --labels"
+    if paths[lacking[0]].is_symlink():
+        raise InputError(
+            f"{paths[lacking[0]]} is a link whose content is missing{more}. Fetch it with "
+            f"`datalad get` or `git annex get`, or {remedy}."
+        )
     raise InputError(
         f"{copy.path(lacking[0])} is missing{more}. Check --data and complete the copy, "
         f"or {remedy}."

@@ -99,7 +99,7 @@ def _faults(pairs: _Pairs, counts: Counts | None) -> Iterator[str]:
         if source.mended:
             yield "What we mend:"
             yield bullets(map(prose, source.mended))
-        if checked := _LOCAL if settings["name"] == "files" else verification(source):
+        if checked := _LOCAL if settings["name"] in ("files", "bids") else verification(source):
             yield checked
     if counts is None:
         return

@@ -1,0 +1,164 @@
+"""What `channels.tsv` says of a file's channels: their names, types, units and status."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.errors import BrokenRecording, some
+from mibuilder.core.text import TextError
+from mibuilder.dsp.quality import block_amplitudes
+from mibuilder.sources.amplitudes import PLAUSIBLE_MICROVOLTS
+from mibuilder.sources.catalog._bids_sidecars import blaming
+from mibuilder.sources.electrodes import identify
+from mibuilder.sources.formats.native import Channel, NativeFile
+from mibuilder.sources.formats.tables import Table, read_table
+from mibuilder.sources.units import MICROVOLTS, parse_unit
+
+Flag = Callable[[str, str], object]
+"""Takes a reason and a detail, and keeps the recording with that warning."""
+_COLUMNS = ("name", "type", "units", "status")
+_SECONDS_MEASURED = 30
+
+
+class Listed(NamedTuple):
+    """One row of `channels.tsv`."""
+
+    name: str
+    is_eeg: bool | None
+    unit: str | None
+    is_bad: bool | None
+
+
+def read_channels(path: Path, labels: Collection[str] = ()) -> list[Listed]:
+    with blaming(path):
+        table = read_table(path, _COLUMNS, labels)
+        table.column("name")
+        rows = zip(table.rows, *(_texts(table, name) for name in _COLUMNS), strict=True)
+        return [
+            Listed(name or "", _is_eeg(kind), parse_unit(unit or ""), _is_bad(status, row.line))
+            for row, name, kind, unit, status in rows
+        ]
+
+
+def name_key(label: str) -> str:
+    """Return what two spellings of one channel's name have in common."""
+    return (identify(label).name or " ".join(label.split())).casefold()
+
+
+def paired(
+    labels: Sequence[str], rows: Sequence[Listed], table: str, flag: Flag
+) -> list[Listed | None]:
+    """Return each channel's row: the one of its name, or else the one in its place."""
+    places = _places_by_name(labels, rows)
+    strange = [i for i in range(len(labels)) if i not in places]
+    spare = [j for j in range(len(rows)) if j not in places.values()]
+    if not strange and not spare:
+        return [rows[places[i]] for i in range(len(labels))]
+    in_order = all(i == j for i, j in places.items())
+    # Sockets such as BioSemi's C3 are no sites, so a table that renames them is read by order.
+    is_numbered = sum(bool(identify(label).name) for label in labels) < len(labels) / 2
+    if len(labels) == len(rows) and (in_order or (is_numbered and len(places) < len(strange))):
+        changed = [(a, row.name) for a, row in zip(labels, rows, strict=True) if a != row.name]
+        sites = [(identify(a).name, identify(b).name) for a, b in changed]
+        if is_numbered or not any(old and new and old != new for old, new in sites):
+            names = some((f"{old} as {new}" for old, new in changed), 4)
+            flag("renamed_by_sidecar", f"by their order, {table} lists {names}")
+            return list(rows)
+    unlisted = [labels[i] for i in strange if identify(labels[i]).name]
+    lacking = [rows[j] for j in spare if rows[j].is_eeg is not False or rows[j].is_bad]
+    detail = (
+        f"only the recording has {some(unlisted) or 'no electrode'}, and only {table} has "
+        f"{some(rows[j].name for j in spare) or 'no channel'}"
+    )
+    if unlisted and lacking:
+        raise BrokenRecording("channels_differ", f"{detail}. Give both the same names")
+    if unlisted or lacking:
+        flag("channels_differ", detail)
+    return [rows[places[i]] if i in places else None for i in range(len(labels))]
+
+
+def described(channel: Channel, row: Listed | None, renamed: Collection[str]) -> Channel:
+    """Apply a row to a channel. A label that the recipe renames stays, so that it is found."""
+    if row is None:
+        return channel
+    is_new = row.name in renamed or name_key(row.name) != name_key(channel.label)
+    return channel._replace(
+        label=row.name if row.name and is_new and channel.label not in renamed else channel.label,
+        typed_eeg=channel.typed_eeg if row.is_eeg is None else row.is_eeg,
+        marked_bad=channel.marked_bad if row.is_bad is None else row.is_bad,
+    )
+
+
+def in_listed_units(
+    file: NativeFile,
+    channels: Sequence[Channel],
+    rows: Sequence[Listed | None],
+    table: str,
+    flag: Flag,
+) -> list[Channel]:
+    """Where the table and the header differ, take the table's unit only if it alone gives EEG.
+
+    Converters often list the unit in which they held the signal, and not the file's.
+    """
+    disputes: dict[tuple[str, str, float], list[int]] = defaultdict(list)
+    for i, (channel, row) in enumerate(zip(channels, rows, strict=True)):
+        if row and row.unit and row.unit != channel.unit and channel.typed_eeg:
+            disputes[channel.unit, row.unit, channel.rate].append(i)
+    result, (low, high) = list(channels), PLAUSIBLE_MICROVOLTS
+    for (header, listed, rate), indices in disputes.items():
+        size = _typical_number(file, indices, rate) * MICROVOLTS[listed]
+        if not low <= size <= high:
+            continue
+        other = size * MICROVOLTS[header] / MICROVOLTS[listed]
+        names = some((channels[i].label for i in indices), 3)
+        seen = (
+            f"{names}: typically {size:.3g} µV in the {listed} of {table}, and {other:.3g} µV in "
+        )
+        if low <= other <= high:
+            remedy = f"If that is wrong, add `unit: {listed}` to the source"
+            flag("units_differ", f"{seen}the file's {header}, which is used. {remedy}")
+            continue
+        flag("unit_from_sidecar", f"{seen}the file's {header}, which no EEG has; {listed} is used")
+        for i in indices:
+            result[i] = result[i]._replace(unit=listed)
+    return result
+
+
+def _typical_number(file: NativeFile, indices: Sequence[int], rate: float) -> float:
+    """Return the typical spread of the file's own numbers, or 0 if they show none."""
+    signals = [piece.signal for piece in file.pieces(indices, ["uV"] * len(indices))]
+    signal, block = max(signals, key=lambda one: one.samples), max(4, round(rate / 2))
+    length = min(signal.samples, round(_SECONDS_MEASURED * rate))
+    start = (signal.samples - length) // 2
+    spreads = block_amplitudes(np.nan_to_num(signal.read(start, start + length)), block)
+    return float(np.median(spreads[spreads > 0])) if (spreads > 0).any() else 0.0
+
+
+def _places_by_name(labels: Sequence[str], rows: Sequence[Listed]) -> dict[int, int]:
+    places: dict[int, int] = {}
+    for key in (str.strip, name_key):
+        free = defaultdict(list)
+        for j in sorted(set(range(len(rows))) - set(places.values())):
+            free[key(rows[j].name)].append(j)
+        for i, label in enumerate(labels):
+            if i not in places and (same := free[key(label)]):
+                places[i] = same.pop(0)
+    return places
+
+
+def _texts(table: Table, name: str) -> list[str | None]:
+    column = table.find(name)
+    return [None] * len(table.rows) if column is None else table.texts(column)
+
+
+def _is_eeg(kind: str | None) -> bool | None:
+    return None if kind is None or kind.casefold() == "unknown" else kind.casefold() == "eeg"
+
+
+def _is_bad(status: str | None, line: int) -> bool | None:
+    if status and status.casefold() not in ("good", "bad"):
+        raise TextError(f"its status is '{status[:40]}'. Write good, bad or n/a", line)
+    return status.casefold() == "bad" if status else None

@@ -1,0 +1,143 @@
+"""A recording's `events.tsv`, and which task and column of a dataset the labels are meant for."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+
+from mibuilder.core.errors import BrokenRecording, SettingError, some
+from mibuilder.core.records import Cue
+from mibuilder.core.text import TextError
+from mibuilder.sources.catalog._bids_channels import Flag
+from mibuilder.sources.catalog._bids_layout import EVENTS, Found, kind_of
+from mibuilder.sources.catalog._bids_sidecars import blaming
+from mibuilder.sources.event_codes import match_codes
+from mibuilder.sources.formats.native import Event
+from mibuilder.sources.formats.tables import read_table
+
+USUAL_COLUMNS = ("trial_type", "value")
+_TIMES = ("onset", "duration", "sample")
+
+
+class EventsFile:
+    """One `events.tsv`. `codes` are the events that the recipe names."""
+
+    def __init__(self, path: Path, codes: Collection[str] = ()) -> None:
+        self.path = path
+        with blaming(path):
+            self._table = read_table(path, (*_TIMES, *USUAL_COLUMNS), codes)
+            self._onsets = self._seconds("onset")
+            has_durations = self._table.find("duration") is not None
+            self._durations = self._seconds("duration") if has_durations else None
+
+    def events(self, column: str) -> list[Event]:
+        """Return the rows that have an onset and a code in this column."""
+        durations = self._durations or [None] * len(self._onsets)
+        rows = zip(self._onsets, durations, self._texts(column), strict=True)
+        return [Event(at, span or 0.0, code) for at, span, code in rows if code and at is not None]
+
+    def usual_events(self) -> list[Event]:
+        """Return the events of both usual columns; either may mark a join or a bad span."""
+        return [event for name in USUAL_COLUMNS if self._has(name) for event in self.events(name)]
+
+    def codes(self, column: str) -> set[str]:
+        return set(filter(None, self._texts(column))) if self._has(column) else set()
+
+    def untimed(self, column: str) -> list[tuple[int, str]]:
+        """Return the line and the code of each row without an onset."""
+        rows = zip(self._table.rows, self._onsets, self._texts(column), strict=True)
+        return [(row.line, code) for row, onset, code in rows if code and onset is None]
+
+    def hint(self, column: str, labels: Mapping[str, str]) -> str:
+        """Say where the events were looked for, and which other column has labelled ones."""
+        looked = f"Those are the column '{column}' of {self.path.name}"
+        for at, name in enumerate(self._table.header):
+            cells = {row.cells[at] for row in self._table.rows}
+            if name.casefold() not in (column.casefold(), *_TIMES) and named(cells, labels):
+                return f"{looked}. For its column '{name}', add `events: {{code: {name}}}`"
+        return looked
+
+    def _has(self, column: str) -> bool:
+        with blaming(self.path):
+            return self._table.find(column) is not None
+
+    def _texts(self, column: str) -> list[str | None]:
+        with blaming(self.path):
+            if self._table.find(column) is None:
+                raise TextError(
+                    f"it has no column '{column}'. Add `events: {{code: COLUMN}}` to the "
+                    f"source, with one of {some(self._table.header, 20)}"
+                )
+            return self._table.texts(self._table.column(column))
+
+    def _seconds(self, column: str) -> list[float | None]:
+        at = self._table.column(column)
+        unit = "".join(self._table.units[at : at + 1]).strip("[]() ")
+        if unit.casefold() not in ("", "s", "sec", "secs", "second", "seconds"):
+            raise TextError(f"its {column} is in '{unit}', but BIDS has it in seconds. Convert it")
+        return self._table.numbers(at)
+
+
+def named(codes: Iterable[str], labels: Mapping[str, str]) -> set[str]:
+    """Return the keys of `labels` that some of these codes stand for."""
+    return set(match_codes(codes, labels).values())
+
+
+def task_and_column(
+    root: Path, found: Sequence[Found], labels: Mapping[str, str], column: str | None
+) -> tuple[list[str], str]:
+    """Return the tasks that have labelled events, and the column that has the most of them.
+
+    One column serves the whole dataset, since a code may mean something else in another.
+    """
+    columns = (column,) if column else USUAL_COLUMNS
+    codes: dict[tuple[str, str], set[str]] = defaultdict(set)
+    readable = set()
+    spelt = {one.task.casefold(): one.task for one in found}
+    tables = {
+        (spelt[one.task.casefold()], f)
+        for one in found
+        for f in one.sidecars
+        if kind_of(f) == EVENTS
+    }
+    for task, file in sorted(tables):
+        try:
+            table = EventsFile(root / file, labels)
+            for name in columns:
+                codes[task, name] |= table.codes(name)
+        except BrokenRecording:
+            continue  # reading its recording finds the same fault, and records it
+        readable.add(task)
+    hits = {key: named(own, labels) for key, own in codes.items()}
+    best = max(columns, key=lambda c: len({k for (_, n), ks in hits.items() if n == c for k in ks}))
+    # A task whose tables are all unreadable may have the events too.
+    doubtful = {task for task, _ in tables} - readable
+    return sorted({t for (t, name), keys in hits.items() if name == best and keys} | doubtful), best
+
+
+def several_tasks(tasks: Sequence[str]) -> SettingError:
+    return SettingError(
+        "task",
+        f"is missing, and the labelled events may be in several tasks: {some(tasks)}. A code may "
+        f"mean something else in each. Add `task: {tasks[-1]}`, or "
+        f"`task: [{', '.join(tasks[:8])}]` to put them together.",
+    )
+
+
+def in_seconds(cues: Sequence[Cue], seconds: float, name: str, flag: Flag) -> list[Cue]:
+    """Refuse a table whose times are not this recording's seconds."""
+    late = [cue.onset for cue in cues if cue.onset > seconds]
+    if len(late) > len(cues) / 2:
+        raise BrokenRecording(
+            "events_outside",
+            f"it lasts {seconds:g} s, but {len(late)} of the {len(cues)} cues in {name} come "
+            f"later, up to {max(late):g}. Give onsets in seconds from the first sample",
+        )
+    longest = max(cue.task_seconds or 0 for cue in cues)
+    if longest > 2 * seconds:
+        detail = (
+            f"it lasts {seconds:g} s, but {name} has a duration of {longest:g}, so no duration is "
+            "used. Give durations in seconds, or add `task_seconds` to the source"
+        )
+        flag("implausible_duration", detail)
+        return [Cue(cue.onset, cue.label) for cue in cues]
+    return list(cues)

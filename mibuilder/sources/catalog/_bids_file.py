@@ -1,0 +1,94 @@
+"""A recording's file as its sidecars describe it."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.records import Piece
+from mibuilder.sources.catalog._bids_channels import (
+    Flag,
+    described,
+    in_listed_units,
+    name_key,
+    paired,
+    read_channels,
+)
+from mibuilder.sources.catalog._bids_events import EventsFile
+from mibuilder.sources.catalog._bids_layout import CHANNELS, EVENTS, entities, kind_of
+from mibuilder.sources.catalog._bids_positions import points_of
+from mibuilder.sources.electrodes import identify
+from mibuilder.sources.formats.native import Event, NativeFile, as_position
+from mibuilder.sources.reading import is_break
+
+
+class BidsFile(NativeFile):
+    def __init__(self, native: NativeFile, path: Path, sidecars: Sequence[Path]) -> None:
+        self.native, self.path, self.sidecars = native, path, sidecars
+        self.channels = native.channels
+        self.is_cropped, self.epoching = native.is_cropped, native.epoching
+        self.table: EventsFile | None = None
+        self.position_fault = ""
+
+    def read_events(self, codes: Collection[str]) -> None:
+        if (path := self._table_of(EVENTS)) is None:
+            return
+        split = entities(self.path.name).get("split", "1")
+        if split.lstrip("0") != "1" and "split" not in entities(path.name):
+            raise BrokenRecording(
+                "split_events",
+                f"it is a later part of a split recording, but {path.name} counts from the first. "
+                "Join the parts, or give each its own events.tsv",
+            )
+        self.table = EventsFile(path, codes)
+
+    def read_channels(self, renamed: Collection[str], flag: Flag, *, with_units: bool) -> None:
+        if (path := self._table_of(CHANNELS)) is None:
+            return
+        labels = [channel.label for channel in self.channels]
+        rows = paired(labels, read_channels(path, [*labels, *renamed]), path.name, flag)
+        pairs = zip(self.channels, rows, strict=True)
+        self.channels = [described(channel, row, renamed) for channel, row in pairs]
+        if with_units:
+            self.channels = in_listed_units(self.native, self.channels, rows, path.name, flag)
+
+    def read_positions(self, renamed: Collection[str], flag: Flag) -> None:
+        """Look for positions only where a name does not tell, so that no unused table can fail."""
+        nameless = (c.label for c in self.channels if c.typed_eeg and c.label not in renamed)
+        if not any(identify(label).reason == "unknown_channel" for label in nameless):
+            return
+        try:
+            points = points_of(self.sidecars)
+        except BrokenRecording as fault:
+            self.position_fault = fault.detail
+            flag("unusable_positions", fault.detail)
+            return
+        found = [
+            points.get(name_key(ours.label)) or points.get(name_key(own.label))
+            for ours, own in zip(self.channels, self.native.channels, strict=True)
+        ]
+        if any(found):  # the file's own points are in another frame, so none of them may stay
+            self.channels = [
+                channel._replace(position=point and as_position(*point))
+                for channel, point in zip(self.channels, found, strict=True)
+            ]
+
+    def annotations(self) -> list[Event]:
+        own = self.native.annotations()
+        if self.table is None:
+            return own
+        return [*filter(is_break, own), *self.table.usual_events()]
+
+    def triggers(self) -> list[Event]:
+        return self.native.triggers() if self.table is None else []
+
+    def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
+        return self.native.pieces(indices, units)
+
+    def _table_of(self, kind: str) -> Path | None:
+        tables = [path for path in self.sidecars if kind_of(path.name) == kind]
+        if len(tables) > 1:
+            raise BrokenRecording(
+                "several_sidecars",
+                f"both {tables[0].name} and {tables[1].name} apply to it. Keep one",
+            )
+        return tables[0] if tables else None

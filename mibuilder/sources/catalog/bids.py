@@ -1,0 +1,217 @@
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PositiveFloat
+
+from mibuilder.core.errors import BrokenRecording, SettingError, some, suggest
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.options import Options
+from mibuilder.core.records import Cue, Decision, Origin, Recording
+from mibuilder.core.subjects import Names
+from mibuilder.sources.base import Entry, Listing, Paths
+from mibuilder.sources.catalog import _bids_layout as layout
+from mibuilder.sources.catalog._bids_channels import Flag
+from mibuilder.sources.catalog._bids_events import in_seconds, named, several_tasks, task_and_column
+from mibuilder.sources.catalog._bids_file import BidsFile
+from mibuilder.sources.catalog._bids_reference import cross_check
+from mibuilder.sources.catalog._bids_sidecars import acquisition, credit_of, require_content
+from mibuilder.sources.events import all_events, checked_cues
+from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.own_recordings import OwnRecordings
+from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
+
+_RATE_TOLERANCE = 1e-3
+_Several = Annotated[tuple[PositiveFloat, ...], Field(min_length=2)]
+
+
+class EventColumn(Options):
+    """Which column of `events.tsv` to read."""
+
+    code: str = Field(description="The column of the codes that `labels` names.")
+
+
+class Bids(OwnRecordings):
+    """The EEG of a BIDS dataset, with its events, bad channels, positions, mains and licence.
+
+    Where the recipe leaves out `task`, `events`, `mains`, `license` or `citation`, they are taken
+    from the dataset and written into the resolved recipe.
+    """
+
+    name = "bids"
+    descriptive_keys = (*OwnRecordings.descriptive_keys, "task")
+    task: Names | None = Field(
+        None,
+        min_length=1,
+        description="The tasks to read; by default the one that has the labelled events, or "
+        "without `labels` all.",
+    )
+    events: EventColumn | None = Field(
+        None,
+        description="`{code: COLUMN}` names the column of `events.tsv` that has the codes in "
+        "`labels`; `trial_type` or `value` by default.",
+    )
+    mains: PositiveFloat | _Several | None = Field(  # type: ignore[assignment]
+        None,
+        description="The mains frequency in Hz, in place of `PowerLineFrequency`. With `[50, 60]` "
+        "each recording has the one that it states, or else the first.",
+    )
+    alias: str = Field(
+        "bids",
+        description="The value of the `source` column, which also begins each subject's name.",
+    )
+
+    @property
+    def facts(self) -> Facts:
+        summary = self.citation or "Recordings read from a BIDS dataset."
+        facts = super().facts
+        return replace(facts, title="A BIDS dataset", summary=summary, mains=self._mains(None))
+
+    def completed(self) -> Self:
+        if self.path is None or not self.path.is_dir():
+            return self
+        found = self._found(self.path, layout.folders_of(self.path))
+        known: dict[str, Any] = {}
+        if self.labels and not (self.task and self.events):
+            given = self.events.code if self.events else None
+            tasks, column = task_and_column(self.path, found, self.labels, given)
+            known["events"] = EventColumn(code=column)
+            if not self.task and len(tasks) > 1:
+                raise several_tasks(tasks)
+            if not self.task and any(tasks):
+                known["task"] = tuple(tasks)
+                found = [one for one in found if one.task.casefold() == tasks[0].casefold()]
+        if self.mains is None:
+            known["mains"] = _stated_mains(self.path, found)
+        if lacking := {"license", "citation"} - self.model_fields_set:
+            known |= {key: text for key, text in credit_of(self.path).items() if key in lacking}
+        return self.model_copy(update=known)
+
+    def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
+        if self.path is None:
+            raise SettingError("path", "is missing. Name the BIDS dataset, or pass --data.")
+        folders = layout.folders_of(self.path)
+        entries: dict[tuple[str, str, str], Entry] = {}
+        decisions, used = [], set[str]()
+        for found in self._found(self.path, folders):
+            if found.file in used:  # a later part of a split FIF file
+                continue
+            entry = found.entry(self.path, folders)
+            first = entries.setdefault((entry.subject, entry.session, entry.run), entry)
+            used.update(first.files)
+            if first is not entry:
+                detail = f"{found.file} is the same run, and is not read"
+                decisions.append(
+                    Decision("recording", self.origin(first), "flagged", "read", "twin", detail)
+                )
+        others = sum(map(len, folders.values())) - len(used)
+        return Listing(list(entries.values()), others, decisions=decisions)
+
+    def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
+        try:
+            file = self._open(*_files(entry, paths), lambda reason, detail: None)
+            return scalp_rate(file, self.rename)
+        except BrokenRecording:
+            return None  # reading it finds the same fault, and records it
+
+    def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
+        for file in entry.files:
+            if not layout.is_sidecar(file):
+                require_content(paths[file])
+        layout.require_own_name(entry)
+        yield self._recording(*_files(entry, paths), self.origin(entry), log)
+
+    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
+        if not (layout.is_recording(path.name) and (sidecars := layout.sidecars_around(path))):
+            return []
+        require_content(path)
+        return [self._recording(path, sidecars, Origin(self.title, recording=str(path)), log)]
+
+    def _found(self, root: Path, folders: layout.Folders) -> list[layout.Found]:
+        """Return the recordings of the chosen tasks."""
+        if not (found := layout.recordings_in(folders)):
+            raise SettingError("path", layout.why_empty(root, folders))
+        tasks = {one.task.casefold(): one.task for one in found if one.task}
+        wanted = {task.casefold().removeprefix("task-"): task for task in self.task or ()}
+        for key, task in wanted.items():
+            if key not in tasks:
+                remedy = suggest(task, sorted(tasks.values()))
+                raise SettingError("task", f"has '{task}', which no recording is of. {remedy}")
+        return [one for one in found if not wanted or one.task.casefold() in wanted]
+
+    def _open(self, path: Path, sidecars: Sequence[Path], flag: Flag) -> BidsFile:
+        file = BidsFile(open_file(path, self.engine), path, sidecars)
+        file.read_channels(self.rename, flag, with_units=not isinstance(self.unit, str))
+        file.read_positions(self.rename, flag)
+        return file
+
+    def _recording(
+        self, path: Path, sidecars: Sequence[Path], origin: Origin, log: DecisionLog
+    ) -> Recording:
+        flag: Flag = partial(log.note, "recording", origin, "flagged")
+        stated = acquisition(sidecars)
+        file = self._open(path, sidecars, flag)
+        file.read_events(self.labels or ())
+        mains = self._mains(stated.mains)
+        try:
+            recording = to_recording(
+                file, origin, log, mains=mains, rename=self.rename, unit=self.unit
+            )
+        except BrokenRecording as fault:
+            if not file.position_fault:
+                raise
+            detail = f"{fault.detail}. Its positions are not used: {file.position_fault}"
+            raise BrokenRecording(fault.reason, detail) from fault
+        if stated.rate and abs(stated.rate / recording.rate - 1) > _RATE_TOLERANCE:
+            detail = f"its header's {recording.rate:g} Hz are used, but its sidecar says "
+            flag("unexpected_rate", f"{detail}{stated.rate:g} Hz")
+        if stated.mains and stated.mains != mains:
+            flag("other_mains", f"{mains:g} Hz is used, but its sidecar says {stated.mains:g} Hz")
+        if self.engine == "reference":
+            cross_check(file, self._column, flag)
+        if not self.labels:
+            return recording
+        return with_cues(recording, self._cues(file, recording, log), file)
+
+    def _cues(self, file: BidsFile, recording: Recording, log: DecisionLog) -> list[Cue]:
+        labels, table, column = self.labels or {}, file.table, self._column
+        flag: Flag = partial(log.note, "recording", recording.origin, "flagged")
+        events = table.events(column) if table else all_events(file.native)
+        try:
+            cues = checked_cues(recording, events, labels, self.task_seconds, log)
+        except BrokenRecording as fault:
+            where = table.hint(column, labels) if table else "No events.tsv applies to it"
+            raise BrokenRecording(fault.reason, f"{fault.detail}. {where}") from fault
+        if table is None:
+            flag("no_event_table", "no events.tsv applies to it, so its own markers are used")
+            return cues
+        if lines := [str(line) for line, code in table.untimed(column) if named([code], labels)]:
+            flag("cue_without_onset", f"{table.path.name} has no onset in line {some(lines)}")
+        return in_seconds(cues, recording.seconds, table.path.name, flag)
+
+    @property
+    def _column(self) -> str:
+        return self.events.code if self.events else "trial_type"
+
+    def _mains(self, stated: float | None) -> float | None:
+        if not isinstance(self.mains, tuple):
+            return self.mains or stated
+        return stated or self.mains[0]
+
+
+def _files(entry: Entry, paths: Paths) -> tuple[Path, list[Path]]:
+    return paths[entry.files[0]], [paths[f] for f in entry.files if layout.is_sidecar(f)]
+
+
+def _stated_mains(root: Path, found: Sequence[layout.Found]) -> float | tuple[float, ...] | None:
+    stated = set()
+    for sidecars in {tuple(f for f in one.sidecars if f[-5:].lower() == ".json") for one in found}:
+        with suppress(BrokenRecording):  # reading its recording finds the same fault
+            stated.add(acquisition([root / file for file in sidecars]).mains)
+    values = sorted(filter(None, stated))
+    return tuple(values) if len(values) > 1 else next(iter(values), None)
