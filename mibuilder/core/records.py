@@ -75,6 +75,16 @@ class Motion:
     signal: Signal
 
 
+class Epoching(NamedTuple):
+    """How the epochs of a file that was already cut lie on one line of time, in seconds."""
+
+    period: float
+    """From one epoch to the next. A period holds an epoch's signal and all of its events."""
+    lead: float
+    """From a period's beginning to its signal."""
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Recording:
     """One run of EEG in microvolts. No filter ever reaches from one piece into another."""
@@ -91,13 +101,21 @@ class Recording:
     """Channels that the recording's authors marked as bad."""
     stored_unit: str = "uV"
     """The unit that the file's numbers were taken to be in."""
+    other_units: Mapping[str, str] = field(default_factory=dict)
+    """The channels that were taken to be in another one."""
+    overridden_unit: str | None = None
+    """The header's own unit, if the recipe's took its place."""
     motion: Motion | None = None
     columns: Mapping[str, float] = field(default_factory=dict)
     """This run's value of each column that its source adds."""
+    epoching: Epoching | None = None
 
     @property
     def seconds(self) -> float:
         return max((p.start + p.signal.samples / self.rate for p in self.pieces), default=0.0)
+
+    def unit_of(self, channel: str) -> str:
+        return self.other_units.get(channel, self.stored_unit)
 
 
 class Row(NamedTuple):

@@ -52,11 +52,29 @@ class CutTrials(CutStep):
                     log.drop_row(row, "conflicting_cues", f"{' and '.join(classes)} at one moment")
                 elif not cue.timed:
                     log.drop_row(row, "incomplete", "it may have begun before the file was cropped")
+                elif misfit := self._outside_epoch(recording, cue):
+                    log.drop_row(row, "incomplete", misfit)
                 elif i:
                     log.drop_row(row, "repeated_cue", f"it repeats {name}")
                 elif marks := [copy.artifact for copy in cues if copy.artifact]:
                     log.flag_row(row, "marked_artifact", marks[0])
         return rows
+
+    def _outside_epoch(self, recording: Recording, cue: Cue) -> str:
+        """Say so if the trial leaves its cue's epoch; it might lie wholly in another one."""
+        if not (epoching := recording.epoching):
+            return ""
+        slack = 0.5 / recording.rate
+        epoch = (cue.onset + slack) // epoching.period
+        first = epoch * epoching.period + epoching.lead - cue.onset
+        last = first + epoching.seconds
+        if first - slack <= self.start and self.start + self.duration <= last + slack:
+            return ""
+        return (
+            f"the file is cut into epochs, which hold {round(first, 4) + 0:g} to "
+            f"{round(last, 4) + 0:g} s from this cue, but `trials` asks for {self.start:g} to "
+            f"{self.start + self.duration:g} s. Set its `start` and `duration` to fit"
+        )
 
     def cut(self, recording: Recording, rows: Sequence[Row], log: DecisionLog) -> Iterator[Trials]:
         return cut_rows(recording, rows, self.start, self.duration, log)

@@ -4,9 +4,7 @@ MNE's reader and edfio each take longer for a file than all of our cleaning does
 the pieces of a discontinuous file. The tests compare this reader with MNE's.
 """
 
-import math
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +15,22 @@ from mibuilder.core.arrays import Indices, Matrix, Samples
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Piece
 from mibuilder.dsp.signals import Cropped
-from mibuilder.sources.formats.native import Channel, Event, NativeFile, trigger_events
+from mibuilder.sources.formats import biosemi
+from mibuilder.sources.formats.edf_annotations import (
+    Timeline,
+    read_timeline,
+    runs_of_continuous,
+    runs_of_discontinuous,
+)
+from mibuilder.sources.formats.fields import (
+    field_count,
+    field_number,
+    field_text,
+    require_scale,
+    scaling,
+)
+from mibuilder.sources.formats.limits import require_rate, too_short
+from mibuilder.sources.formats.native import Channel, Event, NativeFile
 from mibuilder.sources.units import MICROVOLTS, parse_unit
 
 _BLOCK = 256
@@ -32,13 +45,9 @@ _FIELD_WIDTHS = {
     "prefiltering": 80,
     "samples per record": 8,
 }
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-_TRIGGERS = ("status", "trigger")
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's own state
+_RANGE_FIELDS = [name for name in _FIELD_WIDTHS if name.endswith("imum")]
+_ANNOTATIONS = ("edf annotations", "bdf annotations")
 _BIOSEMI_RANGE = 2**18
-# Nihon Kohden leaves out the byte that ends a record's first list, so the next reads as its text.
-_UNENDED_LIST = re.compile(rb"(?<=\x14\x14)(?=[+-][\d.]+(?:\x15[\d.]+)?\x14[^\x00])")
-_TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
 
 
 @dataclass(frozen=True)
@@ -103,145 +112,141 @@ class EdfFile(NativeFile):
                 raise BrokenRecording("unreadable", "it does not begin as EDF and BDF files do")
             if len(head) < _BLOCK:
                 raise BrokenRecording("truncated", "it ends inside its header")
-            count = int(_number(head[252:256], "number of channels", minimum=1))
+            count = field_count(head[252:256], "number of channels", minimum=1)
             if size < _BLOCK * (count + 1):
                 raise BrokenRecording("truncated", f"it ends inside its header of {count} channels")
             self._fields = {
                 name: [file.read(width) for _ in range(count)]
                 for name, width in _FIELD_WIDTHS.items()
             }
-        self.discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
-        self._seconds = _number(head[244:252], "record duration", minimum=1e-6)
+        self.is_bdf = head[:1] == b"\xff"
+        self._declares_gaps = head[192:197] in (b"EDF+D", b"BDF+D")
         self._per_record = [
-            int(_number(text, "samples per record", minimum=1))
+            field_count(text, "samples per record", minimum=0)
             for text in self._fields["samples per record"]
         ]
-        self._columns = np.cumsum([0, *self._per_record])
-        self._records = self._locate_records(path, size, head)
-
-        labels = [_text(label) for label in self._fields["label"]]
-        self._annotated = [i for i, label in enumerate(labels) if label in _ANNOTATIONS]
-        self._signals = [i for i, label in enumerate(labels) if label not in _ANNOTATIONS]
+        labels = [field_text(label) for label in self._fields["label"]]
+        filled = [i for i in range(count) if self._per_record[i]]
+        self._annotated = [i for i in filled if labels[i].casefold() in _ANNOTATIONS]
+        self._signals = [i for i in filled if labels[i].casefold() not in _ANNOTATIONS]
+        if not self._signals:
+            raise BrokenRecording("empty", "it holds annotations at most, and no signal")
+        self._seconds = field_number(head[244:252], "record duration", minimum=1e-6)
         self.channels = [
             Channel(
                 labels[i],
                 round(self._per_record[i] / self._seconds, 9),  # 175 / 0.7 is not quite 250
-                parse_unit(_text(self._fields["unit"][i])) or "V",
+                parse_unit(field_text(self._fields["unit"][i])) or "V",
             )
             for i in self._signals
         ]
+        self._rate = max(channel.rate for channel in self.channels)
+        require_rate(self._rate)
+        self._records = self._locate_records(path, size, head)
+        self._columns = np.cumsum([0, *self._per_record])
 
     def _locate_records(self, path: Path, size: int, head: bytes) -> _Records:
-        offset, values = _BLOCK * (len(self._per_record) + 1), int(self._columns[-1])
-        width = 3 if head[:1] == b"\xff" else 2
-        held = (size - offset) // (values * width)
-        # A recorder writes -1 first and the true number when it closes the file.
-        claimed = int(_number(head[236:244], "number of records", minimum=-1))
+        offset, values = _BLOCK * (len(self._per_record) + 1), sum(self._per_record)
+        width = 3 if self.is_bdf else 2
+        # A recorder writes -1, 0 or nothing first, and the true number when it closes the file.
+        stated = field_text(head[236:244]) and field_count(head[236:244], "number of records", -1)
+        claimed = max(0, stated or 0)
+        padded = size - claimed * values * width
+        if claimed and padded > offset and field_text(head[184:192]) == str(padded):
+            offset = padded
+        held, rest = divmod(size - offset, values * width)
         if held < claimed:
-            raise BrokenRecording(
-                "truncated",
-                f"its header promises {claimed * self._seconds:g} s, "
-                f"but it holds {held * self._seconds:g} s",
-            )
+            raise too_short(claimed * self._seconds, held * self._seconds)
         if held == 0:
             raise BrokenRecording("empty", "it holds a header and no signal")
+        if claimed and rest and held > claimed:
+            # Whole records past a stale count are signal; anything else is not what is described.
+            if held > 1.1 * claimed + 1:
+                raise BrokenRecording(
+                    "unreadable",
+                    f"its header describes {claimed * values * width:,} bytes of records, but it "
+                    f"holds {size - offset:,}, which is no whole number of them",
+                )
+            held = claimed
         return _Records(path, offset, held, values, width)
 
-    def annotations(self) -> list[Event]:
-        return self._timeline[0]
+    @property
+    def discontinuous(self) -> bool:
+        return len(self._runs) > 1
 
-    def triggers(self) -> list[Event]:
-        mask = _BIOSEMI_TRIGGER_BITS if self._records.width == 3 else -1
-        events = []
-        for i, channel in zip(self._signals, self.channels, strict=True):
-            if channel.label.casefold() in _TRIGGERS:
-                gain, shift = self._trigger_scaling(i)
-                for piece in self._pieces([i], np.array([gain]), np.array([shift])):
-                    events += trigger_events(piece, channel.rate, mask)
-        return events
+    def annotations(self) -> list[Event]:
+        return self._timeline.events + self._pauses
+
+    def codes(self, index: int) -> list[Piece]:
+        lines = self._line(index)
+        return [biosemi.trigger_inputs(line) for line in lines] if self.is_bdf else lines
 
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         signals = [self._signals[i] for i in indices]
         scale = np.array([MICROVOLTS[unit] for unit in units])
-        gain, shift = np.array([self._scaling(i) for i in signals]).T
+        gain, shift = scaling(self._ranges(signals))
+        require_scale(gain)
         return self._pieces(signals, gain * scale, shift * scale)
+
+    def _line(self, index: int) -> list[Piece]:
+        """BioSemi stores bare bits, even where it declares the range of its EEG channels."""
+        signals = [self._signals[index]]
+        ranges = self._ranges(signals)
+        gain, shift = scaling(ranges)
+        if not gain[0] or (self.is_bdf and ranges[0, 0] <= -_BIOSEMI_RANGE):
+            gain, shift = np.ones(1), np.zeros(1)
+        return self._pieces(signals, gain, shift)
 
     def _pieces(self, signals: Sequence[int], gain: Matrix, shift: Matrix) -> list[Piece]:
         size = self._per_record[signals[0]]
         whole = _EdfSignal(self._records, self._columns[list(signals)], size, gain, shift)
         if not self.discontinuous:
             return [Piece(0.0, whole)]
-        starts = self._timeline[1]
-        if len(starts) != self._records.count:
-            raise BrokenRecording(
-                "unreadable", "it is discontinuous, but not every record is timed"
-            )
-        firsts = [0]
-        for record, start in enumerate(starts):
-            late = start - starts[firsts[-1]] - (record - firsts[-1]) * self._seconds
-            if late < -0.5 * self._seconds / size:
-                raise BrokenRecording("unreadable", f"its records overlap at {start:g} s")
-            if late > 0.5 * self._seconds / size:
-                firsts.append(record)
+        starts, firsts = self._timeline.starts, self._runs
         return [
             Piece(starts[first], Cropped(whole, first * size, (stop - first) * size))
             for first, stop in zip(firsts, [*firsts[1:], len(starts)], strict=True)
         ]
 
-    def _trigger_scaling(self, signal: int) -> tuple[float, float]:
-        """BioSemi stores bare bits, even where it declares the range of its EEG channels."""
-        low = _number(self._fields["physical minimum"][signal], "physical minimum")
-        is_bare = self._records.width == 3 and low <= -_BIOSEMI_RANGE
-        return (1.0, 0.0) if is_bare else self._scaling(signal)
-
-    def _scaling(self, signal: int) -> tuple[float, float]:
-        low, high, digital_low, digital_high = (
-            _number(self._fields[f"{kind} {end}"][signal], f"{kind} {end}")
-            for kind in ("physical", "digital")
-            for end in ("minimum", "maximum")
+    def _ranges(self, signals: Sequence[int]) -> Matrix:
+        return np.array(
+            [[field_number(self._fields[name][i], name) for name in _RANGE_FIELDS] for i in signals]
         )
-        if digital_high == digital_low:
-            return 0.0, 0.0  # no scale at all: the channel reads as flat
-        gain = (high - low) / (digital_high - digital_low)
-        return gain, low - digital_low * gain
 
     @cached_property
-    def _timeline(self) -> tuple[list[Event], list[float]]:
-        """Return the annotations and each record's start, in seconds from the first sample."""
-        events, starts = [], []
-        width = self._records.width
-        with self._records.path.open("rb", buffering=0) as file:
-            for record in range(self._records.count if self._annotated else 0):
+    def _runs(self) -> list[int]:
+        starts = self._timeline.starts
+        if len(starts) != self._records.count:
+            if self._declares_gaps:
+                raise BrokenRecording(
+                    "unreadable", "it is discontinuous, but not every record is timed"
+                )
+            return [0]
+        if self._declares_gaps:
+            return runs_of_discontinuous(starts, self._seconds, self._rate)
+        return runs_of_continuous(starts, self._seconds)
+
+    @cached_property
+    def _pauses(self) -> list[Event]:
+        return [
+            pause
+            for i, channel in enumerate(self.channels)
+            if self.is_bdf and channel.label.casefold() == "status"
+            for line in self._line(i)
+            for pause in biosemi.pauses(line, channel.rate)
+        ]
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return read_timeline(self._annotation_signals() if self._annotated else ())
+
+    def _annotation_signals(self) -> Iterator[list[bytes]]:
+        records = self._records
+        with records.path.open("rb", buffering=0) as file:
+            for record in range(records.count):
+                signals = []
                 for i in self._annotated:
-                    column = record * self._records.values + int(self._columns[i])
-                    file.seek(self._records.offset + column * width)
-                    data = file.read(self._per_record[i] * width)
-                    lists = _TIMED_TEXTS.findall(_UNENDED_LIST.sub(b"\0", data))
-                    # A record's first list, whose first text is empty, says when the record began.
-                    if i == self._annotated[0] and lists and lists[0][2][:1] == b"\x14":
-                        starts.append(float(lists[0][0]))
-                    events += [
-                        Event(float(onset), float(duration or 0), _text(text))
-                        for onset, duration, texts in lists
-                        for text in texts.split(b"\x14")
-                        if text
-                    ]
-        zero = starts[0] if starts else 0.0
-        return [e._replace(onset=e.onset - zero) for e in events], [s - zero for s in starts]
-
-
-def _text(field: bytes) -> str:
-    try:
-        return field.decode("utf-8").strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
-
-
-def _number(field: bytes, name: str, minimum: float = -math.inf) -> float:
-    try:
-        value = float(field.replace(b",", b".").rstrip(b" \0"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value) or value < minimum:
-        raise BrokenRecording("unreadable", f"its header gives {_text(field)!r} as the {name}")
-    return value
+                    column = record * records.values + int(self._columns[i])
+                    file.seek(records.offset + column * records.width)
+                    signals.append(file.read(self._per_record[i] * records.width))
+                yield signals

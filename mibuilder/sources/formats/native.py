@@ -1,13 +1,23 @@
 """A recording as its file has it, before channels are chosen and events are given a meaning."""
 
+import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mibuilder.core.records import Piece
+from mibuilder.core.records import Epoching, Piece
 from mibuilder.dsp.signals import Cropped
+from mibuilder.sources.formats.limits import MOST_EVENTS, require_at_most
+
+_TRIGGER_NAME = re.compile(
+    r"(?:eeg ?)?(?:status|trig(?:gers?)?|trg|stim(?:ulus)?|sti ?(?:014|101)|mark(?:ers?)?|mkr|"
+    r"markervalueint|events?)(?: ?(?:chan(?:nel)?|line|codes?))?",
+    re.IGNORECASE,
+)
+_MOST_STEPS = 0.25  # of the samples; a line that changes more often carries no codes
 
 
 class Channel(NamedTuple):
@@ -40,30 +50,61 @@ class Event(NamedTuple):
 class NativeFile(ABC):
     channels: Sequence[Channel]
     is_cropped = False
+    epoching: Epoching | None = None
+    missing_events = ""
+    """Why the file's own events could not be read, for the message of a build that needs them."""
 
     @abstractmethod
     def annotations(self) -> list[Event]:
         """Return the file's annotations, in seconds from its first sample."""
 
-    @abstractmethod
     def triggers(self) -> list[Event]:
-        """Return the onsets on the file's trigger channels."""
+        """Return the onsets on the channels that are named as trigger channels usually are."""
+        return [
+            event
+            for i, channel in enumerate(self.channels)
+            if _TRIGGER_NAME.fullmatch(re.sub(r"[\s_.-]+", " ", channel.label).strip())
+            and self._holds_steps(i)
+            for event in self.triggers_on(i)
+        ]
+
+    def triggers_on(self, index: int) -> list[Event]:
+        """Return the onsets on any one channel, whose numbers are taken for codes."""
+        rate = self.channels[index].rate
+        return [event for piece in self.codes(index) for event in trigger_events(piece, rate)]
+
+    def codes(self, index: int) -> list[Piece]:
+        """Return one channel's numbers as the file has them, in no unit."""
+        return self.pieces([index], ["uV"])
+
+    def _holds_steps(self, index: int) -> bool:
+        """Tell codes from an analogue line under a trigger's name, such as a push button's."""
+        signal = max((piece.signal for piece in self.codes(index)), key=lambda s: s.samples)
+        values = np.rint(np.nan_to_num(signal.read(0, min(signal.samples, 2**14))[0]))
+        return bool((values[1:] != values[:-1]).sum() <= _MOST_STEPS * len(values) + 8)
 
     @abstractmethod
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         """Return channels of one rate in microvolts, taking their numbers to be in `units`."""
 
 
-def trigger_events(piece: Piece, rate: float, mask: int = -1) -> list[Event]:
+def as_position(right: float, front: float, up: float) -> tuple[float, float, float] | None:
+    """Return None for the zeros and NaNs that files give a channel without a position."""
+    place = float(right), float(front), float(up)
+    return place if any(place) and all(map(math.isfinite, place)) else None
+
+
+def trigger_events(piece: Piece, rate: float) -> list[Event]:
     """Return an event wherever a trigger channel steps to a code other than its resting one."""
     size = 2**18
     steps: list[tuple[int, int]] = []
     previous = None
     for start in range(0, piece.signal.samples, size):
         values = piece.signal.read(start, min(start + size, piece.signal.samples))[0]
-        codes = np.rint(np.nan_to_num(values)).astype(np.int64) & mask
+        codes = np.rint(np.nan_to_num(values).clip(-(2**40), 2**40)).astype(np.int64)
         changed = np.diff(codes, prepend=codes[0] - 1 if previous is None else previous)
         steps += [(start + int(i), int(codes[i])) for i in np.flatnonzero(changed)]
+        require_at_most(len(steps) // 2, MOST_EVENTS, "pulses on a trigger channel")
         previous = codes[-1]
     lengths = np.diff([*(at for at, _ in steps), piece.signal.samples]).tolist()
     held: dict[int, int] = {}

@@ -13,7 +13,8 @@ import numpy as np
 from mibuilder.core.arrays import Matrix, Samples
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Piece
-from mibuilder.sources.formats.native import Channel, Event, NativeFile, trigger_events
+from mibuilder.sources.formats.biosemi import trigger_inputs
+from mibuilder.sources.formats.native import Channel, Event, NativeFile, as_position
 from mibuilder.sources.units import MICROVOLTS, parse_unit
 
 # MNE reads on after these warnings, with signal or cues missing.
@@ -70,9 +71,14 @@ class MneFile(NativeFile):
         self._folder = folder
         self._types = raw.get_channel_types()
         rate, bads = float(raw.info["sfreq"]), set(raw.info["bads"])
+        places = [as_position(*channel["loc"][:3]) for channel in raw.info["chs"]]
         self.channels = [
-            Channel(label, rate, unit, kind == "eeg", label in bads)
-            for label, kind, unit in zip(raw.ch_names, self._types, _units(raw), strict=True)
+            Channel(
+                label, rate, unit, kind == "eeg", label in bads, place if kind == "eeg" else None
+            )
+            for label, kind, unit, place in zip(
+                raw.ch_names, self._types, _units(raw), places, strict=True
+            )
         ]
 
     @classmethod
@@ -104,12 +110,17 @@ class MneFile(NativeFile):
         picks = [i for i, kind in enumerate(self._types) if kind == "stim"]
         # Where single lines stand beside their sum, only the sum carries the codes.
         summed = [i for i in picks if self.channels[i].label in ("STI101", "STI 014")]
-        mask = 0xFFFF if type(self.raw).__name__ == "RawBDF" else -1
-        return [
-            event
-            for i in summed[:1] or picks
-            for event in trigger_events(self._piece([i], np.ones(1)), self.channels[i].rate, mask)
-        ]
+        if not picks:
+            return super().triggers()
+        return [event for i in summed[:1] or picks for event in self.triggers_on(i)]
+
+    def codes(self, index: int) -> list[Piece]:
+        # MNE converts every channel to volts but those that it knows for triggers.
+        in_volts = (
+            1 if self._types[index] == "stim" else 1e6 / MICROVOLTS[self.channels[index].unit]
+        )
+        line = self._piece([index], np.array([in_volts]))
+        return [trigger_inputs(line) if type(self.raw).__name__ == "RawBDF" else line]
 
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         scale = [
