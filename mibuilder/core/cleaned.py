@@ -12,15 +12,16 @@ import numpy as np
 from mibuilder.core.arrays import Matrix
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
 from mibuilder.core.log import Alignment, DecisionLog
-from mibuilder.core.overview import Overview
+from mibuilder.core.overview import OVERVIEW, Overview
 from mibuilder.core.records import Decision, Origin, Row, Shape
-from mibuilder.core.summaries import StoredTrace, Summary, read_summaries
+from mibuilder.core.summaries import SUMMARY_FILES, StoredTrace, Summary, read_summaries
 
 SHARD = "signal.parquet"
 COVARIANCES = "covariances.f64"
 _ALIGNMENTS = "alignments.npy"
 _LEDGER = "ledger.json"
-_INDEX = "index.json"
+INDEX = "index.json"
+FILES = (SHARD, COVARIANCES, _ALIGNMENTS, _LEDGER, INDEX, OVERVIEW, *SUMMARY_FILES)
 
 
 class Ledger(NamedTuple):
@@ -42,6 +43,7 @@ class CleanedUnit:
     score_names: tuple[str, ...]
     aligned: tuple[Origin, ...]
     hashes: dict[str, str]
+    event_codes: tuple[tuple[str, ...], ...] = ()
 
     @staticmethod
     def seal(folder: Path, log: DecisionLog, stored: list[Row], shape: Shape | None) -> None:
@@ -62,17 +64,18 @@ class CleanedUnit:
             "shape": shape,
             "score_names": list(log.scores),
             "aligned": [alignment.origin for alignment in log.alignments],
+            "event_codes": sorted(log.event_codes),
             "hashes": {path.name: sha256_of_file(path) for path in sorted(folder.iterdir())},
         }
-        (folder / _INDEX).write_text(json.dumps([index, sha256_of_json(index)]), encoding="utf-8")
+        (folder / INDEX).write_text(json.dumps([index, sha256_of_json(index)]), encoding="utf-8")
 
     @classmethod
     def open(cls, folder: Path) -> Self:
         """Read the index. Raises ValueError if it is damaged."""
         index: dict[str, Any]
-        index, seal = json.loads((folder / _INDEX).read_bytes())
+        index, seal = json.loads((folder / INDEX).read_bytes())
         if sha256_of_json(index) != seal:
-            raise ValueError(f"{folder / _INDEX} does not match its hash")
+            raise ValueError(f"{folder / INDEX} does not match its hash")
         shape = index["shape"]
         return cls(
             folder=folder,
@@ -83,6 +86,7 @@ class CleanedUnit:
             score_names=tuple(index["score_names"]),
             aligned=tuple(Origin(*origin) for origin in index["aligned"]),
             hashes=index["hashes"],
+            event_codes=tuple(_interned(tuple(pair)) for pair in index["event_codes"]),
         )
 
     def is_intact(self) -> bool:

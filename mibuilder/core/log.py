@@ -30,6 +30,8 @@ class DecisionLog:
         self.dropped: dict[str, Decision] = {}
         self.scores: dict[str, dict[str, float]] = defaultdict(dict)
         self.alignments: list[Alignment] = []
+        self.event_codes: set[tuple[str, str]] = set()
+        """Pairs of a file's code and the recipe's code that it matched; "" stands for none."""
         self._noted: set[tuple[str, Origin, str, str]] = set()
 
     def at(self, step: str) -> Self:

@@ -14,14 +14,10 @@ from mibuilder.decoding.checkpoint import Config
 from mibuilder.dsp.signals import Picked
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry, Listing, Paths, Source
-from mibuilder.sources.events import all_events, labelled_cues
 from mibuilder.sources.facts import Facts
-from mibuilder.sources.formats.native import NativeFile
-from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.formats.via_mne import MneFile
 from mibuilder.sources.local_copy import LocalCopy
-from mibuilder.sources.reading import in_unit, to_recording, with_cues
-from mibuilder.sources.units import MICROVOLTS
+from mibuilder.sources.units import in_unit
 from mibuilder.steps.base import Step
 
 CUE = "cue"
@@ -84,13 +80,10 @@ class NewRecordings(Source):
             for source in self._sources:
                 if native := source.read_alone(given.content, log):
                     return [in_unit(recording, source.unit) for recording in native]
-            file = open_file(given.content, self.engine)
-        else:
-            file = MneFile(given.content)
         readings, faults = [], []
         for source in self._sources:
             try:
-                readings.append(self._as_standard_file(file, source, origin, log))
+                readings.append(self._as_standard_file(given.content, source, origin, log))
             except BrokenRecording as fault:
                 faults.append(fault)
         if not readings:
@@ -98,22 +91,16 @@ class NewRecordings(Source):
         return [_fitting(readings, self._needs_mains)]
 
     def _as_standard_file(
-        self, file: NativeFile, source: Source, origin: Origin, log: DecisionLog
+        self, content: Path | Any, source: Source, origin: Origin, log: DecisionLog
     ) -> Recording:
-        # A Raw in memory is in volts by MNE's convention, whatever the source's files were in.
-        in_memory = isinstance(file, MneFile) and type(file.raw).__name__ == "RawArray"
-        recording = to_recording(
-            file,
-            origin,
-            log,
-            mains=source.facts.mains,
-            rename=getattr(source, "rename", None),
-            unit=source.unit if source.unit in MICROVOLTS and not in_memory else None,
-        )
         # Every class counts, or the rows that come back would tell which cues have which.
         classes = dict.fromkeys([*self._config.classes, *source.facts.labels])
-        codes = dict.fromkeys(source.cue_codes(classes), CUE)
-        return with_cues(recording, labelled_cues(all_events(file), codes), file)
+        if isinstance(content, Path):
+            return source.read_standard(source.open(content), content, classes, origin, log)
+        # A Raw in memory is in volts by MNE's convention, whatever the source's files were in.
+        if type(content).__name__ == "RawArray":
+            source = source.model_copy(update={"unit": None})
+        return source.read_standard(MneFile(content), None, classes, origin, log)
 
     def _fitted(self, recording: Recording) -> Recording:
         config, name = self._config, recording.origin.recording

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mibuilder.core.cleaned import CleanedUnit
-from mibuilder.core.records import Shape
+from mibuilder.core.records import Decision, Shape
 from mibuilder.curation.corpus import CurationLog
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.curating import curate
@@ -20,6 +20,7 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
 from mibuilder.report.credits import credit
 from mibuilder.report.pages import Evidence, write_pages
+from mibuilder.sources.event_codes import review_codes
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import BuildRecord, Provenance, write_record
 from mibuilder.store.writing import Contents, Written, write_tables
@@ -79,7 +80,7 @@ def write_dataset(
         log = replaying.log(units)
     else:
         log = curate(plan.curation, units, plan.splits, cache, progress)
-    planned = [*plan.decisions, *inputs.decisions]
+    planned = [*plan.decisions, *inputs.decisions, *_doubts_about_codes(units)]
     contents = Contents(
         units=units,
         splits=plan.splits,
@@ -103,6 +104,13 @@ def write_dataset(
         write_pages(folder, record, units, evidence, plan.with_report)
         write_record(folder, record)
     return record
+
+
+def _doubts_about_codes(units: Sequence[CleanedUnit]) -> list[Decision]:
+    pairs: dict[str, set[tuple[str, str]]] = {}
+    for unit in units:
+        pairs.setdefault(unit.source, set()).update((a, b) for a, b in unit.event_codes)
+    return [doubt for source, seen in pairs.items() for doubt in review_codes(source, seen)]
 
 
 def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str) -> BuildRecord:

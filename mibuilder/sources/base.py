@@ -4,17 +4,21 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Named
 from mibuilder.core.records import Decision, Origin, Recording
 from mibuilder.core.registry import Registry
 from mibuilder.core.subjects import Names
+from mibuilder.sources.events import all_events, labelled_cues
 from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.units import Unit
 
 
@@ -66,17 +70,14 @@ class Source(Named):
     )
     unit: Unit | None = Field(
         None,
-        description="The unit of the numbers read, if a build finds them implausible as they are.",
+        description="The unit of the numbers read, if a build finds them implausible as they are: "
+        "`V`, `mV`, `uV`, `nV`, or a count's size such as `0.02235 uV`. For some files or "
+        'electrodes only, `{"S2/*": mV, C4: uV}`.',
     )
     holds_rights: bool = Field(
         False,
         description="You hold the right to publish these signals, whatever their licence says.",
     )
-
-    @field_validator("unit", mode="before")
-    @classmethod
-    def _micro_sign(cls, unit: object) -> object:
-        return "uV" if unit in ("\u00b5V", "\u03bcV") else unit
 
     @property
     @abstractmethod
@@ -93,12 +94,39 @@ class Source(Named):
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         """Yield the entry's runs with the cues of all classes, or raise BrokenRecording."""
 
+    def completed(self) -> Self:
+        """Return the source with the settings that its files state and the recipe leaves out.
+
+        They go into the resolved recipe, and so outlive `path`.
+        """
+        return self
+
     def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
         """Read one native file, wherever it lies, for `predict`; nothing if it is not of this kind.
 
         The cues need no true class. A file in a standard format can be left to `cue_codes`.
         """
         return []
+
+    def open(self, path: Path) -> NativeFile:
+        """Open a file of a standard format."""
+        return open_file(path, self.engine)
+
+    def read_standard(
+        self,
+        file: NativeFile,
+        path: Path | None,
+        classes: Collection[str],
+        origin: Origin,
+        log: DecisionLog,
+    ) -> Recording:
+        """Read what `read_alone` left, with the cues of these classes. A Raw has no `path`."""
+        rename = getattr(self, "rename", None)
+        recording = to_recording(
+            file, origin, log, mains=self.facts.mains, rename=rename, unit=self.unit
+        )
+        codes = {code: code for code in self.cue_codes(classes)}
+        return with_cues(recording, labelled_cues(all_events(file), codes), file)
 
     def cue_codes(self, classes: Collection[str]) -> list[str]:
         """Return the events that begin a trial of these classes in a file of a standard format."""

@@ -1,41 +1,87 @@
-"""From a file's events to cues."""
+"""From a recording's events to its cues."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from mibuilder.core.errors import BrokenRecording, some
-from mibuilder.core.records import Cue
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Cue, Recording
+from mibuilder.sources.event_codes import lookalikes, match_codes
 from mibuilder.sources.formats.native import Event, NativeFile
 
 _LONGEST_PULSE = 0.1  # seconds; a shorter event has the length of its marker, not of a task
+_CODES_NOTED = 50
 
 
 def all_events(file: NativeFile) -> list[Event]:
     """Return annotations and triggers, but an event that the file has in both forms only once."""
-    annotations, rate = file.annotations(), max((c.rate for c in file.channels), default=1.0)
-    known = {(round(e.onset * rate) + slip, e.code) for e in annotations for slip in (-1, 0, 1)}
-    return annotations + [
-        e for e in file.triggers() if (round(e.onset * rate), e.code) not in known
-    ]
+    annotations = file.annotations()
+    return annotations + other_triggers(file, annotations)
+
+
+def other_triggers(file: NativeFile, annotations: Sequence[Event]) -> list[Event]:
+    """Return the triggers that no annotation repeats."""
+    if not (triggers := file.triggers()):
+        return []
+    rate = max(channel.rate for channel in file.channels)
+    same = match_codes((e.code for e in annotations), {e.code for e in triggers})
+    known = {
+        (round(e.onset * rate) + slip, same.get(e.code)) for e in annotations for slip in (-1, 0, 1)
+    }
+    return [e for e in triggers if (round(e.onset * rate), e.code) not in known]
 
 
 def labelled_cues(
     events: Sequence[Event], labels: Mapping[str, str], task_seconds: float | None = None
 ) -> list[Cue]:
     """Return a cue for each event whose code `labels` names."""
-    meanings = {" ".join(code.split()): label for code, label in labels.items()}
+    meant = match_codes((event.code for event in events), labels)
     cues = []
     for event in events:
-        code = " ".join(event.code.split())
-        # MNE puts a BrainVision marker's type before its name, and reads EEGLAB's 1 as 1.0.
-        spellings = (code, code.removeprefix("Stimulus/"), code.removesuffix(".0"))
-        if label := next((meanings[text] for text in spellings if text in meanings), None):
+        if event.code in meant:
             stated = event.duration if event.duration > _LONGEST_PULSE else None
-            cues.append(Cue(event.onset, label, task_seconds or stated))
+            cues.append(Cue(event.onset, labels[meant[event.code]], task_seconds or stated))
     if not cues:
-        found = Counter(event.code for event in events).most_common()
-        listed = some((f"{code!r} ({count})" for code, count in found), 12) or "none"
         raise BrokenRecording(
-            "no_cues", f"it has none of the events {some(labels)}. Its events: {listed}"
+            "no_cues", f"it has none of the events {some(labels)}. Its events: {listed(events)}"
         )
     return cues
+
+
+def listed(events: Sequence[Event]) -> str:
+    found = Counter(event.code for event in events).most_common()
+    return some((f"{code!r} ({count})" for code, count in found), 12) or "none"
+
+
+def checked_cues(
+    recording: Recording,
+    events: Sequence[Event],
+    labels: Mapping[str, str],
+    task_seconds: float | None,
+    log: DecisionLog,
+) -> list[Cue]:
+    """Return the cues for `labels` that a user typed, and log what may be a slip in them."""
+    _note_codes(recording, Counter(event.code for event in events), labels, log)
+    cues = sorted(labelled_cues(events, labels, task_seconds), key=lambda cue: cue.onset)
+    # Cues within a sample are one moment, whose cues the `trials` step compares.
+    for i in range(1, len(cues)):
+        if cues[i].onset - cues[i - 1].onset <= 1.001 / recording.rate:
+            cues[i] = replace(cues[i], onset=cues[i - 1].onset)
+    return cues
+
+
+def _note_codes(
+    recording: Recording, found: Counter[str], wanted: Collection[str], log: DecisionLog
+) -> None:
+    meant, alike = match_codes(found, wanted), lookalikes(found, wanted)
+    others = [code for code, _ in found.most_common() if code and code not in meant]
+    log.event_codes.update(meant.items(), (("", code) for code in wanted))
+    log.event_codes.update((code, "") for code in [*others[:_CODES_NOTED], *alike])
+    if alike:
+        pairs = (f"{code!r} ({found[code]}) is not {near!r}" for code, near in alike.items())
+        log.flag_recording_once(
+            recording.origin,
+            "similar_code",
+            f"the event {some(pairs)}, so it gives no trials. If it should, add it to `labels`",
+        )

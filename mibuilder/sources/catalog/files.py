@@ -1,19 +1,26 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import Field, PositiveFloat, field_validator
 
-from mibuilder.core.errors import BrokenRecording, SettingError, some
+from mibuilder.core.errors import BrokenRecording, SettingError
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.records import Recording
+from mibuilder.core.records import Origin, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.events import all_events, labelled_cues
+from mibuilder.sources.electrodes import Verdict
+from mibuilder.sources.event_choice import EventChoice, FoundEvents, Tables, trigger_channel
+from mibuilder.sources.event_finding import TableFinder, filled, names_among, unnamed_fields
+from mibuilder.sources.event_settings import EventSettings, checked_events, table_settings
+from mibuilder.sources.events import checked_cues
+from mibuilder.sources.folder_listing import list_folder, place_of
+from mibuilder.sources.formats.event_times import timeline_of
 from mibuilder.sources.formats.native import Hints, NativeFile
-from mibuilder.sources.formats.opening import companions, open_file
+from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.own_recordings import OwnRecordings
-from mibuilder.sources.pattern import compile_pattern, walk
+from mibuilder.sources.pattern import compile_pattern
 from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
+from mibuilder.sources.unused_keys import check_rename, check_unit
 
 
 class Files(OwnRecordings):
@@ -30,6 +37,19 @@ class Files(OwnRecordings):
     stream: str | None = Field(
         None, description="The name of the EEG stream, for an XDF file that has several."
     )
+    events: str | EventSettings | None = Field(
+        None,
+        description="Where the events are, if that is in doubt: `annotations`, `triggers`, `table` "
+        "(such as `STEM_events.csv`), a table's path such as `{stem}_log.csv`, `{channel: NAME}`, "
+        "or a table's details: `{table: PATH, onset: COLUMN, code: COLUMN, duration: COLUMN, "
+        "unit: UNIT}`, each optional. The unit is `seconds`, `milliseconds`, `samples`, "
+        "`samples_from_1` or `clock`.",
+    )
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _one_form_of_events(cls, events: object) -> object:
+        return checked_events(events)
 
     @field_validator("pattern")
     @classmethod
@@ -40,61 +60,90 @@ class Files(OwnRecordings):
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         if self.path is None:
             raise SettingError("path", "is missing. Name the folder of recordings, or pass --data.")
-        expression = compile_pattern(self.pattern)
-        entries, others = [], set()
-        for folder, names in walk(self.path):
-            for name in names:
-                if match := expression.fullmatch(folder + name):
-                    fields = {"session": "0", "run": "0"} | match.groupdict()
-                    files = [name, *_parts(self.path / folder / name, names)]
-                    place = fields["subject"], fields["session"], fields["run"]
-                    entries.append(Entry(*place, tuple(folder + file for file in files)))
-                else:
-                    others.add(folder + name)
-        if not entries:
-            found = f"Its files are {some(sorted(others), 5)}" if others else "It holds no files"
-            raise SettingError(
-                "pattern", f"'{self.pattern}' matches nothing in {self.path}. {found}."
-            )
-        # The later parts of a split FIF file may match too, but are read with the first.
-        parts = {file for entry in entries for file in entry.files[1:]}
-        entries = [e for e in entries if not (e.files[0] in parts and e.files[0].endswith(".fif"))]
-        _refuse_clashes(entries)
-        return Listing(entries, len(others - parts))
+        reads_tables = bool(self.labels and table_settings(self.events))
+        root = self.path
+        listing = list_folder(root, self.pattern, self._table_names, reads_tables)
+        check_unit(self.unit, listing.entries)
+        check_rename(self.rename, listing.entries, lambda entry: self.open(root / entry.files[0]))
+        return listing
 
     def open(self, path: Path) -> NativeFile:
         return open_file(path, self.engine, Hints(self.rate, self.stream))
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
-            return scalp_rate(self.open(paths[entry.files[0]]), self.rename)
+            return scalp_rate(self.open(paths[entry.files[0]]), self.rename, self.montage)
         except BrokenRecording:
             return None  # reading it finds the same fault, and records it
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        file = self.open(paths[entry.files[0]])
+        name = entry.files[0]
+        root, fields = paths[name].parents[name.count("/")], place_of(paths[name], self.pattern)[2]
+        # Only the files that were hashed, so that a table saved since cannot slip in.
+        tables = self._tables(root, TableFinder(root, names_among(entry.files)), name, fields)
+        yield self._recording(self.open(paths[name]), tables, self.origin(entry), log)
+
+    def read_standard(
+        self,
+        file: NativeFile,
+        path: Path | None,
+        classes: Collection[str],
+        origin: Origin,
+        log: DecisionLog,
+    ) -> Recording:
+        if path is None and table_settings(self.events):
+            # A Raw may have been cropped since it was read, so no table can be trusted to fit it.
+            return self.model_copy(update={"events": None})._recording(file, Tables(), origin, log)
+        return self._recording(file, self.tables_of(path) if path else Tables(), origin, log)
+
+    def tables_of(self, path: Path) -> Tables:
+        """Return the tables of events that belong to a recording, wherever it lies."""
+        root, name, fields = place_of(path, self.pattern)
+        return self._tables(root, TableFinder(root), name, fields)
+
+    def events_of(self, file: NativeFile, path: Path) -> FoundEvents:
+        """Return the events that a build takes for the file at `path`, or raise BrokenRecording."""
+        return self._choice(file).events(self.tables_of(path))
+
+    def _recording(
+        self, file: NativeFile, tables: Tables, origin: Origin, log: DecisionLog
+    ) -> Recording:
+        known = {}
+        if isinstance(self.events, EventSettings) and self.events.channel:
+            label = file.channels[trigger_channel(file, self.events.channel)].label
+            known[label] = Verdict(reason="not_eeg")
         recording = to_recording(
-            file, self.origin(entry), log, mains=self.mains, rename=self.rename, unit=self.unit
+            file,
+            origin,
+            log,
+            mains=self.mains,
+            rename=self.rename,
+            montage=self.montage,
+            unit=self.unit,
+            known=known,
         )
-        if self.labels:
-            cues = labelled_cues(all_events(file), self.labels, self.task_seconds)
-            recording = with_cues(recording, cues, file)
-        yield recording
+        if not self.labels:
+            return recording
+        found = self._choice(file, recording.rate).events(tables)
+        cues = checked_cues(recording, found.events, self.labels, self.task_seconds, log)
+        for reason, detail in found.flags.items():
+            log.flag_recording_once(origin, reason, detail)
+        return with_cues(recording, cues, file)
 
+    def _choice(self, file: NativeFile, rate: float | None = None) -> EventChoice:
+        return EventChoice(file, self.events, self.labels or {}, timeline_of(file, rate))
 
-def _parts(path: Path, siblings: set[str]) -> list[str]:
-    if path.is_dir():
-        return sorted(f"{path.name}/{folder}{n}" for folder, names in walk(path) for n in names)
-    return companions(path, siblings)
+    def _table_names(self, finder: TableFinder, name: str, fields: Mapping[str, str]) -> list[str]:
+        settings = table_settings(self.events)
+        if settings and settings.table:
+            return finder.named(settings.table, name, fields)
+        return finder.conventional(name, is_expected=bool(settings and self.events is not None))
 
-
-def _refuse_clashes(entries: Sequence[Entry]) -> None:
-    seen: dict[tuple[str, str, str], Entry] = {}
-    for entry in sorted(entries, key=lambda entry: entry.files):
-        first = seen.setdefault((entry.subject, entry.session, entry.run), entry)
-        if first is not entry:
-            raise SettingError(
-                "pattern",
-                f"gives {first.files[0]} and {entry.files[0]} the same subject, session and run. "
-                "Put {run} or {session} where their names differ.",
-            )
+    def _tables(
+        self, root: Path, finder: TableFinder, name: str, fields: Mapping[str, str]
+    ) -> Tables:
+        if not (settings := table_settings(self.events)):
+            return Tables()
+        paths = [root / table for table in self._table_names(finder, name, fields)]
+        table = settings.table or "{stem}_events.csv"
+        return Tables(paths, filled(table, name, fields), unnamed_fields(table, name, fields))

@@ -91,16 +91,19 @@ class Table:
 
     def numbers(self, column: int) -> list[float | None]:
         """Return a column's values, with None for `n/a`, `NaN` and empty cells."""
-        own = shown_marks(row.cells[column] for row in self.rows)
-        decimal = (own.pop() if len(own) == 1 else None) if own else self._decimal
-        return [
-            None if is_missing(cells[column]) else parse_number(cells[column], decimal, line)
-            for line, cells in self.rows
-        ]
+        return [self.number(row, column) for row in self.rows]
+
+    def number(self, row: TableRow, column: int) -> float | None:
+        cell = row.cells[column]
+        return None if is_missing(cell) else parse_number(cell, self._decimals[column], row.line)
 
     @cached_property
-    def _decimal(self) -> str | None:
-        return decimal_mark((cell for row in self.rows for cell in row.cells), self.delimiter)
+    def _decimals(self) -> list[str | None]:
+        """Each column's decimal mark: the one that it shows, or else the table's."""
+        columns = list(zip(*(row.cells for row in self.rows), strict=True))
+        common = decimal_mark((cell for cells in columns for cell in cells), self.delimiter)
+        shown = [shown_marks(cells) for cells in columns]
+        return [own.pop() if len(own) == 1 else None if own else common for own in shown]
 
 
 def sniff_layout(path: Path, names: Collection[str] = ()) -> TableLayout:

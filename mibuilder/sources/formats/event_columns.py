@@ -1,0 +1,51 @@
+"""What the names of an event table's columns say about them."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from mibuilder.core.text import TextError
+from mibuilder.sources.electrodes import identify
+from mibuilder.sources.formats.event_times import TimeUnit
+from mibuilder.sources.formats.table_layout import column_key
+from mibuilder.sources.formats.tables import sniff_layout
+
+ONSETS = ("onset", "onset_time", "cue_onset", "event_onset", "start", "start_time", "time")
+ONSETS += ("event_time", "latency", "timestamp", "time_stamp", "")
+CODES = ("trial_type", "label", "class", "condition", "event", "event_type", "event_name", "marker")
+CODES += ("description", "annotation", "type", "code", "event_code", "event_id", "trigger")
+CODES += ("marker_value", "value", "stimulus", "cue")
+DURATIONS = ("duration", "dur")
+NAMES = (*ONSETS[:-1], "sample", *CODES, *DURATIONS)
+
+_UNITS: dict[str, TimeUnit] = {
+    "s|secs?|seconds?": "seconds",
+    "ms|msecs?|millis|milliseconds?": "milliseconds",
+    "samples?(?:_(?:index|idx|number|no))?": "samples",
+}
+
+
+def name_and_unit(name: str) -> tuple[str, TimeUnit | None]:
+    """Divide `Onset (ms)` or `onsetMs` into what it is and its unit. `sample` is a unit alone."""
+    key = column_key(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))
+    for spelling, unit in _UNITS.items():
+        if found := re.fullmatch(rf"(?:(.*?)_(?:in_)?)?(?:{spelling})", key):
+            return found[1] or "", unit
+    return key or "?", None
+
+
+def columns_like(header: Sequence[str], known: Sequence[str]) -> list[int]:
+    """Return the columns with one of these names or its plural, the plainest name first."""
+    keys = [name_and_unit(name)[0].replace("_", "") for name in header]
+    names = [name.replace("_", "") for name in known]
+    return [i for name in names for i, key in enumerate(keys) if key in (name, name and f"{name}s")]
+
+
+def is_event_table(path: Path) -> bool:
+    """Tell whether a file's header has times and codes, and no signal."""
+    try:
+        header = sniff_layout(path, NAMES).header if path.is_file() else ()
+    except TextError:
+        return False
+    electrodes = sum(bool(identify(name).name) for name in header)
+    return bool(columns_like(header, ONSETS) and columns_like(header, CODES)) and electrodes < 2
