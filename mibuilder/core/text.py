@@ -148,7 +148,9 @@ def _page_that_spells(data: bytes) -> str | None:
         text = data.decode(page, "replace")
         words = {word for word in _WORD.findall(text) if not word.isascii()}
         parts = {p.strip(_AROUND_WORDS) for word in words for p in _BETWEEN_WORDS.split(word)}
-        if all(_is_spelt(part, alphabets) for part in parts):
+        # Other scripts turn into runs of symbols, which stripping would hide.
+        has_runs = any(len(word.strip()) > 1 and not re.search("[A-Za-z]", word) for word in words)
+        if not has_runs and all(_is_spelt(part, alphabets) for part in parts):
             if page == "cp1252":  # far commoner than all the others together
                 return page
             readings[text] = page

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from mibuilder.sources.formats.table_numbers import is_missing, is_number
@@ -77,6 +78,7 @@ def _merit(frame: Frame, rows: _Rows, keys: Collection[str]) -> tuple[int, ...]:
         divides &= all(len(cells) == len(frame.header or body[0]) for cells in body)
     elif frame.delimiter == "\t":
         divides &= not all(cell.endswith((",", ";")) for cells in body for cell in cells[:-1])
+    divides |= bool(frame.header) and all(len(c) == 1 and is_number(c[0]) for c in body)
     has_values = any(_is_value(cell) for cells in body for cell in cells)
     return named, divides, has_values, len(frame.header) > 1
 
@@ -107,6 +109,7 @@ def _named_header(rows: _Rows, keys: Collection[str]) -> int | None:
 def _unnamed_header(rows: _Rows, plain: _Rows) -> tuple[int, bool]:
     """Return the table's first line, and whether that is a header."""
     later = list(plain.values())[len(plain) // 2 :]
+    later = list(takewhile(lambda cells: any(map(_is_value, cells)), reversed(later))) or later
     widths = Counter(map(len, later))
     width = max(widths, key=lambda n: (widths[n], n))
     # A row of the table has values where most rows do, which `Subject,7` above it has not.
