@@ -12,7 +12,7 @@ from mibuilder.core.text import TextError
 from mibuilder.dsp.quality import block_amplitudes
 from mibuilder.sources.amplitudes import PLAUSIBLE_MICROVOLTS
 from mibuilder.sources.catalog._bids_sidecars import blaming
-from mibuilder.sources.electrodes import identify
+from mibuilder.sources.electrodes import UNKNOWN, identify
 from mibuilder.sources.formats.native import Channel, NativeFile
 from mibuilder.sources.formats.tables import Table, read_table
 from mibuilder.sources.units import MICROVOLTS, parse_unit
@@ -67,7 +67,9 @@ def paired(
             names = some((f"{old} as {new}" for old, new in changed), 4)
             flag("renamed_by_sidecar", f"by their order, {table} lists {names}")
             return list(rows)
-    unlisted = [labels[i] for i in strange if identify(labels[i]).name]
+    # A numbered channel without a row matters only if it may be the bad one.
+    reasons = ("", UNKNOWN) if any(rows[j].is_bad for j in spare) else ("",)
+    unlisted = [labels[i] for i in strange if identify(labels[i]).reason in reasons]
     lacking = [rows[j] for j in spare if rows[j].is_eeg is not False or rows[j].is_bad]
     detail = (
         f"only the recording has {some(unlisted) or 'no electrode'}, and only {table} has "
@@ -80,13 +82,14 @@ def paired(
     return [rows[places[i]] if i in places else None for i in range(len(labels))]
 
 
-def described(channel: Channel, row: Listed | None, renamed: Collection[str]) -> Channel:
-    """Apply a row to a channel. A label that the recipe renames stays, so that it is found."""
+def described(channel: Channel, row: Listed | None, *, keeps_label: bool) -> Channel:
+    """Apply a row to a channel. A bipolar pair stays one, whatever the row calls it."""
     if row is None:
         return channel
-    is_new = row.name in renamed or name_key(row.name) != name_key(channel.label)
+    is_new = row.name and name_key(row.name) != name_key(channel.label)
+    stays = keeps_label or identify(channel.label).reason == "bipolar"
     return channel._replace(
-        label=row.name if row.name and is_new and channel.label not in renamed else channel.label,
+        label=row.name if is_new and not stays else channel.label,
         typed_eeg=channel.typed_eeg if row.is_eeg is None else row.is_eeg,
         marked_bad=channel.marked_bad if row.is_bad is None else row.is_bad,
     )

@@ -11,7 +11,7 @@ from mibuilder.sources.catalog._bids_channels import Flag
 from mibuilder.sources.catalog._bids_layout import EVENTS, Found, kind_of
 from mibuilder.sources.catalog._bids_sidecars import blaming
 from mibuilder.sources.event_codes import match_codes
-from mibuilder.sources.formats.native import Event
+from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.tables import read_table
 
 USUAL_COLUMNS = ("trial_type", "value")
@@ -111,7 +111,9 @@ def task_and_column(
     best = max(columns, key=lambda c: len({k for (_, n), ks in hits.items() if n == c for k in ks}))
     # A task whose tables are all unreadable may have the events too.
     doubtful = {task for task, _ in tables} - readable
-    return sorted({t for (t, name), keys in hits.items() if name == best and keys} | doubtful), best
+    tasks = {task for (task, name), keys in hits.items() if name == best and keys} | doubtful
+    # Failing those, the events may be among the markers of any task that has no table.
+    return sorted(tasks or set(spelt.values()) - readable), best
 
 
 def several_tasks(tasks: Sequence[str]) -> SettingError:
@@ -121,6 +123,18 @@ def several_tasks(tasks: Sequence[str]) -> SettingError:
         f"mean something else in each. Add `task: {tasks[-1]}`, or "
         f"`task: [{', '.join(tasks[:8])}]` to put them together.",
     )
+
+
+def require_own_events(cues: Sequence[Cue], file: NativeFile, name: str) -> None:
+    """A table of an epoched file may count in the uncut recording, which only the file can show."""
+    rate = max(channel.rate for channel in file.channels)
+    own = {round(e.onset * rate) + slip for e in file.annotations() for slip in (-1, 0, 1)}
+    if strange := sum(round(cue.onset * rate) not in own for cue in cues):
+        raise BrokenRecording(
+            "events_outside",
+            f"it is cut into epochs, and {strange} of the {len(cues)} cues in {name} are at none "
+            "of its own events. Count onsets as if its epochs lay end to end, or remove the table",
+        )
 
 
 def in_seconds(cues: Sequence[Cue], seconds: float, name: str, flag: Flag) -> list[Cue]:

@@ -1,6 +1,6 @@
 """A recording's file as its sidecars describe it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
@@ -16,9 +16,11 @@ from mibuilder.sources.catalog._bids_channels import (
 from mibuilder.sources.catalog._bids_events import EventsFile
 from mibuilder.sources.catalog._bids_layout import CHANNELS, EVENTS, entities, kind_of
 from mibuilder.sources.catalog._bids_positions import points_of
-from mibuilder.sources.electrodes import identify
+from mibuilder.sources.electrodes import UNKNOWN, identify, renamed
 from mibuilder.sources.formats.native import Event, NativeFile, as_position
 from mibuilder.sources.reading import is_break
+
+_STRAY_CHANNELS = 2
 
 
 class BidsFile(NativeFile):
@@ -41,20 +43,23 @@ class BidsFile(NativeFile):
             )
         self.table = EventsFile(path, codes)
 
-    def read_channels(self, renamed: Collection[str], flag: Flag, *, with_units: bool) -> None:
-        if (path := self._table_of(CHANNELS)) is None:
-            return
-        labels = [channel.label for channel in self.channels]
-        rows = paired(labels, read_channels(path, [*labels, *renamed]), path.name, flag)
-        pairs = zip(self.channels, rows, strict=True)
-        self.channels = [described(channel, row, renamed) for channel, row in pairs]
-        if with_units:
-            self.channels = in_listed_units(self.native, self.channels, rows, path.name, flag)
+    def read_channels(self, rename: Mapping[str, str], flag: Flag, *, with_units: bool) -> None:
+        if path := self._table_of(CHANNELS):
+            labels = [channel.label for channel in self.channels]
+            rows = paired(labels, read_channels(path, [*labels, *rename]), path.name, flag)
+            by_user = {i for indices in renamed(labels, rename).values() for i in indices}
+            self.channels = [
+                described(channel, rows[i], keeps_label=i in by_user)
+                for i, channel in enumerate(self.channels)
+            ]
+            if with_units:
+                self.channels = in_listed_units(self.native, self.channels, rows, path.name, flag)
+        self._read_positions(rename, flag)
 
-    def read_positions(self, renamed: Collection[str], flag: Flag) -> None:
-        """Look for positions only where a name does not tell, so that no unused table can fail."""
-        nameless = (c.label for c in self.channels if c.typed_eeg and c.label not in renamed)
-        if not any(identify(label).reason == "unknown_channel" for label in nameless):
+    def _read_positions(self, rename: Mapping[str, str], flag: Flag) -> None:
+        """Look for positions only where names do not tell, so that no unused table can fail."""
+        nameless = (c.label for c in self.channels if c.typed_eeg and c.label not in rename)
+        if sum(identify(label).reason == UNKNOWN for label in nameless) <= _STRAY_CHANNELS:
             return
         try:
             points = points_of(self.sidecars)
@@ -72,14 +77,28 @@ class BidsFile(NativeFile):
                 for channel, point in zip(self.channels, found, strict=True)
             ]
 
+    def placed(self, events: list[Event]) -> list[Event]:
+        """Move the table's events, which count as if epochs lay end to end, to where those lie."""
+        if self.epoching is None:
+            return events
+        period, lead, seconds = self.epoching
+        slack = 0.5 / max(channel.rate for channel in self.channels)
+        return [
+            e._replace(onset=e.onset + lead + (e.onset + slack) // seconds * (period - seconds))
+            for e in events
+        ]
+
     def annotations(self) -> list[Event]:
         own = self.native.annotations()
         if self.table is None:
             return own
-        return [*filter(is_break, own), *self.table.usual_events()]
+        return [*filter(is_break, own), *self.placed(self.table.usual_events())]
 
     def triggers(self) -> list[Event]:
         return self.native.triggers() if self.table is None else []
+
+    def codes(self, index: int) -> list[Piece]:
+        return self.native.codes(index)
 
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         return self.native.pieces(indices, units)

@@ -5,7 +5,7 @@ merged, misses a name in another letter case, and lends `run-1`'s events to a re
 """
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class Found(NamedTuple):
     def entry(self, root: Path, folders: Folders) -> Entry:
         path = root / self.file
         folder = self.file.removesuffix(path.name)
-        parts = [folder + name for name in _parts(path, folders[folder])]
+        parts = [folder + name for name in companions(path, folders[folder])]
         files = tuple(dict.fromkeys([self.file, *parts, *self.sidecars]))
         return Entry(self.subject, self.session, self.run, files)
 
@@ -87,6 +87,10 @@ def is_recording(name: str) -> bool:
 
 def is_sidecar(file: str) -> bool:
     return kind_of(file) in _SIDECARS
+
+
+def is_eeg_json(file: str) -> bool:
+    return kind_of(file) == EEG_JSON
 
 
 def why_empty(root: Path, folders: Folders) -> str:
@@ -169,8 +173,3 @@ def _folders_above(file: str) -> list[str]:
 
 def _files_in(folder: Path) -> set[str]:
     return {p.name for p in folder.iterdir() if not (p.name.startswith(".") or p.is_dir())}
-
-
-def _parts(path: Path, siblings: Collection[str]) -> Iterable[str]:
-    # Planning refuses a link without content, but only if its subject is to be built.
-    return companions(path, siblings) if path.exists() else ()

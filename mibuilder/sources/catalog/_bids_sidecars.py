@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from mibuilder.core.errors import BrokenRecording, SettingError
 from mibuilder.core.licences import hub_id
 from mibuilder.core.text import TextError, decode_text, legible
-from mibuilder.sources.catalog._bids_layout import DESCRIPTION, EEG_JSON, kind_of
+from mibuilder.sources.catalog._bids_layout import DESCRIPTION, is_eeg_json
 
 _LARGEST_JSON = 2**22
 _POINTER = re.compile(rb"[./]*(git/)?annex/objects/|version \S+git-lfs")
@@ -69,7 +69,7 @@ def read_json(path: Path) -> dict[str, Any]:
 def acquisition(sidecars: Sequence[Path]) -> Acquisition:
     """Merge a recording's `eeg.json` files, in which the later overrides the earlier."""
     found: list[float | None] = [None, None]
-    for path in (path for path in sidecars if kind_of(path.name) == EEG_JSON):
+    for path in (path for path in sidecars if is_eeg_json(path.name)):
         with blaming(path):
             content = read_json(path)
             for i, key in enumerate(("PowerLineFrequency", "SamplingFrequency")):

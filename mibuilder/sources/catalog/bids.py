@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,16 +15,23 @@ from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog import _bids_layout as layout
 from mibuilder.sources.catalog._bids_channels import Flag
-from mibuilder.sources.catalog._bids_events import in_seconds, named, several_tasks, task_and_column
+from mibuilder.sources.catalog._bids_events import (
+    in_seconds,
+    named,
+    require_own_events,
+    several_tasks,
+    task_and_column,
+)
 from mibuilder.sources.catalog._bids_file import BidsFile
 from mibuilder.sources.catalog._bids_reference import cross_check
 from mibuilder.sources.catalog._bids_sidecars import acquisition, credit_of, require_content
 from mibuilder.sources.events import all_events, checked_cues
 from mibuilder.sources.facts import Facts
-from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.own_recordings import OwnRecordings
 from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
+from mibuilder.sources.unused_keys import check_rename, check_unit
 
 _RATE_TOLERANCE = 1e-3
 _Several = Annotated[tuple[PositiveFloat, ...], Field(min_length=2)]
@@ -110,27 +117,32 @@ class Bids(OwnRecordings):
                     Decision("recording", self.origin(first), "flagged", "read", "twin", detail)
                 )
         others = sum(map(len, folders.values())) - len(used)
-        return Listing(list(entries.values()), others, decisions=decisions)
+        listed = list(entries.values())
+        check_unit(self.unit, listed)
+        paths = {file: copy.path(file) for file in used} if self.rename else {}
+        check_rename(self.rename, listed, partial(self._quietly_opened, paths=paths))
+        return Listing(listed, others, decisions=decisions)
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
-            file = self._open(*_files(entry, paths), lambda reason, detail: None)
-            return scalp_rate(file, self.rename)
+            return scalp_rate(self._quietly_opened(entry, paths), self.rename, self.montage)
         except BrokenRecording:
             return None  # reading it finds the same fault, and records it
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        for file in entry.files:
-            if not layout.is_sidecar(file):
-                require_content(paths[file])
         layout.require_own_name(entry)
-        yield self._recording(*_files(entry, paths), self.origin(entry), log)
+        yield self._recording(self._opened(entry, paths), self.origin(entry), log)
 
-    def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
-        if not (layout.is_recording(path.name) and (sidecars := layout.sidecars_around(path))):
-            return []
-        require_content(path)
-        return [self._recording(path, sidecars, Origin(self.title, recording=str(path)), log)]
+    def read_standard(
+        self,
+        file: NativeFile,
+        path: Path | None,
+        classes: Collection[str],
+        origin: Origin,
+        log: DecisionLog,
+    ) -> Recording:
+        sidecars = layout.sidecars_around(path) if path and layout.is_recording(path.name) else []
+        return self._recording(BidsFile(file, path or Path(), sidecars), origin, log)
 
     def _found(self, root: Path, folders: layout.Folders) -> list[layout.Found]:
         """Return the recordings of the chosen tasks."""
@@ -144,23 +156,34 @@ class Bids(OwnRecordings):
                 raise SettingError("task", f"has '{task}', which no recording is of. {remedy}")
         return [one for one in found if not wanted or one.task.casefold() in wanted]
 
-    def _open(self, path: Path, sidecars: Sequence[Path], flag: Flag) -> BidsFile:
-        file = BidsFile(open_file(path, self.engine), path, sidecars)
-        file.read_channels(self.rename, flag, with_units=not isinstance(self.unit, str))
-        file.read_positions(self.rename, flag)
+    def _opened(self, entry: Entry, paths: Paths) -> BidsFile:
+        own = [paths[file] for file in entry.files if not layout.is_sidecar(file)]
+        for path in own:
+            require_content(path)
+        sidecars = [paths[file] for file in entry.files if layout.is_sidecar(file)]
+        return BidsFile(self.open(own[0]), own[0], sidecars)
+
+    def _quietly_opened(self, entry: Entry, paths: Paths) -> BidsFile:
+        """Return the file with its described channels, and leave warnings to `read`."""
+        file = self._opened(entry, paths)
+        file.read_channels(self.rename, lambda reason, detail: None, with_units=False)
         return file
 
-    def _recording(
-        self, path: Path, sidecars: Sequence[Path], origin: Origin, log: DecisionLog
-    ) -> Recording:
+    def _recording(self, file: BidsFile, origin: Origin, log: DecisionLog) -> Recording:
         flag: Flag = partial(log.note, "recording", origin, "flagged")
-        stated = acquisition(sidecars)
-        file = self._open(path, sidecars, flag)
+        stated = acquisition(file.sidecars)
+        file.read_channels(self.rename, flag, with_units=not isinstance(self.unit, str))
         file.read_events(self.labels or ())
         mains = self._mains(stated.mains)
         try:
             recording = to_recording(
-                file, origin, log, mains=mains, rename=self.rename, unit=self.unit
+                file,
+                origin,
+                log,
+                mains=mains,
+                rename=self.rename,
+                montage=self.montage,
+                unit=self.unit,
             )
         except BrokenRecording as fault:
             if not file.position_fault:
@@ -172,7 +195,7 @@ class Bids(OwnRecordings):
             flag("unexpected_rate", f"{detail}{stated.rate:g} Hz")
         if stated.mains and stated.mains != mains:
             flag("other_mains", f"{mains:g} Hz is used, but its sidecar says {stated.mains:g} Hz")
-        if self.engine == "reference":
+        if self.engine == "reference" and file.sidecars:
             cross_check(file, self._column, flag)
         if not self.labels:
             return recording
@@ -181,7 +204,7 @@ class Bids(OwnRecordings):
     def _cues(self, file: BidsFile, recording: Recording, log: DecisionLog) -> list[Cue]:
         labels, table, column = self.labels or {}, file.table, self._column
         flag: Flag = partial(log.note, "recording", recording.origin, "flagged")
-        events = table.events(column) if table else all_events(file.native)
+        events = file.placed(table.events(column)) if table else all_events(file.native)
         try:
             cues = checked_cues(recording, events, labels, self.task_seconds, log)
         except BrokenRecording as fault:
@@ -192,6 +215,8 @@ class Bids(OwnRecordings):
             return cues
         if lines := [str(line) for line, code in table.untimed(column) if named([code], labels)]:
             flag("cue_without_onset", f"{table.path.name} has no onset in line {some(lines)}")
+        if file.epoching:
+            require_own_events(cues, file.native, table.path.name)
         return in_seconds(cues, recording.seconds, table.path.name, flag)
 
     @property
@@ -204,13 +229,9 @@ class Bids(OwnRecordings):
         return stated or self.mains[0]
 
 
-def _files(entry: Entry, paths: Paths) -> tuple[Path, list[Path]]:
-    return paths[entry.files[0]], [paths[f] for f in entry.files if layout.is_sidecar(f)]
-
-
 def _stated_mains(root: Path, found: Sequence[layout.Found]) -> float | tuple[float, ...] | None:
     stated = set()
-    for sidecars in {tuple(f for f in one.sidecars if f[-5:].lower() == ".json") for one in found}:
+    for sidecars in {tuple(filter(layout.is_eeg_json, one.sidecars)) for one in found}:
         with suppress(BrokenRecording):  # reading its recording finds the same fault
             stated.add(acquisition([root / file for file in sidecars]).mains)
     values = sorted(filter(None, stated))

@@ -283,3 +283,42 @@ def test_standard_names_do_not_depend_on_the_table_of_positions():
     build()
     assert_planted(stored())
     assert flags() == set()
+
+
+def test_a_numbered_cap_takes_montage_and_rename_as_with_files():
+    names = [f"A{number}" for number in range(1, 33)]
+    sites = mne.channels.make_standard_montage("biosemi32").ch_names
+    write_run(planted_raw(names, burst_at=names[sites.index("C3")]))
+    build(montage="biosemi32", rename={"A1": "EOG"})
+    assert_planted(stored())
+    assert stored()[0]["channels"] == sites[1:]
+    with pytest.raises(InputError, match="Z9 is the name of no channel"):
+        build(montage="biosemi32", rename={"Z9": "EOG"})
+
+
+def test_a_bipolar_pair_does_not_become_the_electrode_that_the_table_calls_it():
+    raw = planted_raw()
+    write_edf(write_run(raw).fpath, raw.get_data() * 1e6, channels=["Fp1-F7", *CAP[1:]])
+    build()
+    assert stored()[0]["channels"] == CAP[1:]
+
+
+def test_onsets_of_an_epoched_file_count_as_if_its_epochs_lay_end_to_end():
+    raw = planted_raw()
+    run = write_run(raw, format="EEGLAB")
+    cues, ids = mne.events_from_annotations(raw, verbose="error")
+    epochs = mne.Epochs(raw, cues, ids, -1, 4.5 - 1 / RATE, None, preload=True, verbose="error")
+    epochs.set_annotations(None).export(run.fpath, overwrite=True, verbose="error")
+    with pytest.raises(InputError, match="end to end"):
+        build()
+    rows = ([5.5 * i + 1, 4, code] for i, (_, code) in enumerate(CUES))
+    write_table(sidecar(run, "events.tsv"), ["onset", "duration", "trial_type"], *rows)
+    build()
+    assert_planted([row | {"onset": t} for row, t in zip(stored(), ONSETS, strict=True)])
+
+
+def test_tasks_without_tables_are_not_mixed_by_their_markers():
+    for task in ("imagery", "movement"):
+        sidecar(write_run(task=task), "events.tsv").unlink()
+    with pytest.raises(InputError, match="several tasks"):
+        build()
