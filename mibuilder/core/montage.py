@@ -1,6 +1,6 @@
 """The electrodes of the 10-05 system, where they are, and the channel templates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -52,19 +52,36 @@ def _spellings() -> dict[str, str]:
     return {name.upper(): name for name in _directions()} | _OLD_NAMES
 
 
+def montage_points(file: str) -> dict[str, Matrix]:
+    """Return the points in one of MNE's montage files, in the file's own frame and unit."""
+    text = mne_file(f"channels/data/montages/{file}").read_text(encoding="utf-8")
+    if file.endswith(".elc"):
+        numbers, labels = text.partition("\nPositions\n")[2].split("Labels")
+        coordinates = np.array(numbers.split(), dtype=float).reshape(-1, 3)
+        return dict(zip(labels.split(), coordinates, strict=True))
+    rows = [line.split() for line in text.strip().splitlines()[0 if file.endswith(".sfp") else 1 :]]
+    values = np.array([row[1:] for row in rows], dtype=float)
+    if file.endswith(".txt"):  # degrees from the vertex, and around it from the right ear
+        down, around = np.radians(values).T
+        level = np.sin(down)
+        values = np.column_stack([level * np.cos(around), level * np.sin(around), np.cos(down)])
+    return {row[0]: point for row, point in zip(rows, values, strict=True)}
+
+
+def head_frame(points: Mapping[str, Matrix]) -> dict[str, Matrix]:
+    """Return the points with x from the left ear to the right, and y through the nasion."""
+    fiducials = ("LPA", "RPA", "Nz") if "LPA" in points else ("FidT9", "FidT10", "FidNz")
+    left, right, nasion = (points[name] for name in fiducials)
+    x = (right - left) / np.linalg.norm(right - left)
+    origin = left + (nasion - left) @ x * x
+    y = (nasion - origin) / np.linalg.norm(nasion - origin)
+    axes = np.column_stack([x, y, np.cross(x, y)])
+    return {name: (at - origin) @ axes for name, at in points.items() if name not in fiducials}
+
+
 @cache
 def _directions() -> dict[str, Matrix]:
-    text = mne_file("channels/data/montages/colin27_1005.elc").read_text(encoding="utf-8")
-    numbers, labels = text.partition("\nPositions\n")[2].split("Labels")
-    coordinates = np.array(numbers.split(), dtype=float).reshape(-1, 3)
-    points = dict(zip(labels.split(), coordinates, strict=True))
-
-    left, right, nasion = points.pop("LPA"), points.pop("RPA"), points.pop("Nz")
-    x = (right - left) / np.linalg.norm(right - left)
-    y = nasion - left - (nasion - left) @ x * x
-    y /= np.linalg.norm(y)
-    to_head = np.column_stack([x, y, np.cross(x, y)])
-
+    points = head_frame(montage_points("colin27_1005.elc"))
     scalp = [name for name in points if name not in EARS and name not in _OLD_NAMES]
-    directions = directions_from_centre(np.array([points[name] for name in scalp]) @ to_head)
+    directions = directions_from_centre(np.array([points[name] for name in scalp]))
     return dict(zip(scalp, directions, strict=True))

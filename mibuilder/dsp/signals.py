@@ -50,14 +50,15 @@ class Picked:
 @dataclass(frozen=True)
 class Scaled:
     signal: Signal
-    factor: float
+    factor: float | Matrix
+    """One for all channels, or (channels, 1)."""
 
     @property
     def samples(self) -> int:
         return self.signal.samples
 
     def read(self, start: int, stop: int) -> Samples:
-        return self.signal.read(start, stop) * np.float32(self.factor)
+        return self.signal.read(start, stop) * np.asarray(self.factor, dtype=np.float32)
 
 
 @dataclass(frozen=True)

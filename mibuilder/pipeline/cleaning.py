@@ -20,7 +20,7 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.sources.admission import admit
 from mibuilder.sources.base import Entry
 from mibuilder.sources.expectations import check_recording, check_trials
-from mibuilder.sources.reading import in_unit
+from mibuilder.sources.units import in_unit
 from mibuilder.steps.align import Align
 from mibuilder.steps.base import CalibratedStep, CutStep, GroupStep, RecordingStep, Step, TrialStep
 from mibuilder.steps.standardise import Standardise

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from mibuilder.core.montage import electrode
 from mibuilder.core.subjects import Roster
 
 _WITHHELD = "(withheld)"
@@ -33,6 +34,8 @@ def without_names(
         if source["subjects"]:
             own = [] if title in hashed else [roster.full_name(name) for name in roster.names]
             source["subjects"] = own or None
+        if title in hashed and isinstance(units := source.get("unit"), dict):
+            source["unit"] = {key: units[key] for key in units if key == "*" or electrode(key)}
         if source.get("citation"):
             source["citation"] = masked(source["citation"], secret)
     shared["description"] = masked(shared["description"], secret)

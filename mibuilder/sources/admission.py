@@ -1,17 +1,18 @@
 """The checks that every recording passes before it is cleaned, in one pass over its samples."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from mibuilder.core.arrays import Matrix
+from mibuilder.core.arrays import Mask, Matrix, Samples
 from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Piece, Recording
 from mibuilder.dsp.quality import block_amplitudes, true_runs
-from mibuilder.dsp.signals import InMemory, read_all, read_chunks
+from mibuilder.dsp.signals import InMemory, Scaled, read_all, read_chunks
+from mibuilder.sources.amplitudes import check_amplitudes
 from mibuilder.sources.formats.native import without_spans
-from mibuilder.sources.units import PLAUSIBLE_MICROVOLTS, likely_unit
 
 _VALUES_HELD = 2**22
 _CHUNK_SECONDS = 30
@@ -19,7 +20,6 @@ _BLOCK_SECONDS = 0.5
 _BLOCKS_MEASURED = 8  # of each chunk
 _FROZEN_SECONDS = 0.1
 _MOST_AT_THE_RAILS = 0.25
-_OTHER_UNIT = 300  # times the typical channel; the nearest wrong unit gives about 1000
 
 
 def admit(recording: Recording, log: DecisionLog) -> Recording:
@@ -39,7 +39,9 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
         pieces += without_spans([piece], frozen, recording.rate)
     if not pieces:
         raise BrokenRecording("flat", "none of its channels ever changes")
-    _check_amplitude(recording, amplitudes)
+    if not amplitudes:
+        raise BrokenRecording("too_short", f"it holds under {_BLOCK_SECONDS} s of unbroken signal")
+    out_of_scale = check_amplitudes(recording, np.array(amplitudes), log)
     if frozen_seconds:
         _check_clipping(recording)
 
@@ -49,29 +51,17 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
         log.note("recording", origin, "flagged", "frozen_signal", detail, score=frozen_seconds)
     for name in sorted(recording.marked_bad):
         log.note("channel", origin, "flagged", "marked_bad", "in the file", item=name)
-    bad = recording.marked_bad | _out_of_scale(recording, amplitudes, log)
+    return _without(replace(recording, pieces=tuple(pieces)), out_of_scale)
+
+
+def _without(recording: Recording, channels: Mask) -> Recording:
+    """Empty these channels. They keep their place, so that the dataset keeps one shape."""
+    if not channels.any():
+        return recording
+    factors = (~channels).astype(float)[:, None]
+    pieces = (Piece(p.start, Scaled(p.signal, factors), ~channels) for p in recording.pieces)
+    bad = recording.marked_bad | set(compress(recording.channels, channels))
     return replace(recording, pieces=tuple(pieces), marked_bad=bad)
-
-
-def _out_of_scale(recording: Recording, amplitudes: list[Matrix], log: DecisionLog) -> set[str]:
-    """Flag and return the channels that are too large to share the others' unit."""
-    sizes = np.median(amplitudes, axis=0)
-    if not sizes.any():
-        return set()
-    limit = max(PLAUSIBLE_MICROVOLTS[1], _OTHER_UNIT * float(np.median(sizes[sizes > 0])))
-    large = {name: n for name, n in zip(recording.channels, sizes, strict=True) if n > limit}
-    for name, size in large.items():
-        log.note(
-            "channel",
-            recording.origin,
-            "flagged",
-            "implausible_amplitude",
-            "it is broken, or its header's unit is wrong; see the source's `unit` key",
-            item=name,
-            score=size,
-            threshold=limit,
-        )
-    return set(large)
 
 
 def _scan(
@@ -98,10 +88,17 @@ def _scan(
             elif stop - first >= shortest or stop == start + len(repeats):
                 runs.append([first - 1, stop])
         moving = chunk[:, ~repeats] if repeats.mean() > 0.5 else chunk
-        measured = block_amplitudes(moving[:, : _BLOCKS_MEASURED * block], block)
+        measured = block_amplitudes(_some_blocks(moving, block), block)
         if measured.size:
             amplitudes.append(np.median(measured, axis=1))
     return [(piece.start + a / rate, piece.start + b / rate) for a, b in runs if b - a > shortest]
+
+
+def _some_blocks(chunk: Samples, block: int) -> Samples:
+    """Return blocks from all over the chunk, since an amplifier may take seconds to settle."""
+    count = chunk.shape[1] // block
+    blocks = chunk[:, : count * block].reshape(len(chunk), count, block)
+    return blocks[:, :: max(1, -(-count // _BLOCKS_MEASURED))].reshape(len(chunk), -1)
 
 
 def _check_clipping(recording: Recording) -> None:
@@ -119,26 +116,3 @@ def _check_clipping(recording: Recording) -> None:
         raise BrokenRecording(
             "clipped", f"a typical channel is clipped for {share:.0%} of the time"
         )
-
-
-def _check_amplitude(recording: Recording, amplitudes: list[Matrix]) -> None:
-    if not amplitudes:
-        raise BrokenRecording("too_short", f"it holds under {_BLOCK_SECONDS} s of unbroken signal")
-    spreads = np.array(amplitudes)
-    if not (spreads > 0).any():
-        raise BrokenRecording("flat", "its channels hardly ever change")
-    typical = float(np.median(spreads[spreads > 0]))
-    low, high = PLAUSIBLE_MICROVOLTS
-    if low <= typical <= high:
-        return
-    unit = likely_unit(typical, recording.stored_unit)
-    remedy = (
-        f"If its numbers are in {unit}, add `unit: {unit}` to the source"
-        if unit
-        else "No value of the source's `unit` key would mend that"
-    )
-    raise BrokenRecording(
-        "implausible_amplitude",
-        f"read as {recording.stored_unit}, its typical amplitude is {typical:.3g} µV, "
-        f"but EEG lies between {low:g} and {high:g} µV. {remedy}",
-    )

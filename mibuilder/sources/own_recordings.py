@@ -11,6 +11,7 @@ from mibuilder.core.labels import VOCABULARY, in_order
 from mibuilder.core.licences import hub_id
 from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Source
+from mibuilder.sources.caps import cap_name
 from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
 
@@ -29,6 +30,11 @@ class OwnRecordings(Source):
     )
     mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
+    montage: str | None = Field(
+        None,
+        description="The cap, if its channels are numbered: `biosemi16`, `32`, `64`, `128`, `160` "
+        "or `256`, or EGI's `GSN-HydroCel-32`, `64`, `128` or `256`.",
+    )
     license: str = Field(
         "unknown",
         description="Such as `cc-by-4.0` or `CC BY 4.0`; `other` for data under an agreement.",
@@ -44,6 +50,11 @@ class OwnRecordings(Source):
     def _as_hub_id(cls, license: str) -> str:
         """Keep text that is no known licence, so that the card can quote it."""
         return license if hub_id(license) == "unknown" else hub_id(license)
+
+    @field_validator("montage")
+    @classmethod
+    def _is_a_cap(cls, montage: str | None) -> str | None:
+        return None if montage is None else cap_name(montage)
 
     @field_validator("alias")
     @classmethod

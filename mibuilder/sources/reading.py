@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.records import Cue, Origin, Recording
-from mibuilder.dsp.signals import Scaled
-from mibuilder.sources.electrodes import Verdict, identify_all
+from mibuilder.core.records import Action, Cue, Origin, Recording
+from mibuilder.sources.electrodes import Verdict
 from mibuilder.sources.formats.native import Event, NativeFile, without_spans
-from mibuilder.sources.units import MICROVOLTS
+from mibuilder.sources.mixed_rates import at_one_rate
+from mibuilder.sources.naming import choose_channels
+from mibuilder.sources.units import in_unit
 
 _JOINS = ("boundary", "bad boundary", "edge boundary", "new segment")
 _GAPS = ("bad_acq_skip",)
@@ -25,32 +25,42 @@ def to_recording(
     *,
     mains: float | None = None,
     rename: Mapping[str, str] | None = None,
-    unit: str | None = None,
+    montage: str | None = None,
+    unit: str | Mapping[str, str] | None = None,
     known: Mapping[str, Verdict] | None = None,
 ) -> Recording:
     """Choose the scalp channels, and record why each other channel is left out.
 
     `known` holds, by label, what a source knows better than a channel's name and type tell.
     """
-    verdicts = _judge_channels(file, rename or {}, known or {})
-    indices = [i for i, verdict in enumerate(verdicts) if verdict.name]
-    for channel, verdict in zip(file.channels, verdicts, strict=True):
-        if verdict.reason:
-            log.note("channel", origin, "dropped", verdict.reason, item=channel.label)
+    choice = choose_channels(file, rename, montage, known)
+    verdicts, rate = choice.verdicts, choice.rate
+    pieces, indices = at_one_rate(file, choice.scalp, rate, _breaks(file.annotations()))
+    choice.record(origin, log)
+    for i in choice.scalp:
+        if (own := file.channels[i].rate) != rate:
+            fate: tuple[Action, str] = (
+                ("flagged", "resampled") if i in indices else ("dropped", "other_rate")
+            )
+            detail = f"the file has it at {own:g} Hz, and most of its EEG at {rate:g} Hz"
+            log.note("channel", origin, *fate, detail, item=choice.labels[i])
 
     names = tuple(verdicts[i].name for i in indices)
-    units = [unit or file.channels[i].unit for i in indices]
-    rate = file.channels[indices[0]].rate
-    return Recording(
+    units = [file.channels[i].unit for i in indices]
+    usual = Counter(units).most_common(1)[0][0]
+    recording = Recording(
         origin=origin,
         channels=names,
         positions=np.array([verdicts[i].position for i in indices]),
         rate=rate,
-        pieces=without_spans(file.pieces(indices, units), _breaks(file.annotations()), rate),
+        pieces=pieces,
         mains=mains,
         marked_bad=frozenset(verdicts[i].name for i in indices if file.channels[i].marked_bad),
-        stored_unit=Counter(units).most_common(1)[0][0],
+        stored_unit=usual,
+        epoching=file.epoching,
+        other_units={name: own for name, own in zip(names, units, strict=True) if own != usual},
     )
+    return in_unit(recording, unit)
 
 
 def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Recording:
@@ -68,45 +78,15 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
     return replace(recording, cues=tuple(_marked(cue, marks) for cue in cues))
 
 
-def in_unit(recording: Recording, unit: str | None) -> Recording:
-    """Take the recording's numbers to be in the user's `unit`, unless its reader already has."""
-    if unit not in MICROVOLTS or unit == recording.stored_unit:
-        return recording
-    factor = MICROVOLTS[unit] / MICROVOLTS[recording.stored_unit]
-    pieces = tuple(replace(p, signal=Scaled(p.signal, factor)) for p in recording.pieces)
-    return replace(recording, pieces=pieces, stored_unit=unit)
-
-
 def split_at(recording: Recording, joins: Iterable[float]) -> Recording:
     """Divide a glued recording at these seconds, so that nothing reaches across them."""
     spans = [(join, join) for join in joins]
     return replace(recording, pieces=without_spans(recording.pieces, spans, recording.rate))
 
 
-def scalp_rate(file: NativeFile, rename: Mapping[str, str]) -> float:
-    pairs = zip(file.channels, _judge_channels(file, rename, {}), strict=True)
-    return next(channel.rate for channel, verdict in pairs if verdict.name)
-
-
-def _judge_channels(
-    file: NativeFile, rename: Mapping[str, str], known: Mapping[str, Verdict]
-) -> list[Verdict]:
-    labels = [channel.label for channel in file.channels]
-    verdicts = identify_all(labels, [channel.typed_eeg for channel in file.channels], rename)
-    verdicts = [known.get(label, verdict) for label, verdict in zip(labels, verdicts, strict=True)]
-    pairs = list(zip(file.channels, verdicts, strict=True))
-    rates = Counter(channel.rate for channel, verdict in pairs if verdict.name)
-    if not rates:
-        raise BrokenRecording(
-            "no_known_channels",
-            f"none of its channels is a scalp electrode of the 10-05 system: {some(labels, 20)}. "
-            "Give their standard names under the source's `rename` key",
-        )
-    rate = max(rates, key=lambda candidate: (rates[candidate], candidate))
-    return [
-        Verdict(reason="other_rate") if verdict.name and channel.rate != rate else verdict
-        for channel, verdict in pairs
-    ]
+def is_break(event: Event) -> bool:
+    """Tell whether an event marks a join or a gap in the signal."""
+    return _kind(event) in (*_JOINS, *_GAPS)
 
 
 def _breaks(events: Sequence[Event]) -> list[tuple[float, float]]:
@@ -124,3 +104,7 @@ def _marked(cue: Cue, marks: Sequence[Event]) -> Cue:
     if any(mark.onset <= end and mark.onset + mark.duration >= cue.onset for mark in marks):
         return replace(cue, artifact=cue.artifact or "marked as bad in the file")
     return cue
+
+
+def scalp_rate(file: NativeFile, rename: Mapping[str, str], montage: str | None = None) -> float:
+    return choose_channels(file, rename, montage).rate

@@ -1,34 +1,98 @@
-"""Units of voltage, and what size EEG has."""
+"""Units of voltage, as headers and recipes write them."""
 
-from typing import Literal
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Annotated
 
-Unit = Literal["V", "mV", "uV", "nV"]
+import numpy as np
+from pydantic import BeforeValidator
+
+from mibuilder.core.montage import electrode
+from mibuilder.core.records import Recording
+from mibuilder.dsp.signals import Scaled
+
 MICROVOLTS: dict[str, float] = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
-PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
-"""The typical channel's spread: from the quietest EEG to EEG buried in mains noise."""
-_TYPICAL_MICROVOLTS = 20.0
-
+# Of the prefixes only the micro sign lies outside ASCII, so whatever is garbled was that sign.
+_PREFIXES = {"V": "", "mV": "m|mill?i", "uV": r"u|mu|mk|mi[ck]ro|[^\0->@-~]{1,6}", "nV": "n|nano"}
 _SPELLINGS = {
-    **dict.fromkeys(["v", "volt", "volts"], "V"),
-    **dict.fromkeys(["mv", "millivolt", "millivolts"], "mV"),
-    **dict.fromkeys(["uv", "\u03bcv", "microv", "microvolt", "microvolts"], "uV"),
-    "\x83\xeav": "uV",  # Shift JIS, read as Latin-1
-    **dict.fromkeys(["nv", "nanovolt", "nanovolts"], "nV"),
+    unit: re.compile(rf"(?:{prefix})[ _-]?v(?:olts?)?", re.IGNORECASE)
+    for unit, prefix in _PREFIXES.items()
 }
+_SIZED = re.compile(r"(?:(\d*[.,]?\d+(?:e[+-]?\d+)?)\s*)?(\D+)", re.IGNORECASE)
+_SIZES = (1e-12, 1e12)
 
 
 def parse_unit(text: str) -> str | None:
     """Return the unit that a header's text stands for, or None."""
-    return _SPELLINGS.get(text.strip().casefold())
+    bare = text.strip(" \t\0\xa0()[]")
+    return next((unit for unit, spelling in _SPELLINGS.items() if spelling.fullmatch(bare)), None)
 
 
-def likely_unit(microvolts: float, assumed: str) -> str | None:
-    """Return the unit in which numbers that gave this amplitude would be EEG, if there is one."""
-    low, high = PLAUSIBLE_MICROVOLTS
-    ratios = {
-        unit: max(size / _TYPICAL_MICROVOLTS, _TYPICAL_MICROVOLTS / size)
-        for unit, scale in MICROVOLTS.items()
-        if low <= (size := microvolts * scale / MICROVOLTS[assumed]) <= high
-    }
-    return min(ratios, key=ratios.__getitem__, default=None)
+def microvolts(unit: str) -> float:
+    """Return the size of a unit such as `mV` or `0.02235 uV`."""
+    factor, _, name = unit.rpartition(" ")
+    return float(factor or 1) * MICROVOLTS[name]
+
+
+def _standard(given: object) -> str:
+    match = _SIZED.fullmatch(given.strip()) if isinstance(given, str) else None
+    if not match or not (name := parse_unit(match[2])):
+        raise ValueError(
+            f"{given!r} is no unit. Use V, mV, uV or nV, or the size of one of the amplifier's "
+            "counts, such as 0.02235 uV"
+        )
+    factor = float((match[1] or "1").replace(",", "."))
+    if not _SIZES[0] <= factor <= _SIZES[1]:
+        raise ValueError(f"no amplifier counts in steps of {given}. Give the size of one count")
+    return name if factor == 1 else f"{factor:.12g} {name}"
+
+
+def _standard_setting(given: object) -> object:
+    if isinstance(given, Mapping):
+        return {electrode(str(key)) or str(key): _standard(unit) for key, unit in given.items()}
+    return _standard(given)
+
+
+Unit = Annotated[str | dict[str, str], BeforeValidator(_standard_setting)]
+"""One unit for everything, or one for each of some recordings and electrodes."""
+
+
+def is_meant(key: str, recording: str) -> bool:
+    """Say whether a key of `unit` names this recording, by its path's end or by a folder above."""
+    path, pattern = (text.replace("\\", "/").removeprefix("./") for text in (recording, key))
+    pattern = pattern.rstrip("/").replace("[", "[[]")
+    return any(fnmatchcase(f"/{path}", f"*/{pattern}{below}") for below in ("", "/*"))
+
+
+def in_unit(recording: Recording, unit: str | Mapping[str, str] | None) -> Recording:
+    """Take the recording's numbers to be in the user's `unit`. Doing so again changes nothing."""
+    given = {"*": unit} if isinstance(unit, str) else dict(unit or {})
+    given = {key: text for key, text in given.items() if text.rpartition(" ")[2] in MICROVOLTS}
+    files = [k for k in given if not electrode(k) and is_meant(k, recording.origin.recording)]
+    whole = given[max(files, key=lambda key: (len(key), key))] if files else None
+    old = [recording.unit_of(name) for name in recording.channels]
+    new = [given.get(name, whole or own) for name, own in zip(recording.channels, old, strict=True)]
+    if new == old:
+        return recording
+    factors = np.array([[microvolts(a) / microvolts(b)] for a, b in zip(new, old, strict=True)])
+    usual = whole or recording.stored_unit
+    return replace(
+        recording,
+        pieces=tuple(replace(p, signal=Scaled(p.signal, factors)) for p in recording.pieces),
+        stored_unit=usual,
+        other_units={
+            n: own for n, own in zip(recording.channels, new, strict=True) if own != usual
+        },
+        overridden_unit=recording.overridden_unit
+        or (None if usual == recording.stored_unit else recording.stored_unit),
+    )
+
+
+def nearest_unit(size: float, assumed: str, expected: float) -> tuple[str, float]:
+    """Return the unit that brings `size` µV nearest to `expected`, and the size it then has."""
+    sizes = {unit: size * scale / microvolts(assumed) for unit, scale in MICROVOLTS.items()}
+    return min(sizes.items(), key=lambda item: abs(math.log(item[1] / expected)))

@@ -23,13 +23,3 @@ def test_labels_get_their_standard_spelling(label, name):
 )
 def test_other_labels_get_a_reason(label, reason):
     assert identify(label)[:2] == ("", reason)
-
-
-def test_biosemi_sockets_are_not_taken_for_sites_unless_renamed():
-    labels = [f"{bank}{n}" for bank in "ABCD" for n in range(1, 33)]
-    verdicts = identify_all(labels, [True] * 128, {"D19": "C3"})
-    assert {old: v.name for old, v in zip(labels, verdicts, strict=True) if v.name} == {"D19": "C3"}
-
-
-def test_neither_of_two_channels_of_one_name_is_trusted():
-    assert [v.name for v in identify_all(["T3", "T7", "Cz"], [True] * 3, {})] == ["", "", "Cz"]

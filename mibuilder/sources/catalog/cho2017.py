@@ -80,7 +80,7 @@ class Cho2017(HostedSource):
     name = "cho2017"
     fixed_facts = _FACTS
 
-    unit: Literal["V", "mV", "uV", "nV", "counts"] = Field(  # type: ignore[assignment]
+    unit: Literal["V", "mV", "uV", "nV", "counts"] = Field(
         "uV",
         description="What the files' numbers are taken for: microvolts, as in MOABB, or the "
         "amplifier's `counts` of 1/32 µV.",

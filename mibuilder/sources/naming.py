@@ -1,0 +1,235 @@
+"""Choosing a file's scalp channels, from their labels, their positions and the user's word."""
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from mibuilder.core.errors import BrokenRecording, some
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Origin
+from mibuilder.dsp.signals import read_chunks
+from mibuilder.sources.caps import cap_at, fitting_caps, identify_on
+from mibuilder.sources.electrodes import (
+    UNKNOWN,
+    Verdict,
+    common_reference,
+    identify,
+    identify_all,
+    renamed,
+    tidy,
+    told_apart,
+)
+from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.positions import identify_by_position, require_agreement
+
+_SLOWEST_EEG = 64.0  # hertz; a slower channel cannot hold the beta band, and is more likely a trend
+_A_SMALL_CAP = 8  # electrodes; fewer beside many numbered channels are strays
+_NAMES_SHOWN = 40
+
+
+@dataclass
+class Choice:
+    """A verdict on each of a file's channels, and how it came about."""
+
+    labels: list[str]
+    """Told apart, as `rename` and the manifest name them."""
+    verdicts: list[Verdict]
+    by_user: set[int] = field(default_factory=set)
+    namings: dict[int, str] = field(default_factory=dict)
+    """How each channel got a name that its label does not hold."""
+    flags: dict[str, str] = field(default_factory=dict)
+    rate: float = 0.0
+
+    @property
+    def scalp(self) -> list[int]:
+        return [i for i, verdict in enumerate(self.verdicts) if verdict.name]
+
+    def record(self, origin: Origin, log: DecisionLog) -> None:
+        for reason, detail in self.flags.items():
+            log.note("recording", origin, "flagged", reason, detail)
+        for i, (label, verdict) in enumerate(zip(self.labels, self.verdicts, strict=True)):
+            if verdict.reason:
+                log.note("channel", origin, "dropped", verdict.reason, verdict.detail, item=label)
+            elif i in self.namings:
+                detail = f"it is {verdict.name}"
+                log.note("channel", origin, "kept", self.namings[i], detail, item=label)
+
+
+def choose_channels(
+    file: NativeFile,
+    rename: Mapping[str, str] | None = None,
+    montage: str | None = None,
+    known: Mapping[str, Verdict] | None = None,
+) -> Choice:
+    """`known` holds, by label, what a source knows better than a channel's name and type tell."""
+    own = [channel.label for channel in file.channels]
+    labels = told_apart([label.strip(" \0") for label in own])
+    choice = Choice(labels, identify_all(labels, [c.typed_eeg for c in file.channels]))
+    meant = renamed(own, rename) if rename else {}
+    by_user = {i: identify(name) for key, name in (rename or {}).items() for i in meant[key]}
+    by_user |= {i: known[label] for i, label in enumerate(own) if known and label in known}
+    choice.by_user = set(by_user)
+    for i, verdict in by_user.items():
+        choice.verdicts[i] = verdict
+    if reference := common_reference(labels):
+        choice.flags["common_reference"] = (
+            f"its channels are measured against {reference}, so each is named for its first "
+            f"electrode, and {reference} itself is not measured"
+        )
+    _name_by_cap(choice, montage, "named_by_montage")
+    fault = _name_by_position(choice, file)
+    _choose_rate(choice, file)
+    _resolve_duplicates(choice, file)
+    _require_enough(choice, fault)
+    return choice
+
+
+def _name_by_cap(choice: Choice, cap: str | None, how: str) -> None:
+    if cap is None:
+        return
+    # A socket that the user has left out may be one that the cap does not have.
+    left_out = {i for i in choice.by_user if not choice.verdicts[i].name}
+    labels = [label for i, label in enumerate(choice.labels) if i not in left_out]
+    _adopt(choice, identify_on(cap, labels), how)
+
+
+def _adopt(choice: Choice, found: Mapping[str, Verdict], how: str) -> None:
+    """Give unknown channels these verdicts, but never a name that another channel has itself."""
+    taken = {verdict.name for verdict in choice.verdicts} - {""}
+    for i, label in enumerate(choice.labels):
+        if label in found and i not in choice.by_user and choice.verdicts[i].reason == UNKNOWN:
+            verdict = found[label]
+            if verdict.name in taken and verdict.direction:
+                verdict = verdict._replace(name=f"#{label}")
+            choice.verdicts[i], choice.namings[i] = verdict, how
+
+
+def _name_by_position(choice: Choice, file: NativeFile) -> str:
+    """Name a cap that is mostly numbered. Return why its positions do not serve, if they do not."""
+    verdicts, labels = choice.verdicts, choice.labels
+    unknown = [i for i, verdict in enumerate(verdicts) if verdict.reason == UNKNOWN]
+    points = {
+        labels[i]: at for i in sorted(unknown + choice.scalp) if (at := file.channels[i].position)
+    }
+    placed = sum(labels[i] in points for i in unknown)
+    # Beside a cap with names, the few without are eyes, ears and neck.
+    if placed < 3 or 2 * placed <= len(choice.scalp):
+        return ""
+    how = "named_by_position"
+    if cap := cap_at(points):
+        _name_by_cap(choice, cap, how)
+        choice.flags[how] = f"its channels lie as on a {cap} net, and are named as on that"
+        return ""
+    names = {labels[i]: verdicts[i].name for i in choice.scalp if not verdicts[i].direction}
+    try:
+        found = identify_by_position(list(points), np.array(list(points.values())), names)
+        require_agreement(found, names)
+    except BrokenRecording as fault:
+        choice.flags[fault.reason] = fault.detail
+        return fault.detail
+    _adopt(choice, {labels[i]: Verdict(reason="no_position") for i in unknown} | found, how)
+    pairs = [
+        f"{labels[i]} is {verdicts[i].name}" for i in unknown if verdicts[i].name in ("C3", "C4")
+    ]
+    choice.flags[how] = f"{placed} channels are named by where the file puts them" + (
+        f": {some(pairs)}" if pairs else ""
+    )
+    return ""
+
+
+def _choose_rate(choice: Choice, file: NativeFile) -> None:
+    rates = Counter(file.channels[i].rate for i in choice.scalp)
+    choice.rate = max(rates, key=lambda r: (r >= _SLOWEST_EEG, rates[r], r), default=0.0)
+    for i in choice.scalp:
+        if (rate := file.channels[i].rate) < min(choice.rate, _SLOWEST_EEG):
+            detail = f"it is sampled at {rate:g} Hz and the EEG at {choice.rate:g} Hz"
+            choice.verdicts[i] = Verdict(reason="other_rate", detail=detail)
+
+
+def _resolve_duplicates(choice: Choice, file: NativeFile) -> None:
+    """Keep the one that the user named, or one of exact copies. Nothing else tells the true one."""
+    by_name = defaultdict(list)
+    for i in choice.scalp:
+        by_name[choice.verdicts[i].name].append(i)
+    for name, twins in ((name, twins) for name, twins in by_name.items() if len(twins) > 1):
+        first, *rest = [i for i in twins if i in choice.by_user] or twins
+        if all(_same_samples(file, first, other) for other in rest):
+            twins.remove(first)
+            why = "holds the same samples" if rest else f"is {name} by `rename`"
+            detail = f"{choice.labels[first]} {why}, and is kept"
+        else:
+            line = _line(choice.labels[first], name)
+            detail = (
+                f"{' and '.join(choice.labels[i] for i in twins)} are each {name}, but their "
+                f"samples differ. Pick the true one, as in {line}"
+            )
+        for i in twins:
+            choice.verdicts[i] = Verdict(reason="duplicate_channel", detail=detail)
+
+
+def _same_samples(file: NativeFile, one: int, other: int) -> bool:
+    pair = [file.channels[i] for i in (one, other)]
+    if pair[0].rate != pair[1].rate:
+        return False
+    pieces = file.pieces([one, other], [channel.unit for channel in pair])
+    chunks = chain.from_iterable(read_chunks(piece.signal, 2**16) for piece in pieces)
+    return all(np.array_equal(a, b, equal_nan=True) for _, (a, b) in chunks)
+
+
+def _require_enough(choice: Choice, fault: str) -> None:
+    """Refuse to let a stray name or two stand for a cap, unless the user has chosen them."""
+    named, labels = choice.scalp, choice.labels
+    unresolved = [
+        label
+        for label, verdict in zip(labels, choice.verdicts, strict=True)
+        if verdict.reason in ("bipolar", "duplicate_channel")
+        or (verdict.reason == UNKNOWN and re.search(r"\d", label))
+    ]
+    if named and len(unresolved) <= max(2, len(named)):
+        return
+    names, remedy = some(choice.verdicts[i].name for i in named), _remedy(choice, unresolved)
+    are_strays = len(named) < _A_SMALL_CAP and len(unresolved) >= max(6, 3 * len(named))
+    if named and (not are_strays or choice.by_user.intersection(named)):
+        choice.flags["few_known_channels"] = (
+            f"of its {len(labels)} channels only {names} can be used, and not {some(unresolved)}. "
+            f"{remedy}"
+        )
+        return
+    but = f" but {names}" if named else ""
+    detail = (
+        f"none of its channels{but} is a scalp electrode of the 10-05 system: "
+        f"{some(map(tidy, labels), _NAMES_SHOWN)}. {remedy}"
+    )
+    if named:
+        line = _line(labels[named[0]], choice.verdicts[named[0]].name)
+        detail += f". To go on with so few, write {line}"
+    if fault:
+        raise BrokenRecording("unusable_positions", f"{detail}. Or else mend the file: {fault}")
+    raise BrokenRecording("no_known_channels", detail)
+
+
+def _remedy(choice: Choice, unresolved: Sequence[str]) -> str:
+    example = _line(next(iter(unresolved or choice.labels), "Channel 1"), "NAME")
+    by_rename = f"their standard names under the source's `rename` key, in the form {example}"
+    if caps := fitting_caps(choice.labels):
+        lines = " or ".join(f"`montage: {cap}`" for cap in caps)
+        return f"If they are that cap's numbers, add {lines} to the source. Or give {by_rename}"
+    reasons = Counter(verdict.reason for verdict in choice.verdicts)
+    if 2 * reasons["bipolar"] > len(unresolved):
+        return (
+            "A bipolar pair is the difference of two electrodes, and neither of them. Export the "
+            f"recording against one reference, or let pairs stand for electrodes with {example}"
+        )
+    if 2 * reasons["duplicate_channel"] > len(unresolved):
+        detail = next(v.detail for v in choice.verdicts if v.reason == "duplicate_channel")
+        return f"The channels {detail}"
+    return f"Give {by_rename}"
+
+
+def _line(label: str, name: str) -> str:
+    return f"`rename: {{{json.dumps(tidy(label), ensure_ascii=False)}: {name}}}`"
