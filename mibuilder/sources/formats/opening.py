@@ -6,62 +6,82 @@ from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.options import Engine
+from mibuilder.sources.formats.brainvision import brainvision_companions, open_brainvision
+from mibuilder.sources.formats.content import require_as_named
 from mibuilder.sources.formats.edf import EdfFile
+from mibuilder.sources.formats.eeglab import eeglab_companions, open_eeglab
+from mibuilder.sources.formats.fif import fif_companions, open_fif
+from mibuilder.sources.formats.gdf import GdfFile
+from mibuilder.sources.formats.headset import TABLE_SUFFIXES, HeadsetFile
 from mibuilder.sources.formats.native import NO_HINTS, Hints, NativeFile
+from mibuilder.sources.formats.siblings import names_beside, own_file
 from mibuilder.sources.formats.via_mne import MneFile
+from mibuilder.sources.formats.xdf import XDF_SUFFIXES, XdfFile
 
 EDF_SUFFIXES = (".edf", ".bdf")
 RECORDING_SUFFIXES = (
     *(".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".fif.gz"),
-    *(".xdf", ".xdfz", ".csv", ".tsv"),
+    *XDF_SUFFIXES,
+    *TABLE_SUFFIXES,
 )
 """The endings, in lower case, of a recording's main file. A table may also hold events."""
-_HEADER_BYTES = 2**16
+_BRAINVISION, _FIF = (".vhdr", ".ahdr"), (".fif", ".fif.gz")
+_HEADER_OF = {".eeg": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_LIKE_A_PART = re.compile(r"-\d+.*\.fif", re.IGNORECASE)
 
 
 def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile:
-    if path.is_file() and path.stat().st_size == 0:
-        raise BrokenRecording("empty", "it has no bytes")
-    if path.suffix.lower() not in EDF_SUFFIXES:
-        return MneFile.open(path)
-    ours = EdfFile(path)
-    # MNE joins the pieces of a discontinuous file, which would misplace its cues.
-    return MneFile.open(path) if engine == "reference" and not ours.discontinuous else ours
+    if not path.exists():
+        raise BrokenRecording("missing_file", "it is missing, or is a link that leads nowhere")
+    if path.is_file():
+        require_as_named(path)
+    name = path.name.lower()
+    if name.endswith(EDF_SUFFIXES):
+        return _open_edf(path, engine)
+    if name.endswith(".gdf"):
+        return GdfFile(path)
+    if name.endswith(_BRAINVISION):
+        return open_brainvision(path)
+    if name.endswith(".set"):
+        return open_eeglab(path)
+    if name.endswith(_FIF):
+        return open_fif(path)
+    if name.endswith(XDF_SUFFIXES):
+        return XdfFile(path, hints)
+    if name.endswith(TABLE_SUFFIXES):
+        return HeadsetFile(path, hints)
+    _refuse_data_file(path)
+    return MneFile.open(path)
 
 
 def companions(path: Path, siblings: Collection[str]) -> list[str]:
     """Return the names of the other files that reading `path` may open, so as to hash them too."""
-    suffix = path.suffix.lower()
-    if suffix in (*EDF_SUFFIXES, ".gdf"):
-        return []
-    if suffix == ".fif":
-        return _later_parts(path, siblings)
-    if suffix in (".vhdr", ".ahdr"):
-        with path.open("rb") as file:
-            lines = re.findall(rb"^(?:Data|Marker)File=(.*?)\s*$", file.read(_HEADER_BYTES), re.M)
-        named = {line.decode(code, "replace") for line in lines for code in ("utf-8", "cp1252")}
-        named |= {f"{path.stem}.vmrk"}
-        return sorted(name for name in named if name in siblings)
-    same_stem = [name for name in siblings if name.startswith(f"{path.stem}.")]
-    if suffix == ".set":
-        # A renamed set still names its old data file inside.
-        own = [name for name in same_stem if name.lower().endswith((".fdt", ".dat"))]
-        return sorted(own or (name for name in siblings if name.lower().endswith(".fdt")))
-    return sorted(name for name in same_stem if name != path.name)
-
-
-def _later_parts(path: Path, siblings: Collection[str]) -> list[str]:
-    """Return the rest of a split FIF file. Only the file can tell `run-1.fif` from another run."""
-    before, bids, after = path.name.partition("_split-01")
-    part = re.compile(
-        rf"{re.escape(before)}_split-\d+{re.escape(after)}"
-        if bids
-        else rf"{re.escape(path.stem)}-\d+\.fif"
-    )
-    alike = sorted(name for name in siblings if name != path.name and part.fullmatch(name))
-    if not alike:
+    name = path.name.lower()
+    if name.endswith((*EDF_SUFFIXES, ".gdf", *XDF_SUFFIXES, *TABLE_SUFFIXES)) or not path.exists():
         return []
     try:
-        return [Path(name).name for name in MneFile.open(path).raw.filenames[1:]]
+        if name.endswith(_FIF):
+            return fif_companions(path, siblings) if any(map(_LIKE_A_PART.search, siblings)) else []
+        if name.endswith(_BRAINVISION):
+            return brainvision_companions(path, siblings)
     except BrokenRecording:
-        return alike  # reading it finds the same fault, and records it
+        return []  # reading it finds the same fault, and records it
+    if name.endswith(".set"):
+        return eeglab_companions(path, siblings)
+    return sorted(n for n in siblings if n.startswith(f"{path.stem}.") and n != path.name)
+
+
+def _open_edf(path: Path, engine: Engine) -> NativeFile:
+    ours = EdfFile(path)
+    if engine == "fast" or ours.is_bdf != (path.suffix.lower() == ".bdf"):
+        return ours
+    # MNE joins the pieces of a discontinuous or paused file, which would misplace its cues.
+    return ours if ours.discontinuous or ours.pauses else MneFile.open(path)
+
+
+def _refuse_data_file(path: Path) -> None:
+    suffix = _HEADER_OF.get(path.suffix.lower())
+    if suffix and (header := own_file(path, [suffix], names_beside(path))):
+        raise BrokenRecording(
+            "unreadable", f"it holds only the samples of {header}. Name the {suffix} file instead"
+        )

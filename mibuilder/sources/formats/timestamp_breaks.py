@@ -1,0 +1,116 @@
+"""Telling lost samples from jitter in a row of time stamps.
+
+A stamp's lateness is its distance from where a steady clock would put it. Jitter, bursts and a
+stalled link raise the lateness for a while; lost samples raise it for good.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mibuilder.core.arrays import Indices, Matrix
+
+_WINDOW_SECONDS = 2.0
+_LONG_SECONDS = 0.25  # a jump that says nothing of how exact the other stamps are
+_SPREADS = 7.0
+
+
+class Clock(NamedTuple):
+    period: float
+    """Seconds from one sample to the next, as the stamps have it."""
+    breaks: Indices
+    """The stamps that follow a jump."""
+    jitter: float
+    """In seconds; 0 if every stamp is where a steady clock puts it, apart from rounding."""
+
+
+def typical_step(stamps: Matrix) -> float:
+    """Return the step from row to row, roughly, in spite of bursts, gaps and restarts."""
+    if len(stamps) < 2:
+        return 0.0
+    lag = min(max(1, len(stamps) // 4), 256)
+    step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
+    if step <= 0:
+        step = float(np.median(np.diff(stamps)))
+    return step if step > 0 else float(stamps[-1] - stamps[0]) / (len(stamps) - 1)
+
+
+def find_clock(numbers: Matrix, stamps: Matrix) -> Clock:
+    """Fit two or more stamps in seconds, of the samples that have these rising numbers."""
+    return _exact_clock(numbers, stamps) or _jittered_clock(numbers, stamps)
+
+
+def _exact_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
+    counts, seconds = np.diff(numbers), np.diff(stamps)
+    period = float(np.median(seconds / counts))
+    if period <= 0:
+        return None
+    steady = np.abs(seconds / period - counts) <= 0.5
+    if steady.mean() < 0.5:
+        return None
+    period = float(seconds[steady].sum() / counts[steady].sum())
+    extra = seconds / period - counts
+    short = extra[(np.abs(extra) > 0.4) & (np.abs(extra) * period < _LONG_SECONDS)]
+    # Only whole samples can be lost, and none can arrive before its time.
+    if (short < 0).any() or (np.abs(short - np.rint(short)) > 0.3).sum() > 2 + len(short) / 5:
+        return None
+    breaks = np.flatnonzero(np.abs(extra) > 0.5) + 1
+    return Clock(_slope(numbers, stamps, breaks) or period, breaks, 0.0)
+
+
+def _jittered_clock(numbers: Matrix, stamps: Matrix) -> Clock:
+    lag = min(max(1, len(stamps) // 4), max(1, round(1 / max(typical_step(stamps), 1e-6))))
+    period = float(np.median((stamps[lag:] - stamps[:-lag]) / (numbers[lag:] - numbers[:-lag])))
+    breaks = np.zeros(0, dtype=np.intp)
+    if period <= 0:
+        return Clock(period, breaks, 0.0)
+    for _ in range(2):  # a better period shows smaller jumps
+        breaks = _jumps(stamps - numbers * period, period, window=max(8, 2 * lag))
+        period = _slope(numbers, stamps, breaks) or period
+    wobble = np.abs(np.diff(stamps - numbers * period))
+    return Clock(period, breaks, max(float(np.quantile(wobble, 0.95)), period / 10))
+
+
+def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
+    """Return where the least lateness differs between the windows before and after a stamp."""
+    from scipy.ndimage import minimum_filter1d
+
+    ahead = minimum_filter1d(lateness, window, origin=-(window // 2), mode="nearest")
+    behind = minimum_filter1d(lateness, window, origin=(window - 1) // 2, mode="nearest")
+    shifts, rises = ahead[1:] - behind[:-1], np.diff(lateness)
+    limit = max(0.6 * period, _SPREADS * 1.4826 * _deviation(shifts, window))
+    # A short window may hold late stamps only.
+    margin = float(np.quantile(lateness - np.maximum(ahead, behind), 0.999))
+    found, last = [], 0
+    for at in (np.flatnonzero((np.abs(shifts) > limit) & (np.abs(rises) > limit / 2)) + 1).tolist():
+        # After a stall, the stamps take as many samples to catch up as the stall lasted.
+        reach = window + max(0, int(min(rises[at - 1], 60) / period))
+        before, after = lateness[max(last, at - window) : at], lateness[at : at + reach]
+        shift = after.min() - before.min()
+        is_short = len(after if shift > 0 else before) < window
+        is_jump = abs(shift) > limit + is_short * max(margin, 0.0)
+        near = rises[at - 1 : at - 1 + window] * np.sign(shift)
+        is_largest = near[0] >= min(near.max(), 0.75 * abs(shift))
+        if is_jump and is_largest and near[0] > 0:
+            found.append(last := at)
+    return np.array(found, dtype=np.intp)
+
+
+def _deviation(shifts: Matrix, window: int) -> float:
+    """Return the typical shift, without the windows that a few plain gaps account for."""
+    sizes = np.abs(shifts)
+    gaps = sizes > _LONG_SECONDS
+    whole = sizes[window:-window][~gaps[window:-window]]
+    sizes = whole if len(whole) >= window else sizes[~gaps]
+    return float(np.median(sizes)) if len(sizes) else _LONG_SECONDS / _SPREADS
+
+
+def _slope(numbers: Matrix, stamps: Matrix, breaks: Indices) -> float:
+    """Return the one slope that best fits every unbroken stretch, or 0 if there is none."""
+    across, spread = 0.0, 0.0
+    for start, stop in pairwise([0, *breaks.tolist(), len(stamps)]):
+        x = numbers[start:stop] - numbers[start:stop].mean()
+        across += float((x * (stamps[start:stop] - stamps[start])).sum())
+        spread += float((x * x).sum())
+    return max(across / spread, 0.0) if spread else 0.0
