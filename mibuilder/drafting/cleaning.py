@@ -1,0 +1,117 @@
+"""Cleaning steps that suit the recordings' rates, channels and lengths."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from statistics import median
+
+from mibuilder.core.montage import TEMPLATES, electrode
+from mibuilder.drafting.examining import Sighting
+from mibuilder.drafting.quoting import comment, indented
+from mibuilder.drafting.tallies import Tally, likely_cues
+
+_SECONDS = 4.0
+_SHORTEST_UNSTATED = 1.0  # seconds; quick stimuli overlap, and their trials should too
+_RATE = 250
+_HIGHEST_KEPT_RATE = 256
+_MOST_OF_A_CAP = 0.8
+_ENOUGH_TO_INTERPOLATE = 2 / 3
+_FEWEST_COMPARED = 8  # channels; fewer cannot outvote a bad one, or stand in for it
+
+
+def cleaning_lines(
+    sightings: Sequence[Sighting], tallies: Sequence[Tally], is_sample: bool
+) -> list[str]:
+    usable = [seen for seen in sightings if not seen.fault]
+    rates = [seen.rate for seen in usable if seen.rate]
+    template, channels = _channels(usable, is_sample)
+    counts = [len(seen.channels or seen.unresolved) for seen in usable]
+    steps = [
+        *_bandpass(rates, bool(tallies)),
+        f"- resample: {{rate: {_RATE if template == 'mi45' else _rate(rates)}}}",
+        *_cuts(usable, tallies),
+        *(["- mend_channels"] if counts and min(counts) >= _FEWEST_COMPARED else []),
+        "- reject_amplitude",
+        *channels,
+        "- {when: labelled, align: {by: session}}  # remove this to keep microvolts",
+    ]
+    return ["cleaning:", *indented(steps)]
+
+
+def _bandpass(rates: Sequence[float], has_events: bool) -> list[str]:
+    low, high = (8, 30) if has_events else (1, 40)
+    why = "motor imagery's band; evoked responses need 0.5 to 40" if has_events else "in Hz"
+    if not rates:
+        return [f"- bandpass: {{low: {low}, high: {high}, above_nyquist: skip}}  # {why}"]
+    if (highest := math.floor(0.45 * min(rates))) < high:
+        low, high = (low if highest >= 2 * low else 1), highest
+        why = f"a rate of {min(rates):g} Hz holds no more"
+    return [f"- bandpass: {{low: {low}, high: {high}}}  # {why}"] if high > low else []
+
+
+def _rate(rates: Sequence[float]) -> int:
+    usual = Counter(map(round, rates)).most_common(1)[0][0] if rates else _RATE
+    return max(1, usual) if usual <= _HIGHEST_KEPT_RATE else _RATE
+
+
+def _cuts(sightings: Sequence[Sighting], tallies: Sequence[Tally]) -> list[str]:
+    longest = sorted(max(b - a for a, b in seen.spans) for seen in sightings if seen.spans)
+    # A few stubs among the recordings should not shorten everyone's windows.
+    window = _rounded(min(_SECONDS, longest[len(longest) // 4])) if longest else _SECONDS
+    trial, why = _trial_seconds(likely_cues(tallies), window)
+    return [
+        f"- {{when: labelled, trials: {{start: 0, duration: {trial:g}}}}}  # {why}",
+        f"- {{when: unlabelled, windows: {{duration: {window:g}}}}}",
+    ]
+
+
+def _trial_seconds(cues: Sequence[Tally], window: float) -> tuple[float, str]:
+    seconds, why = window, "seconds from the cue; fit it to your task"
+    if stated := [tally.duration for tally in cues if tally.duration]:
+        seconds, why = min(stated), f"seconds from the cue; events last {min(stated):.3g} s"
+    elif gaps := [tally.gap for tally in cues if tally.gap]:
+        seconds = max(min(gaps), _SHORTEST_UNSTATED)
+        why = "a guess, as events state no length: check it"
+    rooms = [room for tally in cues for room in tally.rooms if room > 0]
+    if rooms and median(rooms) < min(seconds, _SECONDS):
+        return _rounded(median(rooms)), "the signal ends so soon after a cue"
+    # A task of 4 s is often logged as 3.98.
+    is_nearly = not rooms or median(rooms) >= 1.02 * seconds
+    return _rounded(min(_SECONDS, seconds * (1.02 if is_nearly else 1))), why
+
+
+def _rounded(seconds: float) -> float:
+    step = 0.5 if seconds >= 2 else 0.25 if seconds >= 0.5 else 0.05
+    return max(0.05, round(math.floor(seconds / step + 1e-6) * step, 2))
+
+
+def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list[str]]:
+    """Return the template, and its step's lines. No file gets most of its channels invented."""
+    caps = [seen.channels for seen in sightings if seen.channels]
+    motor = set(TEMPLATES["mi45"])
+    if caps and all(len(motor.intersection(cap)) >= _MOST_OF_A_CAP * len(motor) for cap in caps):
+        why = "the 45 that public datasets share; `source` keeps all"
+        return "mi45", [f"- channels: {{template: mi45}}  # {why}"]
+    counts = Counter(name for cap in caps for name in cap if electrode(name))
+    # `rename` may yet add channels, and a file that was not opened may lack some.
+    is_open = any(seen.unresolved for seen in sightings)
+    is_listable = is_sample and not is_open and all(counts[name] for cap in caps for name in cap)
+    if not counts or (len(set(caps)) == 1 and not is_listable):
+        return "source", ["- channels: {template: source}  # the recordings' own"]
+    names = [name for name, count in counts.items() if 2 * count > len(caps)]
+    if len(names) < 3:
+        names = [name for name in Counter(caps).most_common(1)[0][0] if counts[name]] or [*counts]
+    least = min(len(set(names).intersection(cap)) for cap in caps)
+    is_enough = least == len(names) or least >= max(3, _ENOUGH_TO_INTERPOLATE * len(names))
+    why = (
+        "one that a file lacks is interpolated"
+        if is_enough
+        else f"a file has only {least} of them, too few to interpolate from, so it gets zeros"
+    )
+    rows = [", ".join(names[i : i + 14]) for i in range(0, len(names), 14)]
+    listed = f"template: [{(',' + chr(10) + '  ').join(rows)}]".split("\n")
+    return "", [
+        *comment(f"The channels that most files have; {why}."),
+        "- channels:",
+        *indented([*listed, *([] if is_enough else ["method: zero"])], "    "),
+    ]

@@ -1,0 +1,117 @@
+"""Putting the sections together: the recipe's text, and the message about it."""
+
+import os
+import re
+import shlex
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from mibuilder.drafting import events_section, people_section, signal_section
+from mibuilder.drafting.cleaning import cleaning_lines
+from mibuilder.drafting.findings import Findings, Section
+from mibuilder.drafting.quoting import comment, indented, printable, quoted, shown, wrapped
+from mibuilder.sources.catalog.files import Files
+
+
+def compose(findings: Findings, out: Path) -> tuple[str, str]:
+    """Return the recipe that is to lie at `out`, and the message."""
+    # A key with a value follows `labels`, so that no half-uncommented block can slide into it.
+    paragraphs = [
+        [people_section.division(findings), _pattern(findings), people_section.left_out(findings)],
+        [signal_section.overview(findings), signal_section.faults(findings)],
+        [events_section.tasks(findings), events_section.labels(findings)],
+        [signal_section.mains(findings), _licence(findings)],
+        [signal_section.channels(findings)],
+        [signal_section.hints(findings), signal_section.unit(findings)],
+    ]
+    splits = people_section.splits(findings)
+    sections = [*(section for paragraph in paragraphs for section in paragraph), splits]
+    keys = [
+        f"name: {findings.folder.sources[0].name}",
+        f"path: {quoted(_relative(findings.folder.root, out))}",
+    ]
+    for paragraph in paragraphs:
+        if lines := [line for section in paragraph for line in section.lines]:
+            keys += ["", *lines]
+    lines = [
+        "# Drafted by `mibuilder init`. Lines that begin with # change nothing.",
+        f"name: {_dataset_name(findings.folder.root)}",
+        "version: 0.1.0",
+        "",
+        *_sources(findings, keys),
+        "",
+        *cleaning_lines(findings.sightings, findings.tallies, findings.is_sample),
+        "",
+        "# curation: clean-mi@1  # needs labels; audits them, and sets aside what hinders training",
+        *splits.lines,
+    ]
+    return "\n".join(lines) + "\n", _message(findings, sections, out)
+
+
+def _pattern(findings: Findings) -> Section:
+    first = findings.folder.sources[0]
+    return Section([f"pattern: {quoted(first.pattern)}"] if isinstance(first, Files) else [])
+
+
+def _licence(findings: Findings) -> Section:
+    bids = findings.folder.bids
+    if bids and bids.license != "unknown":
+        return Section([f"license: {quoted(bids.license)}  # from dataset_description.json"])
+    return Section(
+        ["license: unknown  # such as cc-by-4.0, or `other` for data under an agreement"],
+        advised=["license: fill it in before you publish."],
+    )
+
+
+def _sources(findings: Findings, keys: Sequence[str]) -> list[str]:
+    _, *others = findings.folder.sources
+    if not others:
+        return ["source:", *indented(keys)]
+    lines = [
+        *comment("No one pattern fits all files. The later sources take the first one's keys."),
+        "sources:",
+        "  - &first",
+        *indented(keys, "    "),
+        "",
+    ]
+    for source in others:
+        assert isinstance(source, Files)
+        lines.append(
+            f"  - {{<<: *first, alias: {source.alias}, pattern: {quoted(source.pattern)}}}"
+        )
+    return lines
+
+
+def _relative(root: Path, out: Path) -> str:
+    try:
+        path = Path(os.path.relpath(root.resolve(), out.parent.resolve())).as_posix()
+    except ValueError:  # another drive
+        return root.resolve().as_posix()
+    # These would be read as the home folder and as no path.
+    return f"./{path}" if path.startswith("~") or path.strip().lower() == "none" else path
+
+
+def _dataset_name(root: Path) -> str:
+    plain = unicodedata.normalize("NFKD", root.resolve().name).encode("ascii", "ignore").decode()
+    name = re.sub(r"[^a-z0-9]+", "-", plain.lower())[:60].strip("-") or "my-lab"
+    # YAML has other meanings for these.
+    is_plain = name[0].isalpha() and name not in ("null", "none", "true", "false", "yes", "no")
+    return name if is_plain else quoted(name)
+
+
+def _message(findings: Findings, sections: Sequence[Section], out: Path) -> str:
+    counts = people_section.counts_of(findings.folder.recordings)
+    lines = [f"Wrote {shown(str(out))} for {counts}."]
+    lines += [line for section in sections for line in section.summary]
+    needed = [item for section in sections for item in section.needed]
+    advised = [item for section in sections for item in section.advised]
+    for title, items in (("Needed first:", needed), ("To fill in or check:", advised)):
+        if items:
+            lines += [
+                "",
+                title,
+                *(line for item in items for line in wrapped(item, "  - ", "    ")),
+            ]
+    when = "Then run" if needed else "It builds as it stands"
+    return "\n".join([*lines, "", f"{when}: mibuilder build {printable(shlex.quote(str(out)))}"])

@@ -1,0 +1,106 @@
+"""Drafting the recipe for a folder of recordings."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mibuilder.core.errors import InputError
+from mibuilder.drafting.composing import compose
+from mibuilder.drafting.examining import Sighting, examine, spread_sample
+from mibuilder.drafting.findings import Findings
+from mibuilder.drafting.quoting import shown
+from mibuilder.drafting.sourcing import Folder, Listed, read_folder
+from mibuilder.pipeline.progress import Progress, counter
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The recipe that `init` wrote. It prints as what was found, and what is left to fill in."""
+
+    path: Path
+    _message: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._message
+
+
+def init(
+    folder: str | os.PathLike[str],
+    out: str | os.PathLike[str] = "recipe.yaml",
+    *,
+    progress: Progress | None = None,
+) -> Draft:
+    """Look through a folder of recordings, and write a commented recipe for it to a new file.
+
+    The draft builds unlabelled windows as it stands, and trials once `labels` is filled in. It
+    never guesses what an event means.
+    """
+    root, path = (Path(os.path.expanduser(name)) for name in (folder, out))  # noqa: PTH111
+    _require_new(path)
+    text, message = compose(_findings(_folder(root), progress), path)
+    _write(path, text)
+    return Draft(path, message)
+
+
+def _folder(root: Path) -> Folder:
+    try:
+        if root.is_dir():
+            return read_folder(root)
+        what = "is a file" if root.exists() else "does not exist"
+    except OSError as error:
+        place = shown(str(error.filename or root))
+        raise InputError(f"{place} cannot be read: {error.strerror}. Check it.") from error
+    raise InputError(f"{shown(str(root))} {what}. Name the folder that holds the recordings.")
+
+
+def _findings(folder: Folder, progress: Progress | None) -> Findings:
+    sample = spread_sample(folder.root, folder.recordings)
+    sightings = _examined(folder, sample, "Opening", progress)
+    if folder.event_tables and not any(seen.events for seen in sightings):
+        named = {"events": folder.event_tables}
+        sample = [one._replace(source=one.source.model_copy(update=named)) for one in sample]
+        return Findings(folder, _examined(folder, sample, "Reading events", progress), True)
+    return Findings(folder, sightings)
+
+
+def _examined(
+    folder: Folder, sample: Sequence[Listed], stage: str, progress: Progress | None
+) -> list[Sighting]:
+    advance = counter(progress, stage, len(sample))
+    sightings = []
+    for listed in sample:
+        sightings.append(examine(folder.root, listed))
+        advance()
+    return sightings
+
+
+def _require_new(path: Path) -> None:
+    """Refuse before the work, where the refusal is sure."""
+    if os.path.isdir(path):  # noqa: PTH112
+        example = shown(str(path / "recipe.yaml"))
+        raise InputError(f"{shown(str(path))} is a folder. Name a file, as in --out {example}.")
+    if os.path.lexists(path):
+        raise InputError(
+            f"{shown(str(path))} exists, and init never overwrites a file. Remove it, or name "
+            "another with --out."
+        )
+    if not os.path.isdir(path.parent):  # noqa: PTH112
+        raise _unwritable(path, f"there is no folder {shown(str(path.parent))}")
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        file = path.open("x", encoding="utf-8")
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from error
+    try:
+        with file:
+            file.write(text)
+    except OSError as error:
+        path.unlink()  # half a recipe would stand in the way of the next try
+        raise _unwritable(path, error.strerror) from error
+
+
+def _unwritable(path: Path, cause: str | None) -> InputError:
+    return InputError(f"{shown(str(path))} cannot be written: {cause}. Name another with --out.")

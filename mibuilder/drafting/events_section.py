@@ -1,0 +1,97 @@
+"""The draft's list of events, whose meanings only the user can give."""
+
+import re
+from collections import Counter
+
+from mibuilder.core.labels import VOCABULARY
+from mibuilder.core.subjects import natural_key
+from mibuilder.drafting.findings import Findings, Section, named
+from mibuilder.drafting.quoting import comment, quoted, shown, wrapped
+from mibuilder.drafting.tallies import Tally
+
+_MOST_CODES = 60
+_LONGEST_CODE = 100
+# A technician's note may hold the day of a recording, which a recipe must not.
+_DATED = re.compile(
+    r"(?<!\d)(?:(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d)"
+)
+
+
+def tasks(findings: Findings) -> Section:
+    counts = Counter(one.task for one in findings.folder.recordings if one.task)
+    if not counts:
+        return Section()
+    found = named((f"{task} ({count:,})" for task, count in sorted(counts.items())), 20)
+    line = f"task: [{', '.join(map(quoted, sorted(counts)))}]"
+    section = Section([line], wrapped(f"Tasks, with their runs: {found}.", "", "  "))
+    if len(counts) > 1:
+        why = "Without `task`, all are read, or with `labels` the one that has those events."
+        section.lines = [*comment(f"Tasks, with their runs: {found}. {why}"), f"# {line}"]
+    if len(counts) > 1 and any(len(tally.tasks) > 1 for tally in findings.tallies):
+        section.advised.append("task: several share event codes, so name the tasks that you label.")
+    return section
+
+
+def labels(findings: Findings) -> Section:
+    section = _places(findings)
+    listable = [t for t in findings.tallies if len(t.code) <= _LONGEST_CODE and not _is_dated(t)]
+    if not (tallies := sorted(listable[:_MOST_CODES], key=lambda tally: natural_key(tally.code))):
+        return _without_events(findings, section)
+    section.lines += comment(
+        "The events found. For each one that begins a trial, remove its first # and write its "
+        "class after the colon. Until then, the build cuts unlabelled windows. A class holds for "
+        "every file, so leave out the runs in which a code means something else."
+    )
+    section.lines += comment(f"Shared classes (others are allowed): {', '.join(VOCABULARY)}.")
+    section.lines.append("labels:")
+    keys = [f"{quoted(tally.code)}:" for tally in tallies]
+    width = min(32, max(map(len, keys)) + 12)
+    for key, tally in zip(keys, tallies, strict=True):
+        section.lines.append(f"  # {key:{width}}  # {_described(tally, findings)}")
+    if rest := len(findings.tallies) - len(tallies):
+        section.lines += comment(f"Rare, dated or very long events that are not listed: {rest:,}.")
+    found = named((f"{tally.code} ({tally.count:,})" for tally in listable), 8)
+    section.summary += wrapped(f"Events: {found}.", "", "  ")
+    section.advised.append(
+        "labels: give each cue's event its class. Until you do, the build cuts unlabelled windows."
+    )
+    return section
+
+
+def _is_dated(tally: Tally) -> bool:
+    return bool(_DATED.search(tally.code))
+
+
+def _described(tally: Tally, findings: Findings) -> str:
+    text = f"{tally.count:,} in {findings.share(len(tally.files))}"
+    if tally.duration:
+        text += f", lasting {tally.duration:.3g} s"
+    elif tally.gap:
+        text += f", {tally.gap:.3g} s before the next event"
+    if len({seen.task for seen in findings.sightings}) > 1:
+        text += f", in {named(sorted(tally.tasks), 3)}"
+    return text
+
+
+def _places(findings: Findings) -> Section:
+    section = Section()
+    if findings.reads_tables:
+        section.lines.append(f"events: {quoted(str(findings.folder.event_tables))}")
+    elif tables := [seen.event_table for seen in findings.sightings if seen.event_table]:
+        section.lines += comment(f"Events come from tables such as {shown(tables[0])}.")
+    elif other := findings.folder.event_tables:
+        section.lines.append(f"# events: {quoted(other)}  # in place of the files' own events")
+    if faulty := [seen for seen in findings.sightings if seen.event_fault]:
+        why = f"The events of {findings.share(len(faulty))} cannot be read"
+        section.lines += comment(f"{why}. {shown(faulty[0].file)}: {faulty[0].event_fault}.")
+        section.advised.append(f"{why}. {shown(faulty[0].file)}: {faulty[0].event_fault}.")
+    return section
+
+
+def _without_events(findings: Findings, section: Section) -> Section:
+    text = "No events were found, so the build cuts unlabelled windows."
+    section.summary.append(text)
+    if not findings.folder.bids:
+        text += " If they are in tables or on a channel, name those under `events`."
+    section.lines += [*comment(text), "# labels: {CODE: CLASS}"]
+    return section

@@ -1,0 +1,199 @@
+"""Opening a spread of the recordings as a build would, and noting what each shows."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from mibuilder.core.errors import BrokenRecording
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.montage import TEMPLATES
+from mibuilder.core.records import Decision, Piece, Recording
+from mibuilder.drafting.mains import Evidence, mains_evidence
+from mibuilder.drafting.names import suffix_of
+from mibuilder.drafting.sourcing import Listed
+from mibuilder.dsp.signals import Cropped, read_all
+from mibuilder.sources.admission import admit
+from mibuilder.sources.catalog._bids_events import USUAL_COLUMNS, EventsFile
+from mibuilder.sources.catalog._bids_layout import EVENTS, kind_of
+from mibuilder.sources.catalog.bids import Bids
+from mibuilder.sources.catalog.files import Files
+from mibuilder.sources.electrodes import identify_all, told_apart
+from mibuilder.sources.events import all_events
+from mibuilder.sources.formats.native import Event, NativeFile
+from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.reading import is_break
+
+MOST_OPENED = 100
+_FEWEST_OPENED = 8
+_MOST_BYTES = 2**30
+_EXCERPT_SECONDS = 240
+_EXCERPT_VALUES = 2**22
+_STAND_IN_RATE = 250.0
+_GOLDEN = (math.sqrt(5) - 1) / 2
+UNRESOLVED = ("unknown_channel", "bipolar", "duplicate_channel", "no_position")
+
+
+@dataclass
+class Sighting:
+    """What one recording shows. With a fault, it is whatever could be seen in spite of it."""
+
+    file: str
+    task: str = ""
+    needs: dict[str, str] = field(default_factory=dict)
+    """The reader's message for each key of the source without which it cannot be built."""
+    fault: str = ""
+    """What is wrong with it that no key mends."""
+    channels: tuple[str, ...] = ()
+    """Nothing while they need `rename`."""
+    unresolved: list[str] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+    rate: float | None = None
+    spans: list[tuple[float, float]] = field(default_factory=list)
+    """The unbroken stretches, in seconds."""
+    mains: Evidence | None = None
+    is_measured: bool = False
+    events: list[Event] = field(default_factory=list)
+    event_table: str = ""
+    event_fault: str = ""
+
+
+def spread_sample(root: Path, recordings: Sequence[Listed]) -> list[Listed]:
+    """Choose some of every kind and from all over the list, until enough bytes are to be read."""
+    count = len(recordings)
+    firsts = {(id(one.source), suffix_of(one.file), one.task): one for one in recordings[::-1]}
+    # An even stride could meet the same run of every subject; the golden ratio has no period.
+    scattered = [recordings[int(i * _GOLDEN % 1 * count)] for i in range(4 * MOST_OPENED)]
+    chosen: dict[str, Listed] = {}
+    size = 0
+    for one in [*firsts.values(), *scattered, *recordings[:MOST_OPENED]]:
+        if len(chosen) == MOST_OPENED or (size > _MOST_BYTES and len(chosen) >= _FEWEST_OPENED):
+            break
+        if one.file not in chosen:
+            chosen[one.file] = one
+            size += _bytes_to_parse(root / one.file)
+    return sorted(chosen.values(), key=lambda one: one.file)
+
+
+def _bytes_to_parse(path: Path) -> int:
+    return path.stat().st_size if os.path.isfile(path) else 0  # noqa: PTH113
+
+
+def examine(root: Path, listed: Listed) -> Sighting:
+    seen = Sighting(listed.file, listed.task)
+    try:
+        if not ((root / listed.file).is_file() or (root / listed.file).is_dir()):
+            raise BrokenRecording("missing", "it is no file, or a link that leads nowhere")
+        source, file = _opened(listed.source, root / listed.file, seen)
+        _note_events(Listed(source, listed.entry), root, file, seen)
+        _note_signal(_recording(Listed(source, listed.entry), root, file, seen), seen)
+    except BrokenRecording as fault:
+        if fault.reason == "implausible_amplitude":
+            seen.needs["unit"] = fault.detail
+        elif not seen.needs:
+            seen.fault = fault.detail
+    except OSError as error:
+        seen.fault = f"it cannot be read: {error.strerror}"
+    if "rate" in seen.needs:  # the stand-in's times and frequencies are not the recording's
+        seen.events = [event._replace(onset=0.0, duration=0.0) for event in seen.events]
+        seen.rate, seen.spans, seen.mains, seen.is_measured = None, [], None, False
+    return seen
+
+
+def _opened(source: Files | Bids, path: Path, seen: Sighting) -> tuple[Files | Bids, NativeFile]:
+    """Open the file, with a stand-in for what its reader asks for, so as to see the rest."""
+    if isinstance(source, Bids):
+        return source, open_file(path, source.engine)
+    try:
+        return source, source.open(path)
+    except BrokenRecording as fault:
+        asked = re.search(r"`(rate|stream)(?:: \"?(.*?)\"?)?`", fault.detail)
+        if not asked or asked[1] in seen.needs:
+            raise
+        seen.needs[asked[1]] = fault.detail
+        stand_in = _STAND_IN_RATE if asked[1] == "rate" else asked[2]
+        return _opened(source.model_copy(update={asked[1]: stand_in}), path, seen)
+
+
+def _note_events(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -> None:
+    try:
+        if isinstance(listed.source, Files):
+            found = listed.source.events_of(file, root / listed.file)
+            events, seen.event_table = found.events, found.table
+        else:
+            events = _bids_events(listed, root, file)
+    except BrokenRecording as fault:
+        events, seen.event_fault = [], fault.detail
+    seen.events = sorted(event for event in events if event.code.strip() and not is_break(event))
+    if not seen.events:
+        seen.event_fault = seen.event_fault or file.missing_events
+
+
+def _bids_events(listed: Listed, root: Path, file: NativeFile) -> list[Event]:
+    if not (tables := [name for name in listed.entry.files if kind_of(name) == EVENTS]):
+        return all_events(file)
+    table = EventsFile(root / tables[0])
+    column = max(USUAL_COLUMNS, key=lambda name: min(2, len(table.codes(name))))
+    return table.events(column) if table.codes(column) else []
+
+
+def _recording(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -> Recording:
+    """Read it; if its channels have no names, under stand-ins, so as to see the rest."""
+    source, entry = listed
+    paths, log = {name: root / name for name in entry.files}, DecisionLog()
+    seen.decisions = log.decisions
+    try:
+        recording = next(source.read(entry, paths, log))
+    except BrokenRecording as fault:
+        if fault.reason not in ("no_known_channels", "unusable_positions"):
+            raise
+        seen.needs["rename"] = fault.detail
+        seen.unresolved = _unresolved(file)
+        stand_ins = dict(zip(seen.unresolved, TEMPLATES["mi45"], strict=False))
+        renamed = source.model_copy(update={"rename": stand_ins})
+        return next(renamed.read(entry, paths, DecisionLog()))
+    seen.channels = recording.channels
+    seen.unresolved = [d.item for d in log.decisions if d.item and d.reason in UNRESOLVED]
+    return recording
+
+
+def _unresolved(file: NativeFile) -> list[str]:
+    labels = told_apart([channel.label.strip(" \0") for channel in file.channels])
+    verdicts = identify_all(labels, [channel.typed_eeg for channel in file.channels])
+    pairs = zip(labels, verdicts, strict=True)
+    return [label for label, verdict in pairs if verdict.name or verdict.reason in UNRESOLVED]
+
+
+def _note_signal(recording: Recording, seen: Sighting) -> None:
+    rate = seen.rate = recording.rate
+    seen.spans = [(p.start, p.start + p.signal.samples / rate) for p in recording.pieces]
+    if not recording.pieces:
+        raise BrokenRecording("empty", "it holds no samples")
+    excerpt = _excerpt(recording)
+    longest = max((piece.signal for piece in excerpt.pieces), key=lambda signal: signal.samples)
+    seen.mains, seen.is_measured = mains_evidence(read_all(longest), rate), True
+    log = DecisionLog()
+    try:
+        admit(excerpt, log)
+    except BrokenRecording as fault:
+        if excerpt is recording or fault.reason == "implausible_amplitude":
+            raise
+        admit(recording, log)  # the excerpt may be all that is wrong with it
+    seen.decisions += log.decisions
+
+
+def _excerpt(recording: Recording) -> Recording:
+    """Return a short recording whole, and the middle of a long one."""
+    most = min(round(_EXCERPT_SECONDS * recording.rate), _EXCERPT_VALUES // len(recording.channels))
+    if sum(piece.signal.samples for piece in recording.pieces) <= most:
+        return recording
+    pieces = []
+    for piece in sorted(recording.pieces, key=lambda piece: -piece.signal.samples):
+        if length := min(most, piece.signal.samples):
+            first = (piece.signal.samples - length) // 2
+            middle = Cropped(piece.signal, first, length)
+            pieces.append(Piece(piece.start + first / recording.rate, middle, piece.measured))
+            most -= length
+    return replace(recording, pieces=tuple(sorted(pieces, key=lambda piece: piece.start)))

@@ -1,0 +1,98 @@
+"""Telling 50 Hz mains from 60 Hz by a line in the spectrum, or by the notch that removed it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mibuilder.core.arrays import Matrix, Samples
+
+CANDIDATES = (50, 60)
+_SEGMENT_SECONDS = 2
+_PEAK_HERTZ = 0.6  # mains drifts by a tenth of this, but a headset's clock may be 1 % out
+_FLANK_HERTZ = (2.0, 5.0)
+_LOWEST_ALIAS = 25.0  # Hz; the brain has lines of its own below
+_LINE_DECIBELS = 3.0
+_NOTCH_DECIBELS = 8.0
+_CLEAR_LEAD = 6.0  # decibels; a screen that refreshes at 60 Hz leaves a weaker line than mains
+_MOST_DISSENT = 0.1
+_FEWEST_WITNESSES = 0.2
+
+
+class Evidence(NamedTuple):
+    hertz: int
+    kind: Literal["line", "notch"]
+    decibels: float
+
+
+class Mains(NamedTuple):
+    hertz: int | None
+    why: str
+
+
+def mains_evidence(signal: Samples, rate: float) -> Evidence | None:
+    """Return what (channels, samples) of unbroken signal show of the mains, if they are clear."""
+    size = min(round(_SEGMENT_SECONDS * rate), signal.shape[-1])
+    live = signal[np.isfinite(signal).all(axis=1)]
+    if size < max(rate, 32) or not len(live := live[np.ptp(live, axis=1) > 0]):
+        return None
+    spectra, segments = _spectra(live, size)
+    hertz = np.fft.rfftfreq(size, 1 / rate).astype(float)
+    chance = 12 / np.sqrt(segments)  # decibels that noise alone hardly ever reaches
+    found = [e for mains in CANDIDATES if (e := _at(mains, spectra, hertz, rate, chance))]
+    found.sort(key=lambda evidence: evidence.decibels, reverse=True)
+    if len(found) == 2:
+        is_clear = found[0].kind == found[1].kind == "line"
+        return (
+            found[0] if is_clear and found[0].decibels - found[1].decibels > _CLEAR_LEAD else None
+        )
+    return found[0] if found else None
+
+
+def decide_mains(evidence: Iterable[Evidence | None]) -> Mains:
+    """Weigh the evidence of each file that was measured."""
+    files = list(evidence)
+    votes = Counter(one.hertz for one in files if one)
+    if votes.total() < max(1, _FEWEST_WITNESSES * len(files)):
+        return Mains(None, "the spectrum shows no clear line or notch at 50 or 60 Hz")
+    hertz, count = votes.most_common(1)[0]
+    if votes.total() - count > _MOST_DISSENT * votes.total():
+        return Mains(None, f"the files disagree: {votes[50]} show 50 Hz and {votes[60]} show 60 Hz")
+    kind = Counter(one.kind for one in files if one and one.hertz == hertz).most_common(1)[0][0]
+    sizes = [one.decibels for one in files if one and (one.hertz, one.kind) == (hertz, kind)]
+    return Mains(hertz, f"a {kind} of {np.median(sizes):.0f} dB in {len(sizes)} of {len(files)}")
+
+
+def _spectra(signal: Samples, size: int) -> tuple[Matrix, int]:
+    """Return Welch's (channels, frequencies) estimate in decibels, and its number of segments."""
+    # Differencing keeps a large drift from leaking over the whole spectrum.
+    steps = np.diff(signal.astype(float), axis=1, prepend=signal[:, :1])
+    segments = sliding_window_view(steps, size, axis=-1)[:, :: size // 2]
+    power = np.square(np.abs(np.fft.rfft(segments * np.hanning(size)))).mean(axis=1)
+    return 10 * np.log10(power + np.finfo(float).tiny), segments.shape[1]
+
+
+def _at(mains: int, spectra: Matrix, hertz: Matrix, rate: float, chance: float) -> Evidence | None:
+    seen = _alias(mains, rate)
+    others = [_alias(n * other, rate) for other in CANDIDATES if other != mains for n in (1, 2, 3)]
+    is_shared = any(abs(seen - other) < 2 * _PEAK_HERTZ for other in others[: 1 + 2 * (seen < 50)])
+    if seen < _LOWEST_ALIAS or is_shared:
+        return None
+    offset = hertz - seen
+    peak = spectra[:, np.abs(offset) <= _PEAK_HERTZ]
+    sides = [(_FLANK_HERTZ[0] <= away) & (away <= _FLANK_HERTZ[1]) for away in (offset, -offset)]
+    flanks = np.array([np.median(spectra[:, side], axis=1) for side in sides if side.any()])
+    # A line must rise above both sides, and a notch fall below both, or a low-pass would be one.
+    line = float(np.median(peak.max(axis=1) - flanks.max(axis=0)))
+    notch = float(np.median(flanks.min(axis=0) - peak.min(axis=1)))
+    if line > _LINE_DECIBELS + chance:
+        return Evidence(mains, "line", line)
+    if notch > _NOTCH_DECIBELS + chance and seen == mains and len(flanks) == 2:
+        return Evidence(mains, "notch", notch)
+    return None
+
+
+def _alias(hertz: float, rate: float) -> float:
+    return abs(hertz - rate * round(hertz / rate))

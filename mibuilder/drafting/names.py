@@ -1,0 +1,92 @@
+"""The parts of a file's or folder's name, and what each part says of itself."""
+
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from mibuilder.sources.formats.opening import RECORDING_SUFFIXES
+
+Kind = Literal["subject", "session", "run", "date", "code", "number", "word", "common"]
+"""`subject`, `session` and `run` say what they are, as `Subject01` does. A `code` is like `S01`.
+A `word` may be somebody's name, and a `common` word such as `left` or `raw` is not."""
+
+_LETTER = r"(?:[^\W\d_]|[\u0300-\u036f])"  # macOS writes an accent apart from its letter
+_BEGINS = rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z]))"
+_MARKED: dict[Kind, str] = {
+    "subject": "subject subj sub sbj participant patient pat pt person user volunteer proband "
+    "sujet sujeto soggetto pp vp id control ctrl ctl hc healthy",
+    "session": "session sessao sesion sitzung sess ses day visit week night tag jour dia",
+    "run": "run block blk trial part take rep",
+}
+_COMMON = frozenset(
+    """left right both hand hands foot feet tongue fist lh rh rest resting baseline eyes open
+    closed eo ec task motor imagery imagined imagination mi me movement execution executed real erp
+    ssvep oddball sleep bci nback arithmetic relax relaxed focus active passive stim sham train
+    training test testing eval evaluation validation calibration calib practice feedback online
+    offline pre post before after retest followup morning evening am pm monday tuesday wednesday
+    thursday friday saturday sunday first second third group groups control controls patient
+    patients healthy stroke young old male female cohort site lab condition cond subject subjects
+    participant participants session sessions ses run runs day eeg meg raw epo data dataset rec
+    record recording recordings file files export exported original converted clean cleaned
+    filtered preprocessed processed final copy new backup study experiment exp pilot sourcedata
+    derivatives acq edf bdf gdf fif csv tsv xdf set eeglab brainvision muse mind monitor openbci
+    emotiv epoc unicorn default""".split()
+)
+_DATE = (
+    r"(?<!\d)(?:(?:19|20)\d\d[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)"
+    r"(?:(?:T|[-_ ]{1,2})[0-2]\d[-_.:h]?[0-5]\d(?:[-_.:m]?[0-5]\d)?)?(?!\d)"
+)
+_SELF_NAMING = re.compile(
+    "|".join(
+        [
+            rf"(?P<date>{_DATE})",
+            r"(?<![^\W_])(?:(?P<bids_subject>sub-[^\W_]+)|(?P<bids_session>ses-[^\W_]+)"
+            r"|(?P<bids_run>(?:task|acq|run)-[^\W_]+))",
+            *(
+                rf"(?P<{kind}>{_BEGINS}(?i:{'|'.join(words.split())})[-_ .#]?(?:\d+|[A-Z]\b))"
+                for kind, words in _MARKED.items()
+            ),
+        ]
+    )
+)
+_PLAIN = re.compile(
+    rf"(?P<code>(?<!{_LETTER})(?:[A-Z]{{1,4}}|[A-Za-z]{{1,2}}|[SPsp][-_ ])\d+)"
+    rf"|(?P<number>\d+)|(?P<word>{_LETTER}(?:(?!(?<=[a-z])[A-Z]){_LETTER})*)"
+)
+
+
+class Token(NamedTuple):
+    kind: Kind
+    start: int
+    stop: int
+    text: str
+
+
+@lru_cache(maxsize=2**17)
+def tokens(name: str) -> tuple[Token, ...]:
+    found: list[Token] = []
+    done = 0
+    for match in _SELF_NAMING.finditer(name):
+        found += map(_token, _PLAIN.finditer(name, done, match.start()))
+        found.append(_token(match))
+        done = match.end()
+    return (*found, *map(_token, _PLAIN.finditer(name, done)))
+
+
+def _token(match: re.Match[str]) -> Token:
+    kind = str(match.lastgroup).removeprefix("bids_")
+    if kind == "word" and match[0].casefold() in _COMMON:
+        kind = "common"
+    return Token(kind, match.start(), match.end(), match[0])  # type: ignore[arg-type]
+
+
+def suffix_of(name: str) -> str:
+    """Return the extension that makes this the name of a recording, as it is spelt, or nothing."""
+    if not (folded := name.lower()).endswith(RECORDING_SUFFIXES):
+        return ""
+    return name[-max(len(known) for known in RECORDING_SUFFIXES if folded.endswith(known)) :]
+
+
+def levels_of(file: str) -> tuple[str, ...]:
+    """Return a recording's folders, and then its name without the extension."""
+    return tuple(file.removesuffix(suffix_of(file)).split("/"))

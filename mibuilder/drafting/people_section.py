@@ -1,0 +1,130 @@
+"""The draft's account of who is who: the division of the names, and the splits."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from mibuilder.core.subjects import Roster
+from mibuilder.drafting.findings import Findings, Section, named
+from mibuilder.drafting.persons import lookalikes
+from mibuilder.drafting.quoting import comment, quoted, shown, wrapped
+from mibuilder.drafting.sourcing import Folder, Listed
+from mibuilder.recipe.splits import Splits
+from mibuilder.report.wording import columns, counted
+
+_FEWEST_SPLIT = 3
+_SEEDS_TRIED = 200
+_MOST_PINNED = 200
+
+
+def counts_of(recordings: Sequence[Listed]) -> str:
+    subjects = {one.entry.subject for one in recordings}
+    sessions = {(one.entry.subject, one.entry.session) for one in recordings}
+    found = {"subject": len(subjects), "session": len(sessions), "run": len(recordings)}
+    return ", ".join(counted(count, noun) for noun, count in found.items())
+
+
+def division(findings: Findings) -> Section:
+    folder = findings.folder
+    rows = [
+        [shown(text) for text in (one.file, one.entry.subject, one.entry.session, one.entry.run)]
+        for one in _examples(folder)
+    ]
+    table = columns([["file", "subject", "session", "run"], *rows])
+    lines = [f"# {counts_of(folder.recordings)}, divided so:", *(f"# {row}" for row in table)]
+    section = Section(lines, table)
+    if folder.layout.certainty == "guessed":
+        section.advised.append(
+            "pattern: which part of a name is the subject is a guess. Check it, since a person who "
+            "counts as two subjects can be in both train and test."
+        )
+        section.lines += comment("The subject is a guess. One person must be one subject.")
+    elif folder.layout.certainty == "absent" and len(folder.recordings) > 1:
+        section.advised.append(
+            "pattern: the names show no person, so as a guess each file is a subject, and nobody "
+            "is held out. Put each person's files in a folder, and run init on the folder above."
+        )
+        section.lines += comment("The names show no person, so as a guess each file is a subject.")
+    if shared := _in_several_sources(folder):
+        section.advised.append(
+            f"sources: {named(shared)} must be read by more than one, and get a name from each. "
+            "Each stays in one split. Store the files alike to give a person one name."
+        )
+    return section
+
+
+def left_out(findings: Findings) -> Section:
+    layout, contents = findings.folder.layout, findings.folder.contents
+    tables = [table for table in contents.tables if table not in layout.strays]
+    kinds = {
+        "Left out, as no pattern fits them beside the others (rename them)": layout.unmatched,
+        "Left out, as copies in another format": contents.copies,
+        "Passed over, as tables without EEG": [] if findings.reads_tables else tables,
+        "Matched, though they seem to be no recordings (move them away)": layout.strays,
+    }
+    section = Section()
+    for why, files in kinds.items():
+        if files:
+            section.summary += wrapped(f"{why}: {named(files)}.", "", "  ")
+            section.lines += comment(f"{why}: {named(files, 20)}.")
+    if garbled := [one.file for one in findings.folder.recordings if not _is_utf8(one.file)]:
+        section.needed.append(f"Rename {named(garbled)}: a dataset records names in UTF-8.")
+    return section
+
+
+def splits(findings: Findings) -> Section:
+    folder = findings.folder
+    subjects = folder.subjects
+    groups = folder.layout.namesakes + lookalikes(subjects)
+    doubtful = sorted({name for group in groups for name in group}.intersection(subjects))
+    section = Section()
+    if doubtful:
+        section.advised.append(
+            f"splits: {named(groups[0])} may be one person, but count as several subjects. Such "
+            "names are kept in train. Rename the files to join them, or free them under `splits`."
+        )
+    if folder.layout.certainty == "absent" and len(subjects) > 1:
+        section.lines = ["splits: none  # all in train, until the names show who is who"]
+    elif len(subjects) - len(doubtful) < _FEWEST_SPLIT or len(doubtful) > _MOST_PINNED:
+        section.lines = ["splits: none  # all in train: too few distinct subjects to hold any out"]
+    else:
+        seed, sizes = _seed(subjects, doubtful)
+        pinned = f", train: [{', '.join(map(quoted, doubtful))}]" if doubtful else ""
+        section.lines = [
+            f"# By subject: {sizes['train']:,} in train, {sizes['validation']:,} in validation and "
+            f"{sizes['test']:,} in test.",
+            f"splits: {{validation: 0.1, test: 0.2, seed: {seed}{pinned}}}",
+        ]
+    return section
+
+
+def _seed(subjects: Sequence[str], pinned: Sequence[str]) -> tuple[int, Counter[str]]:
+    """Return the first seed that leaves no split empty, and most subjects in train."""
+    rosters = [Roster(subjects, "files")]
+    drawn = []
+    for seed in range(_SEEDS_TRIED):
+        sizes = Counter(Splits(seed=seed, train=tuple(pinned)).assign(rosters, ()).values())
+        if len(sizes) == 3 and sizes["train"] >= min(len(subjects) - 2, len(subjects) / 2):
+            return seed, sizes
+        drawn.append((seed, sizes))
+    return max(drawn, key=lambda one: (bool(one[1]["train"]), len(one[1])))
+
+
+def _examples(folder: Folder) -> list[Listed]:
+    """Return the first files of the first two subjects, and one of every further pattern."""
+    by_subject = defaultdict(list)
+    for one in folder.recordings:
+        by_subject[one.entry.subject].append(one)
+    groups = list(by_subject.values())[:4]
+    sessions = {one.entry.session: one for one in groups[0][::-1]}
+    chosen = [*groups[0][:2], *list(sessions.values())[:1], *(group[0] for group in groups[1:])][:5]
+    chosen += {id(one.source): one for one in folder.recordings[::-1]}.values()
+    return sorted({one.file: one for one in chosen}.values(), key=lambda one: one.file)
+
+
+def _in_several_sources(folder: Folder) -> list[str]:
+    pairs = {(one.entry.subject, id(one.source)) for one in folder.recordings}
+    return sorted(name for name, count in Counter(name for name, _ in pairs).items() if count > 1)
+
+
+def _is_utf8(name: str) -> bool:
+    return name.encode(errors="replace").decode() == name

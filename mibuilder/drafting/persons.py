@@ -1,0 +1,241 @@
+"""Which part of each recording's path names the person.
+
+Where names leave a doubt, the choice leans to fewer subjects: two people taken for one cost some
+data in a split, but one person taken for two leaks from training into testing.
+"""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
+from typing import Literal
+
+from mibuilder.drafting.names import Kind, Token, levels_of, tokens
+
+Span = tuple[int, int]
+Certainty = Literal["stated", "guessed", "absent"]
+_IDENTIFIERS = ("subject", "code", "number", "word")
+_PERSON_CODE = re.compile(r"[SPsp][-_ ]?\d+")
+_MOST_COLUMNS = 4  # in one name
+_FEWEST_NAMED = 0.75  # the share of the files that must have a part for it to be the subject
+
+
+@dataclass(frozen=True)
+class Column:
+    """A part that the names at one level share, with its place in each path that has it."""
+
+    level: int
+    kind: Kind
+    spans: Mapping[str, Span]
+    paths: Mapping[str, tuple[str, ...]]
+
+    @cached_property
+    def values(self) -> dict[str, str]:
+        return {file: self.paths[file][self.level][a:b] for file, (a, b) in self.spans.items()}
+
+    @cached_property
+    def distinct(self) -> frozenset[str]:
+        return frozenset(self.values.values())
+
+    @property
+    def is_person_code(self) -> bool:
+        return all(map(_PERSON_CODE.fullmatch, self.distinct))
+
+
+def find_persons(files: Sequence[str], known: Collection[str] = ()) -> tuple[Column, Certainty]:
+    """Find the subject in paths of one depth. `known` holds the subjects of other depths."""
+    paths = {file: levels_of(file) for file in files}
+    columns = list(_columns(paths))
+    if not columns:
+        return whole_names(files), "absent"
+    stated = [column for column in columns if column.kind == "subject"]
+    familiar = [c for c in columns if c.kind != "number" and not c.distinct.isdisjoint(known)]
+    chosen = next(iter(stated + familiar), None) or _likeliest(columns)
+    is_first = all(len(column.distinct) == 1 for column in _before(chosen, columns))
+    is_stated = chosen.kind == "subject" or (chosen.is_person_code and is_first)
+    return _widened(_without_counter(chosen)), "stated" if is_stated else "guessed"
+
+
+def whole_names(files: Sequence[str]) -> Column:
+    """Return the division that takes each file's name for a subject."""
+    paths = {file: levels_of(file) for file in files}
+    spans = {file: (0, len(levels[-1])) for file, levels in paths.items()}
+    return Column(len(paths[files[0]]) - 1, "word", spans, paths)
+
+
+def lookalikes(subjects: Iterable[str]) -> list[list[str]]:
+    """Return the groups of names that may be one person's: `S1` and `s01`, `ann` and `ann_2`."""
+    keys = {name: _plain_parts(name) for name in subjects}
+    whole = set(keys.values())
+    groups = defaultdict(list)
+    for name, key in keys.items():
+        shortest = next((key[:n] for n in range(1, len(key)) if key[:n] in whole), key)
+        groups[shortest].append(name)
+    return sorted(sorted(group) for group in groups.values() if len(group) > 1)
+
+
+def _plain_parts(name: str) -> tuple[str, ...]:
+    bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    parts = [part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", bare.casefold())]
+    if parts[:1] in (["s"], ["sub"], ["subj"], ["subject"]):
+        parts = parts[1:]
+    return tuple(parts) or (name,)
+
+
+def _columns(paths: Mapping[str, tuple[str, ...]]) -> Iterator[Column]:
+    """Yield the parts that could name a person, from the top folder down and left to right."""
+    depth = len(next(iter(paths.values())))
+    for level in range(depth):
+        parts = {
+            name: [token for token in tokens(name) if token.kind in _IDENTIFIERS]
+            for name in {levels[level] for levels in paths.values()}
+        }
+        picks = [{n: t for n, found in parts.items() for t in found[::-1] if t.kind == "subject"}]
+        picks += [
+            {name: found[i] for name, found in parts.items() if i < len(found)}
+            for i in range(_MOST_COLUMNS)
+        ]
+        for pick in filter(None, picks):
+            if column := _column(paths, level, pick):
+                yield column
+
+
+def _column(
+    paths: Mapping[str, tuple[str, ...]], level: int, pick: Mapping[str, Token]
+) -> Column | None:
+    found = {file: pick[levels[level]] for file, levels in paths.items() if levels[level] in pick}
+    is_folder = level < len(next(iter(paths.values()))) - 1
+    if len(found) < _FEWEST_NAMED * len(paths):
+        return None
+    spans = {file: (token.start, token.stop) for file, token in found.items()}
+    if is_folder:  # a folder called `test` among the subjects' folders is one more subject
+        spans = {file: (0, len(levels[level])) for file, levels in paths.items()} | spans
+    kind = Counter(token.kind for token in found.values()).most_common(1)[0][0]
+    return Column(level, kind, spans, paths)
+
+
+def _likeliest(columns: Sequence[Column]) -> Column:
+    varying = [column for column in columns if len(column.distinct) > 1]
+    # `exp1` and `site2` are people only if nothing else could be.
+    if any(column.kind != "number" and not _counts_things(column) for column in varying):
+        varying = [column for column in varying if not _counts_things(column)]
+    first = varying[0] if varying else columns[0]
+    fixed = [column for column in _before(first, columns) if len(column.distinct) == 1]
+    if alone := [column for column in fixed if column.is_person_code]:
+        return alone[0]
+    if first.kind in ("number", "code") and _only_counts(first):
+        return next((column for column in fixed if column.kind != "number"), first)
+    if not first.is_person_code and first.kind != "code":
+        for later in varying[1:]:
+            if _is_member(later, first):
+                return later
+    return first
+
+
+def _before(column: Column, columns: Iterable[Column]) -> list[Column]:
+    return list(takewhile(lambda other: other is not column, columns))
+
+
+def _counts_things(column: Column) -> bool:
+    """Tell whether these are numbers that follow a common word."""
+    ends = {column.paths[file][column.level][:stop] for file, (_, stop) in column.spans.items()}
+    numbered = (re.search(r"([^\W\d_]+)[-_ ]?\d+$", end) for end in ends)
+    return all(match and tokens(match[1].lower())[-1].kind == "common" for match in numbered)
+
+
+def _only_counts(column: Column) -> bool:
+    """Tell `ann_1` and `ann_2` from `study_01` and `study_02`."""
+    return all(re.fullmatch(r"\d|[Rr]\d+", value) for value in column.distinct)
+
+
+def _is_member(later: Column, first: Column) -> bool:
+    """Tell whether `first` is a group or a condition, with the people in `later`."""
+    groups = defaultdict(set)
+    for file in later.values.keys() & first.values.keys():
+        groups[later.values[file]].add(first.values[file])
+    is_nested = len(groups) > len(first.distinct) and all(len(g) == 1 for g in groups.values())
+    if later.is_person_code:
+        is_padded = all(re.search(r"\d\d", value) for value in later.distinct)
+        # `ann/s001/ann_s001.edf` numbers its sessions so.
+        is_capital = all(value[0].isupper() for value in later.distinct)
+        return is_nested or (is_padded and (is_capital or not _is_repeated(first)))
+    if _is_repeated(first):
+        return False
+    if first.level < later.level and _is_repeated(later):
+        return True
+    if later.kind == "word" and first.kind == "number":  # `001_ann`, `002_ann`, `003_bob`
+        return is_nested or sum(map(len, groups.values())) == len(first.distinct)
+    if is_nested and first.level < later.level:
+        return any(
+            len(levels) - 1 > later.level or len(tokens(levels[-1])) > 1
+            for levels in later.paths.values()
+        )
+    # A study has far more people than conditions.
+    return later.kind == "word" and len(groups) >= 4 * len(first.distinct)
+
+
+def _is_repeated(column: Column) -> bool:
+    """Tell whether the files are named after this folder."""
+    return all(
+        column.level < len(column.paths[file]) - 1 and _holds(column.paths[file][-1], value)
+        for file, value in column.values.items()
+    )
+
+
+def _holds(name: str, part: str) -> bool:
+    before, found, after = name.partition(part)
+    return bool(found) and not before[-1:].isalnum() and not after[:1].isdigit()
+
+
+def _without_counter(column: Column) -> Column:
+    """Take `B0101` and `B0102` for two sessions of `B01`, if every subject is numbered so."""
+    if not all(re.fullmatch(r"\D*\d\d0[1-9]", value) for value in column.distinct):
+        return column
+    sessions = Counter(value[:-2] for value in column.distinct)
+    if min(sessions.values()) < 2 or any(name.endswith("00") for name in sessions):
+        return column
+    return replace(column, spans={file: (a, b - 2) for file, (a, b) in column.spans.items()})
+
+
+def _widened(column: Column) -> Column:
+    """Take in the rest of a name of several words, and of a folder that is one person's."""
+    names = {file: column.paths[file][column.level] for file in column.spans}
+    if column.kind == "word":
+        ends = {file: _end_of_words(names[file], span) for file, span in column.spans.items()}
+        wider = replace(column, spans={f: (a, ends[f]) for f, (a, _) in column.spans.items()})
+        if len(wider.distinct) == len(column.distinct) or _are_surnames(column, wider):
+            column = wider
+    whole = replace(column, spans={file: (0, len(name)) for file, name in names.items()})
+    is_folder = column.level < len(next(iter(column.paths.values()))) - 1
+    is_alone = len(column.paths) == 1 and column.kind != "subject"
+    if (is_folder or is_alone) and len(whole.distinct) == len(column.distinct):
+        kinds = {token.kind for name in whole.distinct for token in tokens(name)}
+        return column if kinds & {"session", "date", "run"} else whole
+    return column
+
+
+def _end_of_words(name: str, span: Span) -> int:
+    end = span[1]
+    for token in (token for token in tokens(name) if token.start >= span[1]):
+        if token.kind != "word":
+            break
+        end = token.stop
+    return end
+
+
+def _are_surnames(short: Column, wide: Column) -> bool:
+    """Tell `Ann Lee` and `Ann Ray` from `ann_fast` and `ann_slow`, which others have too."""
+    owners = defaultdict(set)
+    for file, first in short.values.items():
+        owners[wide.values[file].removeprefix(first)].add(first)
+    # Only an underscore between small letters, at a file name's end, is likelier to begin a task.
+    is_task = any(
+        re.fullmatch(r"_[a-z_]+", wide.values[file].removeprefix(first))
+        and short.paths[file][-1].endswith(wide.values[file])
+        for file, first in short.values.items()
+    )
+    is_shared = any(len(firsts) > 1 for rest, firsts in owners.items() if rest)
+    return len(short.distinct) > 1 and not is_shared and not is_task

@@ -1,0 +1,200 @@
+"""The draft's account of the signal: channels, rates, units, mains, and what cannot be read."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from mibuilder.drafting.examining import Sighting
+from mibuilder.drafting.findings import Findings, Section, named
+from mibuilder.drafting.mains import decide_mains
+from mibuilder.drafting.quoting import comment, printable, quoted, shown, wrapped
+from mibuilder.report.wording import counted
+
+_MOST_RENAMED = 300
+_MOST_NAMED = 20
+_WHY_LEFT_OUT = {
+    "not_eeg": "not EEG",
+    "ear": "at an ear",
+    "bipolar": "a pair of electrodes",
+    "unknown_channel": "no name of the 10-05 system",
+    "duplicate_channel": "twice in a file",
+    "other_rate": "at another rate",
+}
+_SAID_ELSEWHERE = ("few_known_channels", "doubtful_amplitude")
+
+
+def overview(findings: Findings) -> Section:
+    """Say what was opened, and its rates and lengths."""
+    sightings, section = findings.sightings, Section()
+    sentences = []
+    if findings.is_sample:
+        sentences.append(
+            f"{len(sightings)} of the {len(findings.folder.recordings):,} recordings were opened, "
+            "and the counts that follow are of that sample."
+        )
+    if rates := Counter(f"{seen.rate:.5g} Hz" for seen in sightings if seen.rate):
+        each = (
+            f"{rate} ({count})" if len(rates) > 1 else rate for rate, count in rates.most_common()
+        )
+        seconds = _range(sum(b - a for a, b in seen.spans) for seen in sightings if seen.spans)
+        sentences.append(f"Sampled at {named(each)}, and {seconds} s long.")
+    section.lines = comment(" ".join(sentences))
+    section.summary = wrapped(" ".join(sentences), "", "  ")
+    return section
+
+
+def channels(findings: Findings) -> Section:
+    section = Section()
+    if caps := [seen.channels for seen in findings.sightings if seen.channels]:
+        names = dict.fromkeys(name for cap in caps for name in cap)
+        size = f"Channels recognised: {_range(map(len, caps))}"
+        section.lines += comment(f"{size} ({named(names, 70)}).")
+        section.summary.append(f"{size} ({named(names, 8)}).")
+    left_out: dict[str, dict[str, None]] = defaultdict(dict)
+    for decision in (one for seen in findings.sightings for one in seen.decisions):
+        if decision.item and decision.action == "dropped":
+            left_out[decision.reason][decision.item] = None
+    for reason, labels in left_out.items():
+        why = _WHY_LEFT_OUT.get(reason, reason.replace("_", " "))
+        section.lines += comment(f"Left out ({why}): {named(labels, _MOST_NAMED)}.")
+    _add_rename(findings, section)
+    return section
+
+
+def _add_rename(findings: Findings, section: Section) -> None:
+    labels = list(dict.fromkeys(label for seen in findings.sightings for label in seen.unresolved))
+    if needing := findings.needing("rename"):
+        first = needing[0]
+        caps = re.findall(r"`(montage: [\w-]+)`", first.needs["rename"])
+        keys = "montage or rename" if caps else "rename"
+        section.needed.append(
+            f"{keys}: the electrodes of {findings.share(len(needing))} are not known by their "
+            f"names: {named(first.unresolved, 6) or 'none is marked as EEG'}."
+        )
+        if caps:
+            section.lines += comment("NEEDED: uncomment the cap, if it is yours, or use `rename`.")
+            section.lines += [f"# {cap}" for cap in caps]
+        else:
+            section.lines += comment(f"NEEDED for {_quoting(first, 'rename')}")
+    elif labels:
+        section.advised.append(f"rename: {named(labels)} will be left out, unless you name them.")
+    if labels:
+        section.lines += comment("Uncomment `rename` and each channel to use, and name its site.")
+        section.lines += ["# rename:", *(f"#   {quoted(one)}:" for one in labels[:_MOST_RENAMED])]
+
+
+def unit(findings: Findings) -> Section:
+    if not (needing := findings.needing("unit")):
+        return _doubtful_unit(findings)
+    mends = {
+        seen.file: found[1]
+        for seen in needing
+        if (found := re.search(r"`unit: (\w?V)`", seen.needs["unit"]))
+    }
+    # What follows the first line in a reader's message is the form for one file, given below.
+    seen = re.split(r"\. If its numbers", needing[0].needs["unit"])[0]
+    why = f"{shown(needing[0].file)}: {seen}."
+    section = Section(comment(f"NEEDED for {findings.share(len(needing))}. {why}"))
+    section.needed.append(
+        f"unit: EEG cannot have the size of {findings.share(len(needing))}. {why}"
+    )
+    is_all = len(mends) == sum(
+        seen.is_measured or "unit" in seen.needs for seen in findings.sightings
+    )
+    if is_all and len(set(mends.values())) == 1:
+        section.lines.append(f"# unit: {mends[needing[0].file]}  # if you know that to be true")
+    elif mends:
+        section.lines += ["# unit:", *(f"#   {quoted(file)}: {own}" for file, own in mends.items())]
+    else:
+        section.lines.append("# unit:")
+    return section
+
+
+def _doubtful_unit(findings: Findings) -> Section:
+    doubts = _flags(findings.sightings).get("doubtful_amplitude")
+    if not doubts:
+        return Section()
+    file, detail = next(iter(doubts.items()))
+    return Section(
+        comment(f"{shown(file)}: {detail}."),
+        advised=[f"unit: the amplitude of {findings.share(len(doubts))} is unusual for EEG."],
+    )
+
+
+def hints(findings: Findings) -> Section:
+    """Ask for what a reader asked for."""
+    section = Section()
+    for key in ("rate", "stream"):
+        if needing := findings.needing(key):
+            section.needed.append(f"{key}: {_quoting(needing[0], key)}")
+            why = f"NEEDED for {findings.share(len(needing))}. {_quoting(needing[0], key)}"
+            section.lines += [*comment(why), f"# {key}:"]
+    return section
+
+
+def mains(findings: Findings) -> Section:
+    measured = decide_mains(seen.mains for seen in findings.sightings if seen.is_measured)
+    bids = findings.folder.bids
+    if bids and bids.mains:
+        values = bids.mains if isinstance(bids.mains, tuple) else (bids.mains,)
+        stated = " and ".join(f"{value:g}" for value in values)
+        line = f"mains: {stated}  # as the sidecars say"
+        section = Section([line] * (len(values) == 1), [f"Mains: {stated} Hz, say the sidecars."])
+        if measured.hertz and measured.hertz not in values:
+            doubt = (
+                f"the sidecars say {stated} Hz, but {measured.hertz} Hz has {measured.why} files"
+            )
+            section.lines += comment(f"Check `mains`: {doubt}.")
+            section.advised.append(f"mains: {doubt}.")
+        return section
+    if measured.hertz:
+        why = f"from {measured.why} {'file' if measured.why.endswith(' of 1') else 'files'}"
+        return Section(
+            [f"mains: {measured.hertz}  # {why}"], [f"Mains: {measured.hertz} Hz, {why}."]
+        )
+    return Section(
+        [*comment(f"Left open, as {measured.why}."), "# mains:  # 50 or 60"],
+        advised=[f"mains: left open, as {measured.why}. Only `zapline` needs it."],
+    )
+
+
+def faults(findings: Findings) -> Section:
+    section = Section()
+    if broken := [seen for seen in findings.sightings if seen.fault]:
+        title = f"{counted(len(broken), 'broken recording')}, which a build will drop:"
+        section.lines += comment(title)
+        section.summary.append(title)
+        for i, seen in enumerate(broken):
+            text = f"{shown(seen.file)}: {seen.fault}."
+            section.lines += wrapped(text, "#   ", "#     ")
+            section.summary += wrapped(text, "  ", "    ") if i < 5 else []
+        if len(broken) > 5:
+            section.summary.append(f"  and {len(broken) - 5} more, which the recipe names.")
+        if len(broken) == len(findings.sightings):
+            section.needed.append("Mend the recordings: none of those opened can be read.")
+    for reason, details in _flags(findings.sightings).items():
+        if reason not in _SAID_ELSEWHERE:
+            file, detail = next(iter(details.items()))
+            more = f" (and {len(details) - 1} more)" if len(details) > 1 else ""
+            section.lines += comment(f"{shown(file)}{more}: {detail}.")
+    return section
+
+
+def _flags(sightings: Sequence[Sighting]) -> dict[str, dict[str, str]]:
+    """Return the detail for each file, by the reason for which a build would flag it."""
+    flags: dict[str, dict[str, str]] = defaultdict(dict)
+    for seen in sightings:
+        for decision in seen.decisions:
+            if (decision.level, decision.action) == ("recording", "flagged"):
+                flags[decision.reason][seen.file] = decision.detail
+    return flags
+
+
+def _quoting(seen: Sighting, key: str) -> str:
+    return f"{shown(seen.file)}: {printable(seen.needs[key])}."
+
+
+def _range(values: Iterable[float]) -> str:
+    found = list(values) or [0]
+    least, most = (f"{v:,.0f}" if v >= 10 else f"{v:.2g}" for v in (min(found), max(found)))
+    return least if least == most else f"{least} to {most}"

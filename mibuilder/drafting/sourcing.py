@@ -1,0 +1,117 @@
+"""The sources that read a folder, and the recordings that a build of them would list."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from mibuilder.core.errors import InputError, SettingError, some
+from mibuilder.core.subjects import natural_key
+from mibuilder.drafting.finding import Contents, event_tables, look_through
+from mibuilder.drafting.layout import Layout, infer_layout
+from mibuilder.drafting.quoting import shown
+from mibuilder.sources.base import Entry
+from mibuilder.sources.catalog import _bids_layout as bids_layout
+from mibuilder.sources.catalog.bids import Bids
+from mibuilder.sources.catalog.files import Files
+from mibuilder.sources.formats.opening import RECORDING_SUFFIXES
+from mibuilder.sources.local_copy import LocalCopy
+
+
+class Listed(NamedTuple):
+    source: Files | Bids
+    entry: Entry
+
+    @property
+    def file(self) -> str:
+        return self.entry.files[0]
+
+    @property
+    def task(self) -> str:
+        is_bids = isinstance(self.source, Bids)
+        return bids_layout.entities(self.file).get("task", "") if is_bids else ""
+
+
+@dataclass(frozen=True)
+class Folder:
+    root: Path
+    sources: list[Files | Bids]
+    recordings: list[Listed]
+    contents: Contents = field(default_factory=Contents)
+    layout: Layout = field(default_factory=Layout)
+    event_tables: str | None = None
+
+    @property
+    def bids(self) -> Bids | None:
+        return self.sources[0] if isinstance(self.sources[0], Bids) else None
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted({one.entry.subject for one in self.recordings}, key=natural_key)
+
+
+def read_folder(root: Path) -> Folder:
+    """Raises InputError if there is nothing to build, and OSError if a folder cannot be read."""
+    try:
+        if _is_bids(root):
+            return _bids(root)
+        contents = look_through(root)
+        if not contents.recordings:
+            raise InputError(_why_empty(root, contents))
+        tops = {file.partition("/")[0] for file in contents.recordings}
+        if len(tops) == 1 and _is_bids(inner := root / tops.pop()):
+            return _bids(inner)
+        return _files(root, contents)
+    except SettingError as error:
+        raise InputError(f"{shown(str(root))}: its {error.key} {error.problem}") from error
+
+
+def _is_bids(root: Path) -> bool:
+    described = (root / bids_layout.DESCRIPTION).is_file()
+    return described and bool(bids_layout.recordings_in(bids_layout.folders_of(root)))
+
+
+def _bids(root: Path) -> Folder:
+    source = Bids(path=root).completed()
+    return Folder(root, [source], _listed(source, root))
+
+
+def _files(root: Path, contents: Contents) -> Folder:
+    layout = infer_layout(contents.recordings, contents.clutter)
+    if not layout.patterns:
+        raise InputError(
+            f"No pattern tells the recordings in {shown(str(root))} apart, such as "
+            f"{some(map(shown, layout.unmatched), 4)}. Give each person a folder, and each "
+            "recording in it a name of its own."
+        )
+    sources: list[Files | Bids] = [
+        Files(path=root, pattern=pattern, alias="files" if i == 1 else f"files{i}")
+        for i, pattern in enumerate(layout.patterns, start=1)
+    ]
+    strays = set(layout.strays)
+    listed = [one for source in sources for one in _listed(source, root)]
+    layout.strays = [one.file for one in listed if one.file in strays]
+    recordings = [one for one in listed if one.file not in strays]
+    missed = set(contents.recordings) - {one.file for one in recordings}
+    layout.unmatched = sorted(missed, key=natural_key)
+    return Folder(root, sources, recordings, contents, layout, event_tables(root, contents))
+
+
+def _listed(source: Files | Bids, root: Path) -> list[Listed]:
+    entries = source.listing((), LocalCopy.given(root, source.facts)).entries
+    return [Listed(source, entry) for entry in sorted(entries, key=lambda entry: entry.files[0])]
+
+
+def _why_empty(root: Path, contents: Contents) -> str:
+    kinds = Counter(re.sub(r"^.*?(\.\w{1,8})?$", r"\1", file).lower() for file in contents.clutter)
+    counts = (f"{n:,} {kind or 'without an extension'}" for kind, n in kinds.most_common())
+    found = f"Its files: {some(map(shown, counts))}." if kinds else "It has no other files either."
+    if contents.tables:
+        found += f" No channels of EEG are in {some(map(shown, contents.tables), 3)}."
+    if kinds.keys() & {".zip", ".gz", ".tar", ".tgz", ".7z", ".rar"}:
+        found += " Unpack the archives first."
+    return (
+        f"{shown(str(root))} holds no recordings. {found} "
+        f"The formats known are {', '.join(RECORDING_SUFFIXES)}."
+    )
