@@ -1,5 +1,6 @@
 """The recordings that a pattern finds in a folder, each with the files that belong to it."""
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +20,7 @@ def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables:
     entries, others, all_tables = [], set(), set()
     for folder, names in walk(root):
         for name in names:
-            match = expression.fullmatch(folder + name)
+            match = expression.fullmatch(unicodedata.normalize("NFC", folder + name))
             if not match or is_named_as_events(name):
                 others.add(folder + name)
                 continue
@@ -39,20 +40,21 @@ def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables:
         raise SettingError("pattern", f"'{pattern}' matches nothing in {root}. {found}.")
     # The later parts of a split FIF file may match too, but are read with the first.
     parts = {file for entry in entries for file in entry.files[1:]}
-    entries = [e for e in entries if not (e.files[0] in parts and e.files[0].endswith(".fif"))]
+    entries = [e for e in entries if not (e.files[0] in parts and ".fif" in e.files[0].lower())]
     _refuse_clashes(entries)
     return Listing(entries, len(others - parts))
 
 
 def place_of(path: Path, pattern: str) -> tuple[Path, str, dict[str, str]]:
     """Return the root, relative path and fields of a file anywhere, as far as the pattern fits."""
-    path, parts = path.absolute(), pattern.removeprefix("./").split("/")
+    path, parts = path.absolute(), pattern.replace("\\", "/").removeprefix("./").split("/")
     for depth in range(min(len(parts), len(path.parents)), 0, -1):
         root = path.parents[depth - 1]
         relative, tail = path.relative_to(root).as_posix(), "/".join(parts[-depth:])
         # A pattern needs a subject, which its last parts alone may lack.
         lead = "" if "{subject" in tail else "{subject}/"
-        if match := compile_pattern(lead + tail).fullmatch(lead + relative):
+        composed = unicodedata.normalize("NFC", relative)
+        if match := compile_pattern(lead + tail).fullmatch(lead + composed):
             fields = match.groupdict().items()
             return root, relative, {k: v for k, v in fields if not (lead and k == "subject")}
     return path.parent, path.name, {}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,18 +10,26 @@ from mibuilder.core.errors import suggest
 
 FIELDS = ("subject", "session", "run")
 FOLDER_FORMATS = (".mff", ".ds")
+_EXTENSION = re.compile(r"(\.[a-z0-9]+(?:\.gz)?)$", re.IGNORECASE)
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     """Return the expression for a pattern. Raises ValueError with a remedy."""
-    if pattern.startswith("/") or ".." in pattern.split("/") or "\\" in pattern:
+    if re.search(r"[\0-\x1f]", pattern):
+        raise ValueError(
+            "it has a control character, which a backslash makes inside double quotes. "
+            "Write / between folders"
+        )
+    pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/")
+    if re.match("/|[A-Za-z]:/", pattern) or ".." in pattern.split("/"):
         raise ValueError("it must be relative to `path`, with / between folders")
+    pattern, extension, _ = [*_EXTENSION.split(pattern), "", ""][:3]
     expression, seen = "", set()
     for i, part in enumerate(re.split(r"\{([^{}]*)\}", pattern.removeprefix("./"))):
         if i % 2 == 0:
             if "{" in part or "}" in part:
                 raise ValueError("it has a brace without its partner. Write fields as {subject}")
-            expression += "[^/]*".join(map(re.escape, re.split(r"\*+", part)))
+            expression += "[^/]*".join(map(_in_either_form, re.split(r"\*+", part)))
         elif (field := part.removesuffix("?")) not in FIELDS:
             raise ValueError(f"it has the unknown field {{{part}}}. {suggest(part, FIELDS)}")
         else:
@@ -30,7 +39,13 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
             seen.add(field)
     if "subject" not in seen:
         raise ValueError("it needs a {subject} field, as in '{subject}/{run}.edf'")
-    return re.compile(expression)
+    return re.compile(f"{expression}(?i:{re.escape(extension)})")
+
+
+def _in_either_form(text: str) -> str:
+    """Match accents as one character, and as the two that macOS stores."""
+    forms = ((letter, unicodedata.normalize("NFD", letter)) for letter in text)
+    return "".join(re.escape(a) if a == b else f"(?:{a}|{re.escape(b)})" for a, b in forms)
 
 
 def walk(root: Path) -> Iterator[tuple[str, set[str]]]:

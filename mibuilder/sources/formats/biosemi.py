@@ -24,7 +24,7 @@ class _Bits:
 
     def read(self, start: int, stop: int) -> Samples:
         values = np.rint(self.signal.read(start, stop).clip(-(2**40), 2**40))
-        return (values.astype(np.int64) & self.mask).astype(np.float32)
+        return np.asarray(values.astype(np.int64) & self.mask, dtype=np.float32)
 
 
 def trigger_inputs(status: Piece) -> Piece:

@@ -175,7 +175,7 @@ class EdfFile(NativeFile):
         return len(self._runs) > 1
 
     def annotations(self) -> list[Event]:
-        return self._timeline.events + self._pauses
+        return self._timeline.events + self.pauses
 
     def codes(self, index: int) -> list[Piece]:
         lines = self._line(index)
@@ -227,7 +227,7 @@ class EdfFile(NativeFile):
         return runs_of_continuous(starts, self._seconds)
 
     @cached_property
-    def _pauses(self) -> list[Event]:
+    def pauses(self) -> list[Event]:
         return [
             pause
             for i, channel in enumerate(self.channels)

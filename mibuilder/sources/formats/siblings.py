@@ -1,0 +1,57 @@
+"""Finding the files that a header names, after copying and renaming have had their way."""
+
+import unicodedata
+from collections.abc import Collection, Iterable
+from pathlib import Path, PureWindowsPath
+
+from mibuilder.core.errors import BrokenRecording
+
+
+def names_beside(path: Path) -> list[str]:
+    return [sibling.name for sibling in path.parent.iterdir()]
+
+
+def find_name(wanted: Iterable[str], siblings: Collection[str]) -> str | None:
+    """Return the first wanted name that is there, in any letter case and either Unicode form."""
+    folded: dict[str, str] = {}
+    for name in wanted:
+        if name in siblings:
+            return name
+        folded = folded or {_folded(other): other for other in sorted(siblings, reverse=True)}
+        if found := folded.get(_folded(name)):
+            return found
+    return None
+
+
+def own_file(header: Path, suffixes: Iterable[str], siblings: Collection[str]) -> str | None:
+    """Return the file that has the header's own name and one of these endings."""
+    for suffix in suffixes:
+        alike = [n for n in (header.stem + suffix, header.stem + suffix.upper()) if n in siblings]
+        if found := next(iter(alike), None) or find_name([header.stem + suffix], siblings):
+            return found if found != header.name else None
+    return None
+
+
+def named_file(named: str, siblings: Collection[str]) -> str | None:
+    """Return the file that a header names, whatever folder it was in when the header was made."""
+    return find_name([PureWindowsPath(named).name], siblings) if named else None
+
+
+def is_another_s(name: str, header: Path, siblings: Collection[str]) -> bool:
+    """Tell whether a file has a header of its own name, which is not this one."""
+    owner = find_name([Path(name).stem + header.suffix], siblings)
+    return owner is not None and _folded(owner) != _folded(header.name)
+
+
+def missing_data(header: Path, suffix: str, named: str | None) -> BrokenRecording:
+    """The name inside a header may be a person's, so that the message never repeats it."""
+    cause = f"it names {named}, which is another recording's" if named else "what it names is gone"
+    return BrokenRecording(
+        "missing_file",
+        f"its data file is missing: {cause}, and there is no {header.stem}{suffix} beside it. "
+        "Put its data file there under that name",
+    )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
