@@ -128,7 +128,8 @@ def emotiv():
 def unicorn():
     signal, marks = session(250)
     return [
-        "EEG 1,EEG 2,EEG 3,EEG 4,Accelerometer X,Battery Level,Counter,Validation Indicator,Trigger",
+        "EEG 1,EEG 2,EEG 3,EEG 4,"
+        "Accelerometer X,Battery Level,Counter,Validation Indicator,Trigger",
         *(
             f"{_cells(x + 250_000)},0.01,93.3,{i + 5000},1,{marks[max(0, i - 4) : i + 1].max()}"
             for i, x in enumerate(signal)

@@ -80,7 +80,8 @@ def is_recording(path: Path) -> bool:
     signals = {i: h for i, h in enumerate(headings(layout)) if h.role == "signal"}
     if any(names_electrode(heading.label) for heading in signals.values()):
         return True
-    if {"onset", "participant_id", "latency"} & set(map(column_key, layout.header)):
+    keys = set(map(column_key, layout.header))
+    if keys & {"onset", "participant_id", "latency"} or keys >= {"x", "y", "z"}:
         return False
     restless = [i for i in signals if _is_restless(_numbers(_cells(layout, i)))]
     is_named = any(re.search(r"(?i)e[ex]g|^ch|electrode", signals[i].label) for i in restless)
@@ -222,7 +223,11 @@ def _is_rising(numbers: Matrix) -> bool:
 
 
 def _is_unix(stamp: float) -> bool:
-    return any(UNIX_TIMES[0] < stamp * scale < UNIX_TIMES[1] for scale in set(TIME_UNITS.values()))
+    return any(_is_unix_seconds(stamp * scale) for scale in TIME_UNITS.values())
+
+
+def _is_unix_seconds(stamp: float) -> bool:
+    return UNIX_TIMES[0] < stamp < UNIX_TIMES[1]
 
 
 def _is_fast(layout: TableLayout) -> bool:
@@ -230,5 +235,7 @@ def _is_fast(layout: TableLayout) -> bool:
     for i, heading in enumerate(headings(layout)):
         if heading.role == "time" and len(numbers := _numbers(_cells(layout, i))) > 1:
             step = float(np.median(np.diff(numbers)))
-            return step < 0.05 or (1 <= step <= 20 and float(step).is_integer()) or step >= 900
+            scales = [s for s in TIME_UNITS.values() if _is_unix_seconds(numbers[-1] * s)] or [1]
+            is_count = step.is_integer() and (1 <= step <= 20 or step >= 900)
+            return step * scales[0] < 0.05 or (is_count and not _is_unix(numbers[-1]))
     return len(layout.rows) >= 150

@@ -1,7 +1,8 @@
 """A recording that is held in memory as columns, with a timeline for its rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +61,18 @@ class StampedFile(NativeFile):
         """The first sample's time on the file's own clock in seconds, if it has a clock."""
         return float(self.timeline.eras[0].stamps[0]) if self.timeline.eras else None
 
+    @property
+    def clock(self) -> Callable[[Matrix], Matrix] | None:
+        """What turns stamps of that clock into the recording's seconds, unless it restarts."""
+        return self.timeline.seconds_at if self.timeline.runs_on else None
+
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         scales = np.array([MICROVOLTS[unit] for unit in units], dtype=np.float32)
         pieces = self._unbroken(_Stacked([self.columns[i].values for i in indices], scales))
         if not pieces:
-            holed = (self.channels[i].label for i in indices if not self.is_whole(i))
+            holed = (
+                self.channels[i].label for i in indices if np.isnan(self.columns[i].values).any()
+            )
             raise BrokenRecording("not_finite", f"every row lacks a number in {some(holed)}")
         return pieces
 
@@ -72,9 +80,6 @@ class StampedFile(NativeFile):
         values, offset = self.columns[index]
         numbers = np.nan_to_num(values + np.float32(offset))
         return self._unbroken(_Stacked([numbers], np.ones(1, dtype=np.float32)))
-
-    def is_whole(self, index: int) -> bool:
-        return not np.isnan(self.columns[index].values).any()
 
     def _unbroken(self, signal: _Stacked) -> list[Piece]:
         """Divide the signal at the timeline's breaks, and leave out rows that lack a number."""
@@ -86,6 +91,6 @@ class StampedFile(NativeFile):
         places, rate = self.timeline.places, self.timeline.rate
         return [
             Piece(int(places[start]) / rate, Cropped(signal, start, stop - start))
-            for start, stop in zip(edges, edges[1:], strict=False)
+            for start, stop in pairwise(edges)
             if usable[start]
         ]

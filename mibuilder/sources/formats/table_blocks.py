@@ -84,9 +84,9 @@ class Rows:
     def _cells(self, line: str, number: int) -> list[str] | None:
         """Return a doubtful line's cells, or None if it is no row."""
         text, delimiter = line.strip(), self._layout.delimiter
-        if not line.strip(' "') or text in self._above or text.startswith(COMMENT_MARKS):
-            if not text.upper().startswith("#N/A"):
-                return None
+        is_comment = text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
+        if not line.strip(' "') or text in self._above or is_comment:
+            return None
         cells = split_line(line, delimiter)
         if self._header and [column_key(cell) for cell in cells] == self._header:
             return None
@@ -147,7 +147,7 @@ class Rows:
         table = csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=list(types)),
-            csv.ParseOptions(_APART.decode(), quote_char=False, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=_APART.decode(), quote_char=False, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=types,
                 null_values=[""],

@@ -80,7 +80,7 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
     behind = minimum_filter1d(lateness, window, origin=(window - 1) // 2, mode="nearest")
     shifts, rises = ahead[1:] - behind[:-1], np.diff(lateness)
     limit = max(0.6 * period, _SPREADS * 1.4826 * _deviation(shifts, window))
-    # A short window may hold late stamps only.
+    # A window that an end or a later jump cuts short may hold late stamps only.
     margin = float(np.quantile(lateness - np.maximum(ahead, behind), 0.999))
     found, last = [], 0
     for at in (np.flatnonzero((np.abs(shifts) > limit) & (np.abs(rises) > limit / 2)) + 1).tolist():
@@ -88,9 +88,9 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
         reach = window + max(0, int(min(rises[at - 1], 60) / period))
         before, after = lateness[max(last, at - window) : at], lateness[at : at + reach]
         shift = after.min() - before.min()
-        is_short = len(after if shift > 0 else before) < window
-        is_jump = abs(shift) > limit + is_short * max(margin, 0.0)
         near = rises[at - 1 : at - 1 + window] * np.sign(shift)
+        is_short = len(after if shift > 0 else before) < window or near.max() > abs(shift) + margin
+        is_jump = abs(shift) > limit + is_short * max(margin, 0.0)
         is_largest = near[0] >= min(near.max(), 0.75 * abs(shift))
         if is_jump and is_largest and near[0] > 0:
             found.append(last := at)

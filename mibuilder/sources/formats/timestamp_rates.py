@@ -54,7 +54,8 @@ def settle_rate(measured: Measured | None, stated: float | None, given: float | 
             raise BrokenRecording(
                 "wrong_rate",
                 f"it states {stated:g} Hz, but its time stamps show {measured.hertz:.5g} Hz. If it "
-                f"lost no samples and they are right, add `rate: {measured.nominal:g}` to the source",
+                f"lost no samples and they are right, add `rate: {measured.nominal:g}` "
+                "to the source",
             )
     if given:
         if measured and not measured.allows(given, _DRIFT):
@@ -65,7 +66,7 @@ def settle_rate(measured: Measured | None, stated: float | None, given: float | 
         raise BrokenRecording(
             "no_rate",
             "it states no sampling rate, and has no time stamps that show one. "
-            "Add the rate in Hz to the source, as in `rate: 250`",
+            "Give it in Hz under the source's `rate` key",
         )
     return measured.nominal
 

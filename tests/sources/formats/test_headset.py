@@ -106,7 +106,7 @@ def test_the_first_samples_stamp_is_known(write):
 
 @pytest.mark.parametrize("lines", [timeless(), with_times(range(4500))], ids=["none", "count"])
 def test_a_table_without_a_clock_asks_for_the_rate(write, lines):
-    with pytest.raises(InputError, match="`rate: 250`"):
+    with pytest.raises(InputError, match="`rate` key"):
         build(write(lines))
     assert_clean(write(lines), rate=250)
 

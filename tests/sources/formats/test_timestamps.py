@@ -96,7 +96,7 @@ def test_any_stamps_give_rising_places_or_a_message(values, is_counter):
     try:
         places = lay_out(len(values), *clocks, stated=250).places
     except BrokenRecording as fault:
-        assert fault.reason in ("wrong_rate", "unreadable")  # noqa: PT017
+        assert fault.reason in ("wrong_rate", "unreadable")
     else:
         assert places[0] == 0
         assert (np.diff(places) > 0).all()

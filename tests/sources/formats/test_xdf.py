@@ -72,7 +72,9 @@ def test_labels_that_do_not_match_the_channel_count_are_not_used(path):
 def test_several_eeg_streams_are_listed_and_one_can_be_named(path):
     write_xdf(path, [eeg(name="Other", values=eeg().values[:, ::-1]), eeg(), cues()])
     assert eeg_streams(path) == ["Other", "Amp"]
-    with pytest.raises(InputError, match=r"'Other' \(EEG, 4 channels, 200 Hz\), 'Amp'.*`stream: "):
+    with pytest.raises(
+        InputError, match=r"'Other' \(EEG, 4 channels, 200 Hz\), 'Amp'.*`stream` key"
+    ):
         build(path)
     with pytest.raises(BrokenRecording, match=r"named 'Ampp'.*'Amp'"):
         XdfFile(path, Hints(stream="Ampp"))
@@ -204,7 +206,7 @@ def test_a_damaged_file_is_read_in_order_or_refused(tmp_path_factory, at, damage
         file = XdfFile(path)
         pieces, found = file.pieces([0], ["uV"]), file.annotations()
     except BrokenRecording as fault:
-        assert str(path.parent) not in fault.detail  # noqa: PT017
+        assert str(path.parent) not in fault.detail
     else:
         assert sum(piece.signal.samples for piece in pieces) <= 40
         assert np.isfinite([event.onset for event in found]).all()
