@@ -29,8 +29,10 @@ _ALPHABETS = {
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýžäľô", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
     "cp1254": ("çğıöşüâî",),
 }
-_OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp1257", "cp1258", "cp874", "cp866")
-_OTHER_PAGES += ("koi8-r", "iso8859-2", "iso8859-15", "cp932", "gb18030", "cp949", "cp950")
+_OTHER_PAGES = (
+    *("cp1251", "cp1253", "cp1255", "cp1256", "cp1257", "cp1258", "cp874", "cp866"),
+    *("koi8-r", "iso8859-2", "iso8859-15", "cp932", "gb18030", "cp949", "cp950"),
+)
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _AROUND_WORDS = "“”„‘’«»¿¡…°²©®™€£§±×·•ºª"  # noqa: RUF001
 _BETWEEN_WORDS = re.compile("[\u00a0\u2013\u2014\u2019]")
@@ -66,7 +68,7 @@ def decode_text(data: bytes, expected: Iterable[str] = ()) -> str:
     else:
         text = data[mark:].decode(encoding, "replace")
     # Joined files repeat the mark, DOS ends a file with ^Z, and a crash leaves zeros.
-    text = re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
+    text = re.sub(r"\r{0,2}\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
     if control := _CONTROLS.search(text):
         raise TextError(
             "it holds bytes that no text has, as a workbook or a damaged file does. "

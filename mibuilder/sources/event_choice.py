@@ -14,7 +14,7 @@ from mibuilder.sources.event_settings import EventSettings, table_settings
 from mibuilder.sources.events import listed, other_triggers
 from mibuilder.sources.formats.event_columns import NAMES
 from mibuilder.sources.formats.event_table import EventTable, holds_labels, rows_of
-from mibuilder.sources.formats.event_times import Timeline
+from mibuilder.sources.formats.event_times import TimeAxis
 from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.tables import read_table
 
@@ -45,12 +45,15 @@ class EventChoice:
     file: NativeFile
     setting: str | EventSettings | None
     labels: Mapping[str, str]
-    line: Timeline
+    axis: TimeAxis
 
     def events(self, tables: Tables) -> FoundEvents:
         """Return the recording's events, or raise BrokenRecording."""
         if (settings := table_settings(self.setting)) is None:
-            return self._named_in_file()
+            own = self._named_in_file()
+            if self.labels and not self._cues(own)[1]:
+                raise self._no_cues(own, [], tables)
+            return own
         if self.setting is None:
             return self._unprompted(tables, settings)
         if not tables.paths:
@@ -98,7 +101,7 @@ class EventChoice:
                 path, [*(n for n in named if not n.isdecimal()), *NAMES], self.labels
             )
             read = EventTable(
-                rows_of(table, tables.fields), settings, self.labels, self.line
+                rows_of(table, tables.fields), settings, self.labels, self.axis
             ).read()
         except TextError as fault:
             raise BrokenRecording("bad_event_table", fault.within(path.name)) from fault
@@ -136,7 +139,7 @@ class EventChoice:
         if len(ours) != len(theirs):
             return f"the first has {len(ours)} cues and the second {len(theirs)}"
         for (a, label), (b, other_label) in zip(ours, theirs, strict=True):
-            if label != other_label or abs(a - b) > self.line.tolerance:
+            if label != other_label or abs(a - b) > self.axis.tolerance:
                 return f"the first has {label} at {a:g} s and the second {other_label} at {b:g} s"
         return ""
 
@@ -147,7 +150,7 @@ class EventChoice:
             return
         after = np.searchsorted(marked, sent).clip(max=len(marked) - 1)
         lags = np.minimum(abs(marked[after] - sent), abs(marked[(after - 1).clip(0)] - sent))
-        echoes = lags[(lags > 1.001 / self.line.rate) & (lags < _ECHO_SECONDS)]
+        echoes = lags[(lags > 1.001 / self.axis.rate) & (lags < _ECHO_SECONDS)]
         if len(echoes):
             raise BrokenRecording(
                 "conflicting_events",
@@ -162,6 +165,8 @@ class EventChoice:
         detail += "".join(f". Those of {one.table}: {listed(one.events)}" for one in found)
         if self.file.missing_events:
             detail += f". {self.file.missing_events}"
+        elif self.setting is not None:
+            detail += f". Those are all that `events: {own.place}` leaves"
         elif not own.events and not found:
             detail += (
                 f", and no table such as {tables.sought} lies beside it. "

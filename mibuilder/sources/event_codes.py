@@ -24,11 +24,11 @@ def match_codes(found: Iterable[str], wanted: Collection[str]) -> dict[str, str]
     for spelling in (_tidy, _plain):
         by_key = _grouped(wanted, spelling)
         for code in codes:
-            if code not in matched and len(fits := by_key.get(spelling(code), ())) == 1:
+            if code not in matched and len(fits := by_key.get(spelling(code), [])) == 1:
                 matched[code] = fits[0]
     by_key = _grouped(wanted, _loose)
     for key, alike in _grouped(codes, _loose).items():
-        if len(fits := by_key.get(key, ())) == 1 and len(set(map(_plain, alike))) == 1:
+        if len(fits := by_key.get(key, [])) == 1 and len(set(map(_plain, alike))) == 1:
             matched |= dict.fromkeys(alike, fits[0])
     return matched
 

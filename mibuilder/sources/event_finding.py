@@ -22,9 +22,9 @@ def is_named_as_events(name: str) -> bool:
 
 
 def filled(table: str, recording: str, fields: Mapping[str, str]) -> str:
-    """Return a table's path with the recording's fields, and `*` for those that are unknown."""
+    """Return a table's path with the recording's fields. An unknown one stays as it is."""
     values = {"stem": stem_of(recording), **fields}
-    return FIELD.sub(lambda field: values.get(field[1], "*"), table)
+    return FIELD.sub(lambda field: values.get(field[1], field[0]), table)
 
 
 def unnamed_fields(table: str, recording: str, fields: Mapping[str, str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The `events` key, which says where a recording's events are."""
 
 import re
+from collections.abc import Collection
 from typing import Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -85,6 +86,16 @@ def table_settings(events: str | EventSettings | None) -> EventSettings | None:
     if events is None or events == "table":
         return EventSettings()
     return None if events in PLACES else EventSettings(table=events)
+
+
+def require_fields(events: str | EventSettings | None, fields: Collection[str]) -> None:
+    """Refuse a table's path with a field that the recordings' pattern does not fill."""
+    table = (table_settings(events) or EventSettings()).table or ""
+    if lacking := [field for field in FIELD.findall(table) if field not in ("stem", *fields)]:
+        raise SettingError(
+            "events",
+            f"has {{{lacking[0]}}}, which `pattern` has not. Add it there, or write * for it.",
+        )
 
 
 def _table_path(table: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from mibuilder.core.errors import SettingError, some
 from mibuilder.sources.base import Entry, Listing
 from mibuilder.sources.event_finding import TableFinder, is_named_as_events
+from mibuilder.sources.formats.event_columns import holds_signal
 from mibuilder.sources.formats.opening import companions
 from mibuilder.sources.pattern import compile_pattern, walk
 
@@ -21,7 +22,7 @@ def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables:
     for folder, names in walk(root):
         for name in names:
             match = expression.fullmatch(unicodedata.normalize("NFC", folder + name))
-            if not match or is_named_as_events(name):
+            if not match or (is_named_as_events(name) and not holds_signal(root / folder / name)):
                 others.add(folder + name)
                 continue
             fields = {"session": "0", "run": "0"} | match.groupdict()

@@ -31,7 +31,7 @@ def test_western_words_come_back_from_windows_1252(words, ending):
         ("koi8-r", ["левая", "правая"]),
         ("cp1253", ["αριστερά"]),
         ("cp1250", ["lewa ręka", "dłoń", "pravá ručka", "předloktí", "prawą"]),
-        ("cp1254", ["sağ el", "kırmızı", "başla"]),
+        ("cp1254", ["sağ el", "k\u0131rm\u0131z\u0131", "başla"]),
         ("cp932", ["左手", "右", "ひだり"]),
         ("gb18030", ["左手", "右", "休息"]),
         ("cp949", ["왼손"]),
@@ -73,6 +73,6 @@ def test_any_bytes_give_text_or_one_kind_of_fault(data):
     try:
         text = decode_text(data)
     except TextError as fault:
-        assert fault.line >= 1  # noqa: PT017
+        assert fault.line >= 1
     else:
         assert "\r" not in text.encode().decode()

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import edfio
+import mne
 import numpy as np
 import pytest
 
@@ -204,6 +205,75 @@ def test_a_table_that_agrees_or_is_about_something_else_is_no_obstacle(tmp_path,
     assert_planted(build(tmp_path))
 
 
+def test_a_column_that_numbers_the_trials_is_not_taken_for_numeric_codes(tmp_path):
+    record(tmp_path, cues=[(onset, code[1]) for onset, code in CUES])
+    table(tmp_path, "nr,onset,label\n" + "".join(f"{i},{i}.5,blink\n" for i in range(6)))
+    assert_planted(build(tmp_path, labels={"1": "left_hand", "2": "right_hand"}))
+
+
+def test_a_cropped_file_s_table_must_say_where_it_counts_from(tmp_path):
+    table(tmp_path, text("sample,code", "{n},{code}"))
+    info = mne.create_info(CAP, RATE, "eeg")
+    raw = mne.io.RawArray(planted() * 1e-6, info, first_samp=320, verbose="error")
+    raw.save(tmp_path / "recordings/A/1_raw.fif", verbose="error")
+    pattern = "{subject}/{run}_raw.fif"
+    with pytest.raises(InputError, match=r"was cropped .* add `unit: samples`"):
+        build(tmp_path, pattern=pattern)
+    assert_planted(build(tmp_path, pattern=pattern, events={"unit": "samples"}))
+
+
+def record_as_table(folder, start, lost=range(0)):
+    lines = [
+        f"{start + i / RATE:.5f}," + ",".join(f"{value:.2f}" for value in values)
+        for i, values in enumerate(planted().T)
+        if i not in lost
+    ]
+    table(folder, "\n".join(["timestamp,C3,Cz,C4", *lines]), "A/1.csv")
+
+
+@pytest.mark.parametrize(
+    ("start", "written"),
+    [
+        (1.7e9, lambda s: 1.7e9 + s),
+        (1.7e9, lambda s: round((1.7e9 + s) * 1000)),
+        (1.7e9, lambda s: f"2023-11-14 22:13:{20 + s:05.2f}"),
+        (1.7e9, lambda s: s),
+        (8123.5, lambda s: 8123.5 + s),
+        (0, lambda s: s),
+    ],
+)
+def test_stamps_are_placed_on_the_recording_s_clock_past_lost_rows(tmp_path, start, written):
+    record_as_table(tmp_path, start, lost=range(RATE, 2 * RATE))
+    table(tmp_path, "time,marker\n" + "".join(f"{written(s)},{code}\n" for s, code in CUES))
+    summary = build(tmp_path, pattern="{subject}/{run}.csv")
+    assert_planted(summary)
+    assert "1 recording of 1 subject" in str(summary)
+
+
+def test_a_recording_named_like_a_table_is_still_a_recording(tmp_path):
+    record_as_table(tmp_path, 0)
+    (tmp_path / "recordings/A/1.csv").rename(tmp_path / "recordings/A/with_events.csv")
+    table(tmp_path, name="A/with_events_events.csv")
+    table(tmp_path, name="A/lost_events.csv")
+    summary = build(tmp_path, pattern="{subject}/{run}.csv")
+    assert_planted(summary)
+    assert "1 recording of 1 subject" in str(summary)
+
+
+def test_samples_count_the_rows_that_are_stored(tmp_path):
+    record_as_table(tmp_path, 0, lost=range(RATE, 2 * RATE))
+    table(tmp_path, text("sample,code", "{n},{code}", [(s - 1, code) for s, code in CUES]))
+    assert_planted(build(tmp_path, pattern="{subject}/{run}.csv"))
+
+
+def test_times_that_fit_both_the_clock_and_the_first_sample_need_a_unit(tmp_path):
+    record_as_table(tmp_path, 2)
+    table(tmp_path, text(cues=[(s + 2, code) for s, code in CUES]))
+    with pytest.raises(InputError, match="Add `unit: seconds` or `unit: clock`"):
+        build(tmp_path, pattern="{subject}/{run}.csv")
+    assert_planted(build(tmp_path, pattern="{subject}/{run}.csv", events={"unit": "clock"}))
+
+
 def test_two_tables_that_disagree_are_refused(tmp_path):
     record(tmp_path)
     table(tmp_path)
@@ -289,6 +359,7 @@ def test_a_code_in_two_cases_is_not_merged_but_flagged(tmp_path):
     [
         ("anotations", r"line \d+: .*Did you mean 'annotations'"),
         ("{subjcet}.csv", "Did you mean 'subject'"),
+        ("{session}.csv", "which `pattern` has not"),
         ("../log.csv", "must lie inside `path`"),
         ({"onsets": "t"}, "events.onsets is no key. Did you mean 'onset'"),
         ({"unit": "min"}, "events.unit is 'min', but it must be 'seconds'"),
@@ -313,3 +384,23 @@ def test_predict_finds_the_table_beside_a_new_file(tmp_path, events):
     assert [(p.onset, p.label) for p in found] == [
         (onset, "left_hand" if code == "T1" else "right_hand") for onset, code in CUES
     ]
+    # Under any other name it takes the table named for it, and never its neighbour's.
+    new = record(tmp_path, "C/new.edf", seed=2)
+    with pytest.raises(InputError, match=r"new_events\.csv"):
+        mibuilder.predict("model", new)
+    table(tmp_path, content, "C/new_events.csv")
+    assert [p[1:] for p in mibuilder.predict("model", new)] == [p[1:] for p in found]
+
+
+def test_a_real_file_s_table_gives_the_trials_of_its_own_events(real_data, tmp_path):
+    shutil.copytree(real_data / "formats/eeglab", tmp_path / "recordings")
+    raw = mne.io.read_raw(tmp_path / "recordings/eeglab_data.set", verbose="error")
+    marks = zip(raw.annotations.onset, raw.annotations.description, strict=True)
+    lines = [f"{onset * raw.info['sfreq'] + 1:.4f} {code}" for onset, code in marks]
+    table(tmp_path, "\n".join(["latency type", *lines]), "eeglab_data_events.txt")
+    source = {"pattern": "{subject}.set", "labels": {"square": "target"}}
+    with pytest.raises(InputError, match="`unit: samples_from_1`"):
+        build(tmp_path, **source)
+    summary = build(tmp_path, **source, events={"unit": "samples_from_1"})
+    expected = raw.annotations.onset[raw.annotations.description == "square"]
+    assert [row["onset"] for row in rows(summary.path, "trials")] == pytest.approx(expected)

@@ -1,7 +1,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from mibuilder.core.errors import BrokenRecording, SettingError
 from mibuilder.core.log import DecisionLog
@@ -10,10 +11,15 @@ from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.electrodes import Verdict
 from mibuilder.sources.event_choice import EventChoice, FoundEvents, Tables, trigger_channel
 from mibuilder.sources.event_finding import TableFinder, filled, names_among, unnamed_fields
-from mibuilder.sources.event_settings import EventSettings, checked_events, table_settings
+from mibuilder.sources.event_settings import (
+    EventSettings,
+    checked_events,
+    require_fields,
+    table_settings,
+)
 from mibuilder.sources.events import checked_cues
 from mibuilder.sources.folder_listing import list_folder, place_of
-from mibuilder.sources.formats.event_times import timeline_of
+from mibuilder.sources.formats.event_times import time_axis
 from mibuilder.sources.formats.native import Hints, NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.local_copy import LocalCopy
@@ -32,7 +38,10 @@ class Files(OwnRecordings):
         "`{session}` and `{run}` are optional, a field may repeat, and `*` matches without naming."
     )
     rate: PositiveFloat | None = Field(
-        None, description="The sampling rate in Hz, for a CSV or TSV file that does not show it."
+        None,
+        ge=1,
+        le=100_000,
+        description="The sampling rate in Hz, for a CSV or TSV file that does not show it.",
     )
     stream: str | None = Field(
         None, description="The name of the EEG stream, for an XDF file that has several."
@@ -56,6 +65,11 @@ class Files(OwnRecordings):
     def _pattern_compiles(cls, pattern: str) -> str:
         compile_pattern(pattern)
         return pattern
+
+    @model_validator(mode="after")
+    def _table_has_known_fields(self) -> Self:
+        require_fields(self.events, compile_pattern(self.pattern).groupindex)
+        return self
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         if self.path is None:
@@ -91,10 +105,15 @@ class Files(OwnRecordings):
         origin: Origin,
         log: DecisionLog,
     ) -> Recording:
-        if path is None and table_settings(self.events):
+        if path is None:
             # A Raw may have been cropped since it was read, so no table can be trusted to fit it.
-            return self.model_copy(update={"events": None})._recording(file, Tables(), origin, log)
-        return self._recording(file, self.tables_of(path) if path else Tables(), origin, log)
+            own = self.model_copy(update={"events": None}) if table_settings(self.events) else self
+            return own._recording(file, Tables(), origin, log)
+        tables = self.tables_of(path)
+        if self.events is not None and not tables.paths:  # a new file need not fit the pattern
+            usual = self.model_copy(update={"events": "table"}).tables_of(path)
+            tables = usual._replace(sought=" or ".join(sorted({tables.sought, usual.sought})))
+        return self._recording(file, tables, origin, log)
 
     def tables_of(self, path: Path) -> Tables:
         """Return the tables of events that belong to a recording, wherever it lies."""
@@ -131,7 +150,7 @@ class Files(OwnRecordings):
         return with_cues(recording, cues, file)
 
     def _choice(self, file: NativeFile, rate: float | None = None) -> EventChoice:
-        return EventChoice(file, self.events, self.labels or {}, timeline_of(file, rate))
+        return EventChoice(file, self.events, self.labels or {}, time_axis(file, rate))
 
     def _table_names(self, finder: TableFinder, name: str, fields: Mapping[str, str]) -> list[str]:
         settings = table_settings(self.events)

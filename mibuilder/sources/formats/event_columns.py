@@ -10,14 +10,21 @@ from mibuilder.sources.formats.event_times import TimeUnit
 from mibuilder.sources.formats.table_layout import column_key
 from mibuilder.sources.formats.tables import sniff_layout
 
-ONSETS = ("onset", "onset_time", "cue_onset", "event_onset", "start", "start_time", "time")
-ONSETS += ("event_time", "latency", "timestamp", "time_stamp", "")
-CODES = ("trial_type", "label", "class", "condition", "event", "event_type", "event_name", "marker")
-CODES += ("description", "annotation", "type", "code", "event_code", "event_id", "trigger")
-CODES += ("marker_value", "value", "stimulus", "cue")
+ONSETS = (
+    *("onset", "onset_time", "cue_onset", "event_onset", "start", "start_time", "time"),
+    *("event_time", "latency", "timestamp", "time_stamp"),
+    "",  # a unit alone, such as `sample`
+)
+CODES = (
+    *("trial_type", "label", "class", "condition", "event", "event_type", "event_name", "marker"),
+    *("description", "annotation", "type", "code", "event_code", "event_id", "trigger"),
+    *("marker_value", "value", "stimulus", "cue"),
+)
 DURATIONS = ("duration", "dur")
+COUNTERS = ("trial", "block", "run", "session", "subject", "index")
 NAMES = (*ONSETS[:-1], "sample", *CODES, *DURATIONS)
 
+_NUMBERED = re.compile(r"(?:e[ex]g|ch|chan|channel)[\W_]*(?:channel[\W_]*)?\d+", re.IGNORECASE)
 _UNITS: dict[str, TimeUnit] = {
     "s|secs?|seconds?": "seconds",
     "ms|msecs?|millis|milliseconds?": "milliseconds",
@@ -43,9 +50,21 @@ def columns_like(header: Sequence[str], known: Sequence[str]) -> list[int]:
 
 def is_event_table(path: Path) -> bool:
     """Tell whether a file's header has times and codes, and no signal."""
+    header = _header(path)
+    has_both = columns_like(header, ONSETS) and columns_like(header, CODES)
+    return bool(has_both) and not _names_electrodes(header)
+
+
+def holds_signal(path: Path) -> bool:
+    return _names_electrodes(_header(path))
+
+
+def _header(path: Path) -> Sequence[str]:
     try:
-        header = sniff_layout(path, NAMES).header if path.is_file() else ()
+        return sniff_layout(path, NAMES).header if path.is_file() else ()
     except TextError:
-        return False
-    electrodes = sum(bool(identify(name).name) for name in header)
-    return bool(columns_like(header, ONSETS) and columns_like(header, CODES)) and electrodes < 2
+        return ()
+
+
+def _names_electrodes(header: Sequence[str]) -> bool:
+    return sum(bool(identify(name).name or _NUMBERED.fullmatch(name)) for name in header) > 1

@@ -13,8 +13,9 @@ from mibuilder.core.errors import some
 from mibuilder.core.text import TextError, legible
 from mibuilder.sources.event_codes import match_codes
 from mibuilder.sources.event_settings import EventSettings
+from mibuilder.sources.events import all_events
 from mibuilder.sources.formats import event_columns as names
-from mibuilder.sources.formats.event_times import Timeline, TimeUnit, settled_unit
+from mibuilder.sources.formats.event_times import TimeAxis, TimeUnit, settled_unit
 from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.table_numbers import is_missing
 from mibuilder.sources.formats.tables import Table, TableRow
@@ -38,8 +39,9 @@ class _Times(NamedTuple):
 
 
 def holds_labels(table: Table, labels: Mapping[str, str]) -> bool:
-    """Tell whether any column that is not one of times has a code that `labels` names."""
-    return bool(_columns_with_labels(table, labels))
+    """Tell whether any column that may be one of codes has one that `labels` names."""
+    named = names.columns_like(table.header, names.CODES)
+    return bool(_columns_with_labels(table, labels, named) or _columns_with_labels(table, labels))
 
 
 def rows_of(table: Table, fields: Mapping[str, str]) -> Table:
@@ -68,7 +70,7 @@ class EventTable:
     settings: EventSettings
     labels: Mapping[str, str]
     """If there are any, only the rows that they name have to be sound."""
-    line: Timeline
+    axis: TimeAxis
 
     def read(self) -> TableEvents:
         code = self._code_column()
@@ -90,14 +92,28 @@ class EventTable:
         events += [Event(np.nan, 0.0, row.cells[code]) for row in others]
         if untimed := [str(cues[i].line) for i in np.flatnonzero(~timed)]:
             doubts["untimed_events"] = f"the cue in line {some(untimed)} has no time, so no trial"
-        if outside := self.line.outside(times.onsets):
+        if outside := self.axis.outside(times.onsets):
             doubts["events_outside"] = (
-                f"{outside} of its {len(cues)} cues lie outside the {self.line.seconds:g} s "
+                f"{outside} of its {len(cues)} cues lie outside the {self.axis.seconds:g} s "
                 "recorded. Check that the table belongs to this recording"
             )
+        self._require_same_start(times)
         unit = "samples from 0" if times.unit == "samples" else times.unit.replace("_", " ")
         how = f"codes in '{self._name(code)}', times in '{self._name(times.column)}' as {unit}"
         return TableEvents(events, how, doubts)
+
+    def _require_same_start(self, times: _Times) -> None:
+        """A file that was cut keeps no sign of whether its table counts in the uncut recording."""
+        file, onsets = self.axis.file, times.onsets[~np.isnan(times.onsets)]
+        if self.settings.unit or not (file.is_cropped or file.epoching) or times.unit == "clock":
+            return
+        own = np.array([event.onset for event in all_events(file)] or [np.inf])
+        if any(abs(own - onset).min() > self.axis.tolerance for onset in onsets):
+            raise TextError(
+                "the recording was cropped or cut into epochs, and the table's times may count "
+                "from before that, as MNE's events do. If they count from the first sample that "
+                f"the file holds, add `unit: {times.unit}` under `events`"
+            )
 
     def _name(self, column: int) -> str:
         return self.table.header[column] if self.table.header else str(column + 1)
@@ -170,7 +186,7 @@ class EventTable:
         for other in others:
             # BIDS lets `onset` rule, and its `sample` is often that of an earlier rate.
             is_bids = self._name(first.column) == "onset" and self._name(other.column) == "sample"
-            if not is_bids and (abs(other.onsets - first.onsets) > 2 * self.line.tolerance).any():
+            if not is_bids and (abs(other.onsets - first.onsets) > 2 * self.axis.tolerance).any():
                 raise self._torn("onset", first.column, other.column)
         return first
 
@@ -179,11 +195,11 @@ class EventTable:
 
     def _times_in(self, column: int, cues: Sequence[TableRow]) -> _Times:
         values = np.array([self._time(row, column) for row in cues], dtype=float)
-        known = values[~np.isnan(values)]
+        known = ~np.isnan(values)
         name, told = self._name(column), self.settings.unit
-        unit = settled_unit(known, name, self.line, self._named_unit(column), told)
-        onsets = np.where(np.isnan(values), np.nan, self.line.onsets(np.nan_to_num(values), unit))
-        return _Times(column, unit, onsets)
+        unit = settled_unit(values[known], name, self.axis, self._named_unit(column), told)
+        values[known] = self.axis.onsets(values[known], unit)
+        return _Times(column, unit, values)
 
     def _time(self, row: TableRow, column: int) -> float | None:
         cell = row.cells[column]
@@ -205,9 +221,9 @@ class EventTable:
             return np.zeros(len(cues))
         column = columns[0]
         values = np.nan_to_num(np.array([self.table.number(r, column) for r in cues], dtype=float))
-        lengths = self.line.lengths(values, self._named_unit(column) or times.unit)
+        lengths = self.axis.lengths(values, self._named_unit(column) or times.unit)
         gaps = np.diff(np.unique(times.onsets[~np.isnan(times.onsets)]))
-        longest = min(self.line.seconds, 10 * np.median(gaps) if len(gaps) else np.inf)
+        longest = min(self.axis.seconds, 10 * np.median(gaps) if len(gaps) else np.inf)
         if lengths.min() >= 0 and np.median(lengths) <= longest:
             return lengths
         doubts["implausible_durations"] = (
@@ -221,8 +237,11 @@ def _columns_with_labels(
     table: Table, labels: Mapping[str, str], among: Sequence[int] | None = None
 ) -> list[int]:
     if among is None:
-        times = names.columns_like(table.header, (*names.ONSETS, *names.DURATIONS))
-        among = [i for i in range(len(table.rows[0].cells) if table.rows else 0) if i not in times]
+        known = (*names.ONSETS, *names.DURATIONS, *names.COUNTERS)
+        others = names.columns_like(table.header, known)
+        columns = enumerate(zip(*(row.cells for row in table.rows), strict=True))
+        # A column that numbers the rows has a 1 and a 2 as well, but repeats nothing.
+        among = [i for i, c in columns if i not in others and not 2 < len(set(c)) == len(c)]
     return [i for i in among if match_codes((row.cells[i] for row in table.rows), labels)]
 
 

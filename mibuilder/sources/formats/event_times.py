@@ -1,7 +1,6 @@
 """From a table's times to seconds from the first sample, in no unit that could be the wrong one."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
@@ -12,17 +11,19 @@ from mibuilder.core.arrays import Matrix
 from mibuilder.core.records import Piece
 from mibuilder.core.text import TextError
 from mibuilder.sources.formats.native import NativeFile
+from mibuilder.sources.formats.stamped import StampedFile
 
 TimeUnit = Literal["seconds", "milliseconds", "samples", "samples_from_1", "clock"]
 
 _MOST_OUTSIDE = 0.2  # of the cues, as when a recording was stopped before its experiment
 _MOST_OUTSIDE_IF_TOLD = 0.5
+_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _ROUNDING = 0.005  # seconds, in a table with two decimals
 _CALENDAR = 1e8  # a larger time is a date, which no message may repeat
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeAxis:
     file: NativeFile
     rate: float
 
@@ -31,8 +32,8 @@ class Timeline:
         return self.file.codes([c.rate for c in self.file.channels].index(self.rate))
 
     @property
-    def clock(self) -> Callable[[Matrix], Matrix] | None:
-        return getattr(self.file, "clock", None)
+    def first_stamp(self) -> float | None:
+        return self.file.first_stamp if isinstance(self.file, StampedFile) else None
 
     @property
     def seconds(self) -> float:
@@ -45,7 +46,8 @@ class Timeline:
 
     def onsets(self, values: Matrix, unit: TimeUnit) -> Matrix:
         if unit == "clock":
-            return self.clock(values) if self.clock else np.full_like(values, np.inf)
+            assert isinstance(self.file, StampedFile)
+            return self.file.timeline.seconds_at(values * self.clock_scale(values))
         if unit in ("seconds", "milliseconds"):
             return self.lengths(values, unit)
         # Samples are counted as they are stored, so the count stands still during a pause.
@@ -54,6 +56,11 @@ class Timeline:
         within = np.maximum(np.searchsorted(firsts, index, side="right") - 1, 0)
         starts = np.array([piece.start for piece in self.pieces])
         return np.asarray(starts[within] + (index - firsts[within]) / self.rate)
+
+    def clock_scale(self, stamps: Matrix) -> float:
+        """Return the seconds in a stamp's unit: the scale that puts the most in the recording."""
+        start = self.first_stamp or 0
+        return min(_SCALES, key=lambda scale: self.outside(stamps * scale - start))
 
     def lengths(self, values: Matrix, unit: TimeUnit) -> Matrix:
         if unit.startswith("samples"):
@@ -64,13 +71,13 @@ class Timeline:
         return int(((onsets < -self.tolerance) | (onsets >= self.seconds)).sum())
 
 
-def timeline_of(file: NativeFile, rate: float | None = None) -> Timeline:
+def time_axis(file: NativeFile, rate: float | None = None) -> TimeAxis:
     """Count samples at the `rate` of the scalp channels, or else at the commonest one."""
-    return Timeline(file, rate or Counter(c.rate for c in file.channels).most_common(1)[0][0])
+    return TimeAxis(file, rate or Counter(c.rate for c in file.channels).most_common(1)[0][0])
 
 
 def settled_unit(
-    values: Matrix, column: str, line: Timeline, named: TimeUnit | None, told: TimeUnit | None
+    values: Matrix, column: str, axis: TimeAxis, named: TimeUnit | None, told: TimeUnit | None
 ) -> TimeUnit:
     """Return the unit of the cues' times, or raise TextError with the units that would fit.
 
@@ -78,51 +85,67 @@ def settled_unit(
     """
     unit = told or named or "seconds"
     if not len(values):
-        return unit
-    if not told and unit in ("seconds", "milliseconds") and not _misfit(values, "clock", line):
-        if _misfit(values, unit, line):
-            return "clock"
-        if abs(line.onsets(values, "clock") - line.onsets(values, unit)).max() > line.tolerance:
-            raise TextError(
-                f"its column '{column}' may count from the first sample, or be stamps of the "
-                f"recording's clock. Add `unit: {unit}` or `unit: clock` under `events`"
-            )
-    problem = _misfit(values, unit, line, _MOST_OUTSIDE_IF_TOLD if told else _MOST_OUTSIDE)
-    if not (problem or told or named) and _look_counted(values, line):
+        return "seconds"
+    if not told and not unit.startswith("samples") and _is_on_clock(values, column, axis, unit):
+        return "clock"
+    problem = _misfit(values, unit, axis, _MOST_OUTSIDE_IF_TOLD if told else _MOST_OUTSIDE)
+    if not (problem or told or named) and _look_counted(values, axis):
         problem = "its cues are whole numbers so far apart that they may be samples or milliseconds"
     if problem:
         raise TextError(
-            f"with its column '{column}' read as {unit}, {problem}. {_remedy(values, line)}"
+            f"with its column '{column}' read as {unit}, {problem}. {_remedy(values, axis)}"
         )
     return unit
 
 
-def _misfit(values: Matrix, unit: TimeUnit, line: Timeline, most: float = _MOST_OUTSIDE) -> str:
+def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) -> bool:
+    """Tell stamps from times since the first sample, or raise TextError if they may be either."""
+    if (start := axis.first_stamp) is None:
+        return False
+    scale = axis.clock_scale(values)
+    if axis.outside(values * scale - start) > _MOST_OUTSIDE * len(values):
+        return False
+    # Only a calendar's stamps show their own unit; others may as well count samples.
+    if start < _CALENDAR and scale != (1e-3 if unit == "milliseconds" else 1):
+        return False
+    if _misfit(values, unit, axis):
+        return start > axis.seconds
+    if abs(start) > axis.tolerance:
+        raise TextError(
+            f"its column '{column}' may count from the first sample, or be stamps of the "
+            f"recording's clock. Add `unit: {unit}` or `unit: clock` under `events`"
+        )
+    # A clock that starts at 0 is the better guide where it drifts from the nominal rate.
+    drift = abs(axis.onsets(values, "clock") - axis.onsets(values, unit)).max()
+    return bool(drift > axis.tolerance)
+
+
+def _misfit(values: Matrix, unit: TimeUnit, axis: TimeAxis, most: float = _MOST_OUTSIDE) -> str:
     """Return what is wrong with these times in this unit, if anything."""
-    if unit == "clock" and not line.clock:
+    if unit == "clock" and axis.first_stamp is None:
         return "nothing relates it to the recording, which has no time stamps"
-    onsets = line.onsets(values, unit)
-    if (outside := line.outside(onsets)) > most * len(onsets):
+    onsets = axis.onsets(values, unit)
+    if (outside := axis.outside(onsets)) > most * len(onsets):
         span = f" ({values.min():g} to {values.max():g})" * bool(abs(values).max() < _CALENDAR)
         return (
-            f"{outside} of its {len(onsets)} cues{span} lie outside the {line.seconds:g} s recorded"
+            f"{outside} of its {len(onsets)} cues{span} lie outside the {axis.seconds:g} s recorded"
         )
     gaps = np.diff(np.unique(onsets))
-    if len(gaps) and onsets.max() < 0.02 * line.seconds and np.median(gaps) < 0.25:
-        return f"all its cues lie in the first {onsets.max():.2g} s of {line.seconds:g} s"
+    if len(gaps) and onsets.max() < 0.02 * axis.seconds and np.median(gaps) < 0.25:
+        return f"all its cues lie in the first {onsets.max():.2g} s of {axis.seconds:g} s"
     return ""
 
 
-def _look_counted(values: Matrix, line: Timeline) -> bool:
+def _look_counted(values: Matrix, axis: TimeAxis) -> bool:
     gaps = np.diff(np.unique([0, *values]))
-    return bool(len(gaps) and (values % 1 == 0).all() and np.median(gaps) >= min(line.rate, 1000))
+    return bool(len(gaps) and (values % 1 == 0).all() and np.median(gaps) >= min(axis.rate, 1000))
 
 
-def _remedy(values: Matrix, line: Timeline) -> str:
+def _remedy(values: Matrix, axis: TimeAxis) -> str:
     fitting = [
         f"`unit: {unit}`"
         for unit in get_args(TimeUnit)
-        if not _misfit(values, unit, line, _MOST_OUTSIDE_IF_TOLD)
+        if not _misfit(values, unit, axis, _MOST_OUTSIDE_IF_TOLD)
     ]
     if fitting:
         return f"Under the source's `events` key, add whichever is true: {' or '.join(fitting)}"

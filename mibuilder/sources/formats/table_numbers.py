@@ -8,6 +8,7 @@ from mibuilder.core.text import TextError
 
 _MISSING = frozenset(("", "n/a", "na", "nan", "#n/a", "null", "none", "<na>", "-", "--"))
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_TO_ASCII = {0x2212: "-"} | {0xFF00 + i: chr(0x20 + i) for i in range(11, 26)}  # full-width forms
 _OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
@@ -68,7 +69,7 @@ def parse_number(cell: str, decimal: str | None, line: int | None = None) -> flo
 
 
 def _plain(cell: str) -> str:
-    return _SPACES.sub("", cell.replace("\u2212", "-"))
+    return _SPACES.sub("", cell.translate(_TO_ASCII))
 
 
 def _fitting_marks(cell: str) -> list[str]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +29,9 @@ from mibuilder.sources.formats.table_numbers import (
     shown_marks,
 )
 
-LARGEST_TABLE = 2**25  # bytes that are read whole
+LARGEST_TABLE = 2**24  # bytes that are read whole
+MOST_LINES = 250_000
+MOST_CELLS = 5_000_000
 _HEAD_BYTES = 2**18
 _HEAD_LINES = 200
 
@@ -113,7 +116,7 @@ def sniff_layout(path: Path, names: Collection[str] = ()) -> TableLayout:
     encoding, mark = unicode_form(head)
     # Latin-1 keeps every byte, so that the lengths of lines add up to an offset.
     codec = "latin-1" if encoding == "utf-8" else encoding
-    raw = re.findall(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", head[mark:].decode(codec, "replace"))
+    raw = re.findall(r"[^\r\n]*(?:\r{0,2}\n|\r)|[^\r\n]+", head[mark:].decode(codec, "replace"))
     raw = (raw[:-1] or raw if len(head) == _HEAD_BYTES else raw)[:_HEAD_LINES]
     lines = decode_text(head[:mark] + "".join(raw).encode(codec)).split("\n")
     frame = _frame(lines, names)
@@ -144,10 +147,14 @@ def read_table(path: Path, names: Collection[str] = (), expected: Iterable[str] 
 
 
 def parse_table(text: str, names: Collection[str] = ()) -> Table:
+    if text.count("\n") > MOST_LINES:
+        raise TextError(f"it has more than the {MOST_LINES:,} lines that a table may have")
     lines = text.split("\n")
-    frame = _frame(lines[:_HEAD_LINES], names)
+    frame = _frame([line[:_HEAD_BYTES] for line in _head(lines)], names)
     rows = [row for row in _rows(lines, frame) if row.cells != frame.header]
     width = len(frame.header) or max((len(row.cells) for row in rows), default=0)
+    if width * len(rows) > MOST_CELLS:
+        raise TextError(f"it has more than the {MOST_CELLS:,} cells that a table may have")
     for line, cells in rows:
         if len(cells) > width:
             cause = "a decimal comma or other comma" if frame.delimiter == "," else "a delimiter"
@@ -158,6 +165,12 @@ def parse_table(text: str, names: Collection[str] = ()) -> Table:
             )
     padded = (TableRow(line, cells + ("",) * (width - len(cells))) for line, cells in rows)
     return Table(frame.header, tuple(padded), frame.delimiter, frame.units)
+
+
+def _head(lines: Sequence[str]) -> Sequence[str]:
+    """Return the first lines, but fewer if they are very long."""
+    sizes = accumulate(map(len, lines[:_HEAD_LINES]))
+    return lines[: 2 + sum(size < _HEAD_BYTES for size in sizes)]
 
 
 def _frame(lines: Sequence[str], names: Collection[str]) -> Frame:

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mibuilder.core.text import TextError
-from mibuilder.sources.formats import tables
 from mibuilder.sources.formats.tables import parse_table, read_table, sniff_layout
 
 LABELS = ["left", "Füße", "rép", "a, b", "a;b", 'say "go"', "S  1", "769", "no", "left hand"]
@@ -102,10 +101,17 @@ def test_a_recording_without_a_header_keeps_its_first_row(tmp_path):
     assert layout.preamble == ("%Board", "%Sample Rate = 250 Hz")
 
 
-def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "LARGEST_TABLE", 2**20)
-    (path := tmp_path / "a.csv").write_bytes(b"1,2\n" * (2**18 + 1))
-    with pytest.raises(TextError, match="larger than the 1 MiB"):
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ([(b"x", 2**24 + 1)], "larger than the 16 MiB"),
+        ([(b"\r", 2**20)], "more than the 250,000 lines"),
+        ([(b"t,x,", 5000), (b"\n1,2", 5000)], "more than the 5,000,000 cells"),
+    ],
+)
+def test_a_table_past_a_limit_is_refused(tmp_path, parts, message):
+    (path := tmp_path / "a.csv").write_bytes(b"".join(part * times for part, times in parts))
+    with pytest.raises(TextError, match=message):
         read_table(path)
 
 
