@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from mibuilder.core.montage import electrode
 from mibuilder.core.subjects import Roster
+from mibuilder.sources.units import is_channel
 
 _WITHHELD = "(withheld)"
 
@@ -35,7 +35,7 @@ def without_names(
             own = [] if title in hashed else [roster.full_name(name) for name in roster.names]
             source["subjects"] = own or None
         if title in hashed and isinstance(units := source.get("unit"), dict):
-            source["unit"] = {key: units[key] for key in units if key == "*" or electrode(key)}
+            source["unit"] = {key: units[key] for key in units if key == "*" or is_channel(key)}
         if source.get("citation"):
             source["citation"] = masked(source["citation"], secret)
     shared["description"] = masked(shared["description"], secret)

@@ -48,7 +48,7 @@ def _implausible(recording: Recording, typical: float) -> str:
         return f"{seen}. {_leave_it_out(recording, own)}"
     unit, size = nearest_unit(typical, recording.stored_unit, _TYPICAL_MICROVOLTS)
     if not _is_plausible(size):
-        return f"{seen}, and no `unit` from V to nV would mend that. {_COUNTS}"
+        return f"{seen}, and no usual `unit` would mend that. {_COUNTS}"
     remedy = f"{seen}. {_if_in(recording, unit, size)}"
     return f"{remedy}. {_COUNTS}" if unit == "nV" or size > _USUAL_MICROVOLTS[1] else remedy
 
@@ -58,7 +58,8 @@ def _doubt(recording: Recording, typical: float) -> str:
     if _USUAL_MICROVOLTS[0] <= typical <= _USUAL_MICROVOLTS[1]:
         return ""
     loud = typical > _TYPICAL_MICROVOLTS
-    seen = f"{_seen(recording, typical)}, which is {'large' if loud else 'small'} for EEG"
+    how = "large unless it is mostly noise" if loud else "small unless it was filtered"
+    seen = f"{_seen(recording, typical)}, which for EEG is {how}"
     if recording.overridden_unit:
         own = _by_its_header(recording, typical)
         return f"{seen}. {_leave_it_out(recording, own)}" if _is_plausible(own) else seen

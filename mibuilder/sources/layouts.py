@@ -51,8 +51,11 @@ def on_a_sphere(fpz: float = 92.0) -> Matrix:
 @cache
 def templates() -> list[Matrix]:
     """Return them in each template that software looks positions up in, from its own origin."""
-    heads = [montage_points(name) for name in ("colin27_1005.elc", "fsaverage_1005.tsv")]
-    frames = [_of_sites(points) for head in heads for points in (head_frame(head), head)]
+    colin, average = (montage_points(name) for name in ("colin27_1005.elc", "fsaverage_1005.tsv"))
+    # MNE has placed the first head by its own landmarks, and later by those of the second.
+    landmarks = {name: 1000 * average[name] for name in ("LPA", "RPA", "Nz")}
+    heads = [colin, average, *map(head_frame, (colin, colin | landmarks, average))]
+    frames = [_of_sites(points) for points in heads]
     return [*map(unit_vectors, frames), *map(on_a_sphere, (92.0, 90.0, _FPZ_ON_MNES_SPHERE))]
 
 

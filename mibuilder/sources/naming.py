@@ -202,7 +202,7 @@ def _require_enough(choice: Choice, fault: str) -> None:
         return
     but = f" but {names}" if named else ""
     detail = (
-        f"none of its channels{but} is a scalp electrode of the 10-05 system: "
+        f"none of its channels{but} can be taken for a scalp electrode of the 10-05 system: "
         f"{some(map(tidy, labels), _NAMES_SHOWN)}. {remedy}"
     )
     if named:
@@ -218,7 +218,7 @@ def _remedy(choice: Choice, unresolved: Sequence[str]) -> str:
     by_rename = f"their standard names under the source's `rename` key, in the form {example}"
     if caps := fitting_caps(choice.labels):
         lines = " or ".join(f"`montage: {cap}`" for cap in caps)
-        return f"If they are that cap's numbers, add {lines} to the source. Or give {by_rename}"
+        return f"Add {lines} to the source, if that is the cap. Or else give {by_rename}"
     reasons = Counter(verdict.reason for verdict in choice.verdicts)
     if 2 * reasons["bipolar"] > len(unresolved):
         return (

@@ -24,6 +24,7 @@ _SPELLINGS = {
 }
 _SIZED = re.compile(r"(?:(\d*[.,]?\d+(?:e[+-]?\d+)?)\s*)?(\D+)", re.IGNORECASE)
 _SIZES = (1e-12, 1e12)
+_CONVERTED_TWICE = ("1000 V", "1000000 V", "0.001 nV", "1e-06 nV")
 
 
 def parse_unit(text: str) -> str | None:
@@ -42,7 +43,7 @@ def _standard(given: object) -> str:
     match = _SIZED.fullmatch(given.strip()) if isinstance(given, str) else None
     if not match or not (name := parse_unit(match[2])):
         raise ValueError(
-            f"{given!r} is no unit. Use V, mV, uV or nV, or the size of one of the amplifier's "
+            "that is no unit. Use V, mV, uV or nV, or the size of one of the amplifier's "
             "counts, such as 0.02235 uV"
         )
     factor = float((match[1] or "1").replace(",", "."))
@@ -61,6 +62,11 @@ Unit = Annotated[str | dict[str, str], BeforeValidator(_standard_setting)]
 """One unit for everything, or one for each of some recordings and electrodes."""
 
 
+def is_channel(key: str) -> bool:
+    """Tell a key of `unit` that is a channel's name in the dataset from one that is a path."""
+    return key.startswith("#") or electrode(key) is not None
+
+
 def is_meant(key: str, recording: str) -> bool:
     """Say whether a key of `unit` names this recording, by its path's end or by a folder above."""
     path, pattern = (text.replace("\\", "/").removeprefix("./") for text in (recording, key))
@@ -72,7 +78,7 @@ def in_unit(recording: Recording, unit: str | Mapping[str, str] | None) -> Recor
     """Take the recording's numbers to be in the user's `unit`. Doing so again changes nothing."""
     given = {"*": unit} if isinstance(unit, str) else dict(unit or {})
     given = {key: text for key, text in given.items() if text.rpartition(" ")[2] in MICROVOLTS}
-    files = [k for k in given if not electrode(k) and is_meant(k, recording.origin.recording)]
+    files = [k for k in given if not is_channel(k) and is_meant(k, recording.origin.recording)]
     whole = given[max(files, key=lambda key: (len(key), key))] if files else None
     old = [recording.unit_of(name) for name in recording.channels]
     new = [given.get(name, whole or own) for name, own in zip(recording.channels, old, strict=True)]
@@ -94,5 +100,6 @@ def in_unit(recording: Recording, unit: str | Mapping[str, str] | None) -> Recor
 
 def nearest_unit(size: float, assumed: str, expected: float) -> tuple[str, float]:
     """Return the unit that brings `size` µV nearest to `expected`, and the size it then has."""
-    sizes = {unit: size * scale / microvolts(assumed) for unit, scale in MICROVOLTS.items()}
+    units = (*MICROVOLTS, *_CONVERTED_TWICE)
+    sizes = {unit: size * microvolts(unit) / microvolts(assumed) for unit in units}
     return min(sizes.items(), key=lambda item: abs(math.log(item[1] / expected)))

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from mibuilder.core.errors import BrokenRecording, SettingError, nearest, some
-from mibuilder.core.montage import electrode
 from mibuilder.sources.base import Entry
 from mibuilder.sources.electrodes import renamed, tidy, told_apart
 from mibuilder.sources.formats.native import NativeFile
-from mibuilder.sources.units import is_meant
+from mibuilder.sources.units import is_channel, is_meant
 
 
 def check_rename(
@@ -46,11 +45,11 @@ def check_unit(unit: str | Mapping[str, str] | None, entries: Sequence[Entry]) -
     files = [entry.files[0] for entry in entries]
     for key in unit if isinstance(unit, Mapping) else ():
         is_a_path = any(is_meant(key, file) for file in files)
-        if electrode(key) and is_a_path:
+        if is_channel(key) and is_a_path:
             raise SettingError(
                 f"unit.{key}", f'is both an electrode and a folder. For the folder, write "{key}/".'
             )
-        if not electrode(key) and not is_a_path:
+        if not is_channel(key) and not is_a_path:
             raise SettingError(
                 f"unit.{key}",
                 "is no recording, no folder of them and no standard name of an electrode. "

@@ -117,3 +117,33 @@ def test_a_cap_that_is_denser_in_front_is_not_taken_for_a_tilted_one():
     sites = mne.channels.make_standard_montage("colin27_1005").ch_names[:128]
     found = judge(head_points(sites), sites)
     assert [found[site].name for site in TEMPLATES["mi45"]] == list(TEMPLATES["mi45"])
+
+
+@pytest.mark.parametrize("frame", [lambda cap: cap, mne.channels.transform_to_head])
+@pytest.mark.parametrize(
+    "cap", ["biosemi16", "biosemi64", "spherical_1020", "spherical_1010", "fsaverage_1010"]
+)
+def test_a_templates_points_get_that_templates_names_and_their_places_on_a_head(cap, frame):
+    points = frame(mne.channels.make_standard_montage(cap)).get_positions()["ch_pos"]
+    for site, verdict in judge(np.array(list(points.values())), list(points)).items():
+        assert verdict.name == site
+        assert verdict.position @ electrode_positions([site])[0] > np.cos(np.radians(5))
+
+
+def test_biosemis_radial_cap_gets_the_names_that_its_users_give_it():
+    points = mne.channels.make_standard_montage("biosemi128").get_positions()["ch_pos"]
+    found = judge(np.array(list(points.values())), list(points))
+    usual = {"A1": "Cz", "A19": "Pz", "A23": "Oz", "B22": "C4", "C21": "Fz", "D19": "C3"}
+    assert {socket: found[socket].name for socket in usual} == usual
+
+
+def test_one_known_site_levels_a_cap_that_is_pitched():
+    pitched = turned(measured(0), "x", 12)
+    assert judge(pitched)["FCz"].name != "FCz"
+    found = identify_by_position(SITES, pitched, {"Cz": "Cz"})
+    assert [found[site].name for site in TEMPLATES["motor21"]] == list(TEMPLATES["motor21"])
+
+
+def test_a_few_measured_points_are_too_few():
+    with pytest.raises(BrokenRecording, match="8 points are too few"):
+        judge(measured(0, 4)[:8], SITES[:8])

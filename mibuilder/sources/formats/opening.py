@@ -75,6 +75,8 @@ def _open_edf(path: Path, engine: Engine) -> NativeFile:
     ours = EdfFile(path)
     if engine == "fast" or ours.is_bdf != (path.suffix.lower() == ".bdf"):
         return ours
+    if len({channel.rate for channel in ours.channels}) > 1:
+        return ours  # MNE would resample the EEG to the fastest channel, whatever that one is
     # MNE joins the pieces of a discontinuous or paused file, which would misplace its cues.
     return ours if ours.discontinuous or ours.pauses else MneFile.open(path)
 
