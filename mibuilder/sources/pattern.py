@@ -9,6 +9,8 @@ from pathlib import Path
 from mibuilder.core.errors import suggest
 
 FIELDS = ("subject", "session", "run")
+MAX_CHARACTERS = 1000
+MAX_FIELDS = 8
 FOLDER_FORMATS = (".mff", ".ds")
 _EXTENSION = re.compile(r"(\.[a-z0-9]+(?:\.gz)?)$", re.IGNORECASE)
 
@@ -24,6 +26,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     if re.match("/|[A-Za-z]:/", pattern) or ".." in pattern.split("/"):
         raise ValueError("it must be relative to `path`, with / between folders")
     pattern, extension, _ = [*_EXTENSION.split(pattern), "", ""][:3]
+    _require_quick(pattern)
     expression, seen = "", set()
     for i, part in enumerate(re.split(r"\{([^{}]*)\}", pattern.removeprefix("./"))):
         if i % 2 == 0:
@@ -46,6 +49,19 @@ def _in_either_form(text: str) -> str:
     """Match accents as one character, and as the two that macOS stores."""
     forms = ((letter, unicodedata.normalize("NFD", letter)) for letter in text)
     return "".join(re.escape(a) if a == b else f"(?:{a}|{re.escape(b)})" for a, b in forms)
+
+
+def _require_quick(pattern: str) -> None:
+    """Matching tries every way of sharing a name among its fields, which grows as their power."""
+    if len(pattern) > MAX_CHARACTERS:
+        raise ValueError(f"it is over {MAX_CHARACTERS:,} characters long. Use * for a long part")
+    for name in re.sub(r"\{[^{}]*\}|\*+", "\0", pattern).split("/"):
+        touching = len(re.findall("\0(?=\0)", name))
+        if name.count("\0") + touching > MAX_FIELDS:
+            raise ValueError(
+                f"one name in it has over {MAX_FIELDS} fields and stars, counting twice those with "
+                "no text between them. Let one * stand for several parts"
+            )
 
 
 def walk(root: Path) -> Iterator[tuple[str, set[str]]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.text import ILLEGIBLE, TextError, decode_text, unicode_form
+from mibuilder.sources.formats.fields import field_text
 from mibuilder.sources.formats.limits import require_at_most
 from mibuilder.sources.formats.siblings import is_another_s, named_file, own_file
 
@@ -100,8 +101,10 @@ def _decoded(data: bytes, what: str) -> str:
         text = decode_text(data)
     except TextError as error:
         raise BrokenRecording("unreadable", f"{what} is no text") from error
-    # The format's own default keeps different names apart, which unknown letters would not.
-    return decode_text(data.decode("cp1252", "replace").encode()) if ILLEGIBLE in text else text
+    if ILLEGIBLE not in text:
+        return text
+    # Western letters, even if wrong, keep different names apart, which unknown ones would not.
+    return "\n".join(map(field_text, data.removeprefix(codecs.BOM_UTF8).splitlines()))
 
 
 def _in_stated_page(data: bytes) -> bytes | None:

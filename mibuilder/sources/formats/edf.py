@@ -48,6 +48,7 @@ _FIELD_WIDTHS = {
 _RANGE_FIELDS = [name for name in _FIELD_WIDTHS if name.endswith("imum")]
 _ANNOTATIONS = ("edf annotations", "bdf annotations")
 _BIOSEMI_RANGE = 2**18
+_WORTH_A_SEEK = 512  # numbers in a record
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,23 @@ class _Records:
             return file.read((stop - first) * size)
 
     def read(self, first: int, stop: int) -> np.ndarray:
-        data = self.read_bytes(first, stop)
+        return self._numbers(self.read_bytes(first, stop)).reshape(stop - first, self.values)
+
+    def read_column(self, first: int, stop: int, column: int, values: int) -> np.ndarray:
+        """Read one channel alone, so that finding triggers does not decode the whole file."""
+        parts = []
+        with self.path.open("rb", buffering=0) as file:
+            for record in range(first, stop):
+                file.seek(self.offset + (record * self.values + column) * self.width)
+                parts.append(file.read(values * self.width))
+        return self._numbers(b"".join(parts))
+
+    def _numbers(self, data: bytes) -> np.ndarray:
         if self.width == 2:
-            return np.frombuffer(data, "<i2").reshape(stop - first, self.values)
+            return np.frombuffer(data, "<i2")
         # Each 24-bit number is read with the byte before it, which the shift removes.
         overlapping = np.ndarray((len(data) // 3,), "<i4", b"\0" + data, strides=(3,))
-        return np.asarray(overlapping >> 8).reshape(stop - first, self.values)
+        return np.asarray(overlapping >> 8)
 
 
 @dataclass(frozen=True)
@@ -91,9 +103,12 @@ class _EdfSignal:
 
     def read(self, start: int, stop: int) -> Samples:
         first, last = start // self.per_record, -(-stop // self.per_record)
-        records = self.records.read(first, last)
-        runs = np.lib.stride_tricks.sliding_window_view(records, self.per_record, axis=1)
-        digital = runs.swapaxes(0, 1)[self.columns].reshape(len(self.columns), -1)
+        if len(self.columns) == 1 and self.records.values > _WORTH_A_SEEK:
+            digital = self.records.read_column(first, last, self.columns[0], self.per_record)[None]
+        else:
+            records = self.records.read(first, last)
+            runs = np.lib.stride_tricks.sliding_window_view(records, self.per_record, axis=1)
+            digital = runs.swapaxes(0, 1)[self.columns].reshape(len(self.columns), -1)
         skipped = first * self.per_record
         # 16 bits are scaled exactly enough in float32; 24 bits and an offset are not.
         exact = np.float32 if self.records.width == 2 else np.float64

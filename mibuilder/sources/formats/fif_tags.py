@@ -67,7 +67,9 @@ def _walk(file: IO[bytes] | gzip.GzipFile, allowance: int) -> list[tuple[int, in
             raise _cut_short()
         kind, _, size, following = _TAG.unpack(head)
         end = at + _TAG.size + size
-        if at in sizes or size < 0 or not (kind or size or following):
+        if not any(head):
+            break  # zeros after the end; before it, a block is left open
+        if at in sizes or size < 0:
             raise _damaged()
         content = file.read(min(size, 2**24)) if kind in _READ else b""
         if end > allowance or (size > len(content) and not _read_at(file, end - 1, 1)):

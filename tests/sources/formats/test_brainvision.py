@@ -88,6 +88,22 @@ def test_any_encoding_and_line_ending_gives_the_same(encoding, stated):
     np.testing.assert_allclose(microvolts(file), planted(), atol=0.051)
 
 
+def test_a_stray_byte_or_a_raw_comma_code_spoils_no_marker():
+    path = write(markers=[("Comment", "Füße\x01 links", 400)])
+    edit(path.with_suffix(".vmrk"), b"[Marker Infos]", b"; \x81\xff\n[Marker Infos]")
+    assert [event.code for event in open_file(path, "fast").annotations()] == [
+        "Comment/Füße, links"
+    ]
+
+
+def test_a_subject_s_name_is_the_same_however_the_disk_stores_its_accents():
+    write().parent.rename(unicodedata.normalize("NFD", "recordings/Zoë"))
+    decomposed = set(assert_planted(build(".vhdr", LABELS))["subject"])
+    shutil.rmtree("recordings")
+    write().parent.rename("recordings/Zo\xeb")
+    assert set(assert_planted(build(".vhdr", LABELS))["subject"]) == decomposed
+
+
 def test_a_resolution_with_a_decimal_comma_is_still_a_tenth():
     edit(path := write(), b",0.1,", b",0,1,")
     np.testing.assert_allclose(microvolts(open_file(path, "fast")), planted(), atol=0.051)
