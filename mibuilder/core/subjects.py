@@ -1,6 +1,7 @@
 """Subject names as users type them: `7`, `007`, `S007`, `physionetmi-007`, `1-16`."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
@@ -9,9 +10,17 @@ from pydantic import BeforeValidator
 
 from mibuilder.core.errors import nearest, some
 
+DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212"
+"""What word processors put in place of a hyphen or a minus."""
+MAX_NAMED = 2_000_000
+_DASH = re.compile(f"[{DASHES}]")
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})")
-_RANGE = re.compile(r"(\D*)(\d{1,18})\s*-\s*\D*(\d{1,18})")
+_RANGE = re.compile(r"(\D*)(\d{1,18})\s*-\D*(\d{1,18})")
 _USUAL_PREFIXES = {"", "s", "sub", "sub-", "subject"}
+
+
+def plain_dashes(text: str) -> str:
+    return _DASH.sub("-", text)
 
 
 def _split_commas(value: Any) -> Any:
@@ -43,13 +52,16 @@ class Roster:
         for name in self.names:
             if parts := _NUMBERED.fullmatch(name):
                 self._numbered[int(parts[2])].append((parts[1].casefold(), name))
+        self._numbers = sorted(self._numbered)
 
     def full_name(self, name: str) -> str:
         return f"{self.prefix}-{name}"
 
     def find(self, typed: str) -> list[str]:
         """Return the names that `typed` stands for; none if it is unknown or ambiguous."""
-        for text in (typed, typed.removeprefix(f"{self.prefix}-") if self.prefix else typed):
+        prefix = f"{self.prefix}-" if self.prefix else ""
+        bare = typed.removeprefix(prefix)
+        for text in (typed, bare, plain_dashes(typed).removeprefix(prefix)):
             if text in self._known:
                 return [text]
         if parts := _NUMBERED.fullmatch(text):
@@ -58,7 +70,8 @@ class Roster:
         if parts := _RANGE.fullmatch(text):
             letters, first, last = parts[1], int(parts[2]), int(parts[3])
             if self._by_number(letters, first) and self._by_number(letters, last):
-                inside = (number for number in sorted(self._numbered) if first <= number <= last)
+                numbers = self._numbers
+                inside = numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]
                 each = [self._by_number(letters, number) for number in inside]
                 if all(len(fits) <= 1 for fits in each):
                     return [name for fits in each for name in fits]
@@ -95,10 +108,13 @@ class Roster:
 def find_subjects(typed: Iterable[str], rosters: Sequence[Roster]) -> set[str]:
     """Return the full names of the subjects typed. Raises LookupError with a remedy."""
     found: set[str] = set()
-    for text in typed:
+    named = 0
+    for text in dict.fromkeys(typed):
         names = [roster.full_name(name) for roster in rosters for name in roster.find(text)]
         if not names:
             remedies = " ".join(roster.remedy(text) for roster in rosters)
             raise LookupError(f"there is no subject '{text}'. {remedies}")
+        if (named := named + len(names)) > MAX_NAMED:
+            raise LookupError(f"its ranges name over {MAX_NAMED:,} subjects. List each only once.")
         found.update(names)
     return found

@@ -54,9 +54,15 @@ class Prune(CurationStep):
     direction: Literal["highest", "lowest"] = Field(
         "highest", description="Which scores are cut. For `influence`, either can be argued."
     )
-    seed: NonNegativeInt = Field(0, description="Of `random`, the folds and a network's training.")
-    epochs: PositiveInt | None = Field(None, description="For a network, in place of its 300.")
-    passes: PositiveInt = Field(20, description="How often `mc_dropout` predicts each trial.")
+    seed: NonNegativeInt = Field(
+        0, lt=2**32, description="Of `random`, the folds and a network's training."
+    )
+    epochs: PositiveInt | None = Field(
+        None, le=100_000, description="For a network, in place of its 300."
+    )
+    passes: PositiveInt = Field(
+        20, le=10_000, description="How often `mc_dropout` predicts each trial."
+    )
 
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:

@@ -1,5 +1,6 @@
 """Finding a built dataset's record and rows, in a folder or on the Hub."""
 
+import glob
 import os
 import re
 from collections.abc import Collection
@@ -23,7 +24,9 @@ def rows_of(dataset: Any, split: str) -> Any:
     import datasets
 
     if isinstance(dataset, str | os.PathLike):
-        return datasets.Dataset.from_parquet([str(file) for file in _split_files(dataset, split)])
+        # `datasets` takes each path for a pattern.
+        files = [glob.escape(str(file.absolute())) for file in _split_files(dataset, split)]
+        return datasets.Dataset.from_parquet(files)
     if isinstance(dataset, datasets.DatasetDict):
         _require_split(split, dataset, "The dataset")
         dataset = dataset[split]

@@ -4,13 +4,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from mibuilder.core.hashing import sha256_of_file, sha256_of_json
 from mibuilder.core.licences import terms_of
 from mibuilder.core.subjects import Roster
 from mibuilder.hub.signal_free_card import render_release_card
 from mibuilder.hub.signal_free_tables import Hasher, masked_reason
+from mibuilder.recipe.dialect import as_yaml
 from mibuilder.recipe.withholding import masked, sources_in, without_names, without_rights
 from mibuilder.report.credits import licence_files
 from mibuilder.sources.base import SOURCES
@@ -43,9 +42,7 @@ def write_release(dataset: Path, out: Path, repository: str) -> None:
         for name in map(record.table, TABLES):
             shutil.copyfile(dataset / name, out / name)
     release.key = sha256_of_json([release.recipe, release.inputs, release.built])
-    recipe = yaml.safe_dump(
-        release.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
-    )
+    recipe = as_yaml(release.recipe)
     note = _LISTS_WITHHELD if release.recipe != record.recipe else ""
     (out / RECIPE).write_bytes((note + recipe).encode())
     (out / CARD).write_bytes(render_release_card(release, repository).encode())

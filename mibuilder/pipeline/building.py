@@ -1,10 +1,11 @@
 """`mibuilder.build`."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
@@ -22,6 +23,8 @@ from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
 from mibuilder.pipeline.progress import Progress
 from mibuilder.recipe.loading import load_recipe
 from mibuilder.recipe.model import Recipe
+from mibuilder.recipe.nodes import MAX_VALUES
+from mibuilder.recipe.sourcing import expanded
 from mibuilder.report.summary import Summary
 from mibuilder.store.folder import current_record, files_in, recover, require_replaceable
 
@@ -119,7 +122,8 @@ def build(
         if dry_run:
             expected = estimate(replace(plan, units=probe_rates(plan.units)), folder)
             return replace(expected, release=request.release.title) if request else expected
-        return _run(plan, folder, store, workers, scheduler, strict, progress, request)
+        with ExitStack() as held:
+            return _run(plan, folder, store, workers, scheduler, strict, progress, request, held)
 
 
 def chosen_recipe(
@@ -132,7 +136,7 @@ def chosen_recipe(
 ) -> Recipe:
     return load_recipe(
         recipe,
-        overrides=_overrides(changes),
+        overrides=changes,
         data=None if data is None else Path(data),
         subjects=_commas(subjects),
         labels=_commas(labels),
@@ -141,7 +145,7 @@ def chosen_recipe(
 
 
 def dataset_folder(recipe: Recipe, out: PathLike | None) -> Path:
-    return Path(ORGANISATION, recipe.header.name) if out is None else Path(out).expanduser()
+    return Path(ORGANISATION, recipe.header.name) if out is None else expanded(out)
 
 
 def unit_keys(plan: Plan, inputs: Inputs) -> list[str]:
@@ -212,8 +216,12 @@ def _run(
     strict: bool,
     progress: Progress | None,
     request: "Request | None",
+    held: ExitStack,
 ) -> Summary:
     recover(out)
+    # A scratch folder keeps the cache from being cleared. An unchanged local rebuild needs none.
+    if any(placed.item.path is None for placed in plan.recipe.sources):
+        held.enter_context(cache.scratch())
     plan = beside(download_inputs(plan, cache, progress), out)
     inputs = gather_inputs(plan, cache, progress)
     replaying = request.matched(plan, inputs, strict) if request else None
@@ -231,6 +239,7 @@ def _run(
     # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
     from mibuilder.pipeline.assembling import clean_units, write_dataset
 
+    held.enter_context(cache.scratch())
     runner = runner_for(plan, cache, workers, scheduler, progress)
     units, cleaned = clean_units(plan, keys, inputs, cache, runner, progress)
     record = write_dataset(plan, units, inputs, out, key, strict, cache, progress, None, replaying)
@@ -257,19 +266,15 @@ def check_places(out: Path, cache: Cache) -> None:
     require_writable(cache.root, "Choose another folder with --cache")
 
 
-def _overrides(given: Mapping[str, object] | Sequence[str]) -> list[str]:
-    if not isinstance(given, Mapping):
-        return [given] if isinstance(given, str) else list(given)
-    return [
-        f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
-        for key, value in given.items()
-    ]
-
-
 def _commas(given: str | int | Iterable[str | int] | None) -> str | None:
     if given is None:
         return None
-    return str(given) if isinstance(given, str | int) else ",".join(map(str, given))
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return str(given)
+    names = list(map(str, islice(given, MAX_VALUES + 1)))
+    if len(names) > MAX_VALUES:
+        raise InputError(f"Over {MAX_VALUES:,} subjects or labels are listed. Use fewer.")
+    return ",".join(names)
 
 
 def _cores() -> int:

@@ -5,6 +5,9 @@ from pathlib import Path
 from mibuilder.core.errors import suggest
 from mibuilder.core.packaged import shipped
 from mibuilder.recipe.nodes import Node, read_yaml
+from mibuilder.recipe.spelling import spelt
+
+MAX_STEPS = 100
 
 
 def built_in(folder: str = "") -> dict[str, Path]:
@@ -34,6 +37,8 @@ def expand_steps(node: Node, stage: str) -> None:
                 "a step is one name with its settings. Write `- name: {key: value}`, or indent the "
                 "settings under the name."
             )
+        if len(steps) > MAX_STEPS:
+            raise item.error(f"{stage} has over {MAX_STEPS} steps. Use fewer.")
     node.value = steps
 
 
@@ -53,7 +58,8 @@ def _take_condition(step: Node) -> None:
 
 
 def _named_steps(item: Node, stage: str) -> list[Node]:
-    name, known = str(item.value), built_in(stage)
+    known = built_in(stage)
+    name = spelt(str(item.value), known)
     if name not in known:
         raise item.error(f"there is no {stage} '{name}'. {suggest(name, known)}")
     steps = read_yaml(known[name], f"{stage} {name}")

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from mibuilder.core.labels import in_order
 from mibuilder.core.options import Engine, Layout, Options
-from mibuilder.core.subjects import Names
+from mibuilder.core.subjects import Names, plain_dashes
 from mibuilder.curation.base import CurationStep
 from mibuilder.recipe.splits import Splits
 from mibuilder.recipe.validation import Placed
@@ -33,6 +33,7 @@ class Header(Options):
     @field_validator("name")
     @classmethod
     def _is_a_repository_name(cls, name: str) -> str:
+        name = plain_dashes(name)
         if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,94}[A-Za-z0-9])?", name):
             raise ValueError("it names a folder and a repository. Use letters, digits, - and _")
         return name
@@ -40,6 +41,7 @@ class Header(Options):
     @field_validator("version")
     @classmethod
     def _is_a_version(cls, version: str) -> str:
+        version = plain_dashes(version)
         if not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}([-+][A-Za-z0-9.]+)?", version):
             raise ValueError("it must be numbers with dots, such as 1.0.0")
         return version

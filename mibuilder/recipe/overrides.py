@@ -1,50 +1,89 @@
 """`--set KEY=VALUE`: changing any key of a recipe, a step or a pooled source by its name."""
 
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+
 from mibuilder.core.errors import InputError, suggest
-from mibuilder.recipe.nodes import Node, parse_yaml
+from mibuilder.recipe.nodes import NULLS, Node, node_of, parse_yaml, shortened
+from mibuilder.recipe.spelling import folded, spelt
+from mibuilder.recipe.tidying import visible
+
+Overrides = Mapping[str, object] | Sequence[str]
+_LISTS = ("cleaning", "curation", "sources")
+_BEGINS_YAML = (*"[{\"'!", "\u201c", "\u201e", "\u2018")
 
 
-def parse_override(text: str) -> tuple[list[str], Node]:
-    key, equals, value = text.partition("=")
-    path = key.strip().split(".")
-    if not equals or not all(path):
-        raise InputError(f"--set {text}: write it as KEY=VALUE, such as cleaning.bandpass.low=4.")
-    place = f"--set {text}"
-    # A pattern begins with a brace and is text all the same.
-    if path[-1] == "pattern" and not value.startswith(("'", '"')):
-        return path, Node(value, place)
-    return path, parse_yaml(value, place, with_lines=False)
+def parse_overrides(given: Overrides) -> Iterator[tuple[list[str], Node]]:
+    """Yield the path and the value of each change."""
+    if isinstance(given, Mapping):
+        for key, value in given.items():
+            place = f"--set {key}={value if isinstance(value, str) else reprlib.repr(value)}"
+            yield _path(key, shortened(place)), node_of(value, shortened(place))
+        return
+    for text in [given] if isinstance(given, str) else given:
+        key, equals, value = visible(text).partition("=")
+        path = _path(key if equals else "", place := f"--set {shortened(text)}")
+        yield path, _value(path[-1], value.strip(), place)
 
 
-def override(node: Node, path: list[str], value: Node) -> None:
-    """Set the key at `path` below `node`. Setting a step to `none` removes it."""
+def _path(key: str, place: str) -> list[str]:
+    parts = key.strip().split(".")
+    if not all(parts[: (depth := _our_parts(parts))]):
+        raise InputError(f"{place}: write it as KEY=VALUE, such as cleaning.bandpass.low=4.")
+    # What follows is the user's own name, which may hold dots: an event 1.5, a channel C3..
+    return [*parts[:depth], ".".join(parts[depth:])] if parts[depth:] else parts
+
+
+def _our_parts(path: Sequence[str]) -> int:
+    """Count the parts of a path that are our keys and names, and may be spelt in other ways."""
+    return 3 if folded(path[0]) in _LISTS else 2
+
+
+def _value(key: str, text: str, place: str) -> Node:
+    """Parse only what begins as YAML, so that a path or a sentence may hold `#` and `: `."""
+    if not text.startswith(_BEGINS_YAML):
+        return Node(None if text in NULLS else text, place)
+    # As the value of its key, since that decides what a backslash or a brace means.
+    key = key if key.isidentifier() else "value"
+    parsed = parse_yaml(f"'{key[:99]}': " + text.replace("\n", "\n "), place, with_lines=False)
+    return parsed.nearest([key[:99]])
+
+
+def override(root: Node, path: list[str], value: Node) -> None:
+    """Set the key at `path`. Setting a step to `none` removes it."""
+    _override(root, path, value, _our_parts(path))
+
+
+def _override(node: Node, path: list[str], value: Node, ours: int) -> None:
     key, rest = path[0], path[1:]
     if isinstance(node.value, list):
-        _override_item(node.value, key, rest, value)
+        _override_item(node.value, key, rest, value, ours)
         return
     if node.is_none:
         node.value = {}
     if not isinstance(node.value, dict):
         raise value.error(f"'{node.value}' is a single value, so it has no key '{key}'.")
+    key = spelt(key, node.value) if ours > 0 else key
     if rest:
-        override(node.value.setdefault(key, Node(None, value.place)), rest, value)
+        _override(node.value.setdefault(key, Node(None, value.place)), rest, value, ours - 1)
     else:
         node.value[key] = value
 
 
-def _override_item(items: list[Node], key: str, rest: list[str], value: Node) -> None:
-    chosen = [item for i, item in enumerate(items) if key in (str(i), _name(item))]
+def _override_item(items: list[Node], key: str, rest: list[str], value: Node, ours: int) -> None:
+    names = dict.fromkeys(filter(None, map(_name, items)))
+    name = spelt(key, names)
+    chosen = [item for i, item in enumerate(items) if key and name in (str(i), _name(item))]
     if not chosen:
-        names = dict.fromkeys(filter(None, map(_name, items)))
         raise value.error(f"the recipe has no '{key}' there. {suggest(key, names)}")
     if not rest and value.is_none:
         items[:] = [item for item in items if all(item is not gone for gone in chosen)]
         return
     for item in chosen:
         if _is_step(item):
-            override(item, [_name(item), *rest], value)
+            _override(item, [_name(item), *rest], value, ours)
         elif rest:
-            override(item, rest, value)
+            _override(item, rest, value, ours - 1)
         else:
             item.value, item.place = value.value, value.place
 

@@ -63,7 +63,18 @@ def _stage(stage: str, steps: dict[str, Any]) -> Schema:
 
 
 def _of(model: type[Options]) -> Schema:
-    return dict(_as_written(model.model_json_schema()))
+    schema = model.model_json_schema()
+    return dict(_as_written(_inlined(schema, schema.pop("$defs", {}))))
+
+
+def _inlined(schema: Any, definitions: Schema) -> Any:
+    """Put nested settings in their place, since a reference would count from the whole schema."""
+    if isinstance(schema, list):
+        return [_inlined(item, definitions) for item in schema]
+    if not isinstance(schema, dict):
+        return schema
+    named = definitions[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else {}
+    return {k: _inlined(v, definitions) for k, v in (named | schema).items() if k != "$ref"}
 
 
 def _as_written(schema: Any) -> Any:

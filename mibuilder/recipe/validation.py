@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, get_args
+from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
 from mibuilder.core.errors import InputError, SettingError, suggest
 from mibuilder.core.options import Options
 from mibuilder.recipe.nodes import Node
+from mibuilder.recipe.spelling import respell
 
 T = TypeVar("T", bound=Options)
 
@@ -42,14 +43,15 @@ def validated(
     model: type[T], node: Node, label: str, other_keys: tuple[str, ...] = ()
 ) -> Placed[T]:
     """Validate a mapping, leaving `other_keys` to the caller."""
+    respell(node, model, other_keys)
     given = {} if node.value is None else node.plain()
     if not isinstance(given, dict):
         example = next(iter(model.model_fields), "key")
         raise node.error(f"{label} takes keys with values. Write it as `{{{example}: ...}}`.")
     values = {
-        key: None if value == "none" and _may_be_none(model, key) else value
+        key: value
         for key, value in given.items()
-        if key not in other_keys
+        if key not in other_keys and not (value is None and _is_empty_by_default(model, key))
     }
     try:
         return Placed(model.model_validate(values), node, label)
@@ -60,8 +62,8 @@ def validated(
         raise _explain(error.errors(), node, label, known) from error
 
 
-def _may_be_none(model: type[Options], key: str) -> bool:
-    return key in model.model_fields and type(None) in get_args(model.model_fields[key].annotation)
+def _is_empty_by_default(model: type[Options], key: str) -> bool:
+    return key in model.model_fields and model.model_fields[key].default in ("", (), {})
 
 
 def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> InputError:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import yaml
 
 from mibuilder.core.labels import MOVEMENTS
+from mibuilder.recipe.dialect import as_yaml
 from mibuilder.report.credits import credit_sections, licence_metadata, licence_title
 from mibuilder.report.figures import Figure
 from mibuilder.report.markdown import bullets, code, link, marked_table, table, text
@@ -185,7 +186,4 @@ def _rebuilding(record: BuildRecord) -> Iterator[str]:
     yield code(f"mibuilder build recipe.yaml --out rebuilt{data}", "sh")
     if data:
         yield "Without `--data`, a source that can be downloaded is fetched from its host."
-    recipe = yaml.safe_dump(
-        record.recipe, sort_keys=False, default_flow_style=None, allow_unicode=True, width=90
-    )
-    yield code(recipe, "yaml")
+    yield code(as_yaml(record.recipe, width=90), "yaml")

@@ -1,11 +1,11 @@
 """A dataset in a few lines, for the end of a build and for `inspect`."""
 
-import json
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from mibuilder.report.loading_line import loading_line
 from mibuilder.report.replays import replay_lines
 from mibuilder.report.wording import columns, counted, shape_of, split_table
 from mibuilder.store.record import BuildRecord, Outcome, Replay
@@ -55,7 +55,7 @@ def _lines(path: Path, record: BuildRecord) -> list[str]:
     notes = [_note(outcome) for outcome in counts.decisions if _is_news(outcome)]
     if counts.ignored_files:
         notes.append(
-            f"{counted(counts.ignored_files, 'file')} left alone: no match for the pattern"
+            f"{counted(counts.ignored_files, 'file')} left alone: no part of a chosen recording"
         )
     if not counts.splits.get("train") or not counts.splits["train"].kept:
         notes.append("No subject is left in train. Set `splits: none`, or list the held-out ones")
@@ -65,7 +65,7 @@ def _lines(path: Path, record: BuildRecord) -> list[str]:
     if isinstance(record, ReleaseRecord):
         command = f"mibuilder build {shlex.quote(str(path))} --replay {shlex.quote(str(path))}"
         return [*lines, "", f"This release holds no signals. Build them with {command} --data DIR"]
-    return [*lines, "", f"Load it with load_dataset({json.dumps(str(path), ensure_ascii=False)})"]
+    return [*lines, "", loading_line(path, record.configs["default"])]
 
 
 def _is_news(outcome: Outcome) -> bool:

@@ -26,9 +26,11 @@ class OwnRecordings(Source):
         (), description="Classes of your own whose names look like misspellings of shared ones."
     )
     task_seconds: PositiveFloat | None = Field(
-        None, description="How long the task lasts after a cue; each event's duration by default."
+        None,
+        le=86_400,
+        description="How long the task lasts after a cue; each event's duration by default.",
     )
-    mains: PositiveFloat | None = Field(None, description="The mains frequency in Hz.")
+    mains: float | None = Field(None, ge=10, le=1000, description="The mains frequency in Hz.")
     rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
     montage: str | None = Field(
         None,

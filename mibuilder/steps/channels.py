@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -34,8 +35,8 @@ class Channels(TrialStep):
     @field_validator("template")
     @classmethod
     def _is_known(cls, template: Any) -> str | tuple[str, ...]:
-        if template in TEMPLATES or template == _OWN:
-            return str(template)
+        if isinstance(template, str) and template.lower() in (*TEMPLATES, _OWN):
+            return template.lower()
         if isinstance(template, str):
             raise ValueError(f"there is no such template. {suggest(template, [*TEMPLATES, _OWN])}")
         names = [electrode(name) for name in template]
@@ -43,7 +44,7 @@ class Channels(TrialStep):
             raise ValueError(
                 f"{some(unknown)} is not in the 10-05 system. Use names such as C3, FCz or CPP5h"
             )
-        if twice := sorted({name for name in names if name and names.count(name) > 1}):
+        if twice := sorted(name for name, count in Counter(names).items() if name and count > 1):
             raise ValueError(f"it has {some(twice)} twice. List each electrode once")
         return tuple(name for name in names if name)
 

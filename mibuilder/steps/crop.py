@@ -14,8 +14,10 @@ class Crop(RecordingStep):
     """Keep a recording from its first cue to its last, without the setting up and packing away."""
 
     name = "crop"
-    before: float = Field(0, ge=0, description="Seconds to keep before the first cue.")
-    after: float = Field(5, ge=0, description="Seconds to keep after the last, for its trial.")
+    before: float = Field(0, ge=0, le=86_400, description="Seconds to keep before the first cue.")
+    after: float = Field(
+        5, ge=0, le=86_400, description="Seconds to keep after the last, for its trial."
+    )
 
     def plan(self, layout: Layout) -> Layout:
         layout = super().plan(layout)

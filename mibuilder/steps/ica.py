@@ -54,7 +54,9 @@ class Ica(BlockStep):
         description="Drop a window that loses a larger share of its components. Before `windows` "
         "that drops the whole recording; `none` sets no limit.",
     )
-    max_iterations: int = Field(500, ge=1, description="The most iterations of the solver.")
+    max_iterations: int = Field(
+        500, ge=1, le=100_000, description="The most iterations of the solver."
+    )
 
     def load(self) -> None:
         import mne_icalabel.iclabel.network.onnx  # noqa: F401

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.recordings import write_edf
+from tests.support.recordings import CAP, write_edf
 
 EXAMPLE = """\
 name: my-lab
@@ -31,7 +31,8 @@ splits: {validation: 0.1, test: 0.2, seed: 0}
 @pytest.fixture
 def example():
     """A recipe in a folder other than the working one, with three simulated subjects."""
+    channels = ["Channel 1" if name == "C3" else name for name in CAP]
     for seed, name in enumerate(["S1/1_1", "S2/1_1", "S2/7_1", "S3/1_1"]):
-        write_edf(Path(f"lab/recordings/{name}.edf"), seed=seed)
+        write_edf(Path(f"lab/recordings/{name}.edf"), channels=channels, seed=seed)
     (path := Path("lab/r.yaml")).write_text(EXAMPLE)
     return path

@@ -20,9 +20,9 @@ def test_any_editor_s_unicode_is_read(tmp_path, encoding):
     assert read_yaml(path, "r").plain() == {"a": "µ"}
 
 
-def test_another_encoding_is_refused_with_its_line(tmp_path):
-    (path := tmp_path / "r.yaml").write_bytes("a: b\nc: µ".encode("latin-1"))
-    with pytest.raises(InputError, match="line 2: this is not UTF-8"):
+def test_an_unknown_code_page_is_refused_where_it_matters(tmp_path):
+    (path := tmp_path / "r.yaml").write_bytes("a: b # 左\nc: 左手".encode("gbk"))
+    with pytest.raises(InputError, match=r"line 2: .* Save the file as UTF-8"):
         read_yaml(path, "r")
 
 
