@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mibuilder.hub.publishing import publish
     from mibuilder.hub.server.serving import serve
     from mibuilder.pipeline.building import build
+    from mibuilder.pipeline.cache_keeping import clear_cache, list_cache
     from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
     from mibuilder.recipe.schema import recipe_schema
     from mibuilder.report.examining import diff, inspect, verify
@@ -26,10 +27,12 @@ __all__ = [
     "InputError",
     "MibuilderError",
     "build",
+    "clear_cache",
     "diff",
     "evaluate",
     "init",
     "inspect",
+    "list_cache",
     "list_recipes",
     "list_sources",
     "list_steps",
@@ -54,6 +57,7 @@ _MODULES = {
     "hub.publishing": ("publish",),
     "hub.server.serving": ("serve",),
     "pipeline.building": ("build",),
+    "pipeline.cache_keeping": ("clear_cache", "list_cache"),
     "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
     "recipe.schema": ("recipe_schema",),
     "report.examining": ("diff", "inspect", "verify"),

@@ -18,7 +18,7 @@ TIMES = np.arange(-1.25, 4.8, 0.25)
 """The middle of each frame, in seconds from the cue."""
 BEFORE_CUE = TIMES + FRAME_SECONDS / 2 <= 0
 
-_FILE = "overview.json"
+OVERVIEW = "overview.json"
 
 
 @dataclass
@@ -70,14 +70,14 @@ class Overview:
         def plain(value: Mean) -> list[object]:
             return [value.total.round(5).tolist(), value.count.astype(int).tolist(), value.curves]
 
-        (folder / _FILE).write_text(json.dumps(vars(self), default=plain), encoding="utf-8")
+        (folder / OVERVIEW).write_text(json.dumps(vars(self), default=plain), encoding="utf-8")
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         def mean(total: object, count: object, curves: int) -> Mean:
             return Mean(np.array(total, dtype=float), np.array(count, dtype=float), curves)
 
-        held = json.loads((folder / _FILE).read_bytes())
+        held = json.loads((folder / OVERVIEW).read_bytes())
         return cls(
             held["positions"],
             mean(*held["measured"]),

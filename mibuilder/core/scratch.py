@@ -1,9 +1,10 @@
 """Working folders that the next process clears away if this one is killed."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mibuilder.core.errors import InputError
@@ -40,17 +41,45 @@ def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
 
 def clear_abandoned(parent: Path, prefix: str) -> None:
     """Remove the scratch folders that no living process holds."""
-    folders = [path for path in parent.iterdir() if path.name.startswith(prefix)]
+    folders = [path for path in parent.iterdir() if is_scratch(path, prefix)]
     if not folders:
         return
     from filelock import FileLock, Timeout
 
     for folder in folders:
+        if not (folder / _LOCK).is_file():
+            with suppress(OSError):  # it stays unless it is empty
+                folder.rmdir()
+            continue
         try:
             with FileLock(folder / _LOCK, timeout=0):
                 shutil.rmtree(folder, ignore_errors=True)
         except (Timeout, FileNotFoundError, FileExistsError, PermissionError):
             continue  # in use, just cleared by another process, or another user's
+
+
+def is_scratch(path: Path, prefix: str) -> bool:
+    """Say whether `scratch_folder` named this. A user's `build-2024` must not pass for one."""
+    return bool(re.fullmatch(f"{re.escape(prefix)}[0-9a-f]{{12}}", path.name))
+
+
+def abandoned(folder: Path) -> bool:
+    """Say whether a scratch folder was left by a process that has ended."""
+    return (folder / _LOCK).is_file() and not in_use(folder)
+
+
+def in_use(folder: Path) -> bool:
+    from filelock import FileLock, Timeout
+
+    if not (folder / _LOCK).is_file():
+        return False
+    try:
+        with FileLock(folder / _LOCK, timeout=0):
+            return False
+    except (Timeout, PermissionError):
+        return True  # another user's lock cannot be tried
+    except FileNotFoundError:
+        return False
 
 
 def require_writable(folder: Path, remedy: str) -> None:

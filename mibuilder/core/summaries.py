@@ -14,6 +14,7 @@ from mibuilder.core.records import Origin
 _SUMMARIES = "summaries.jsonl"
 _PATTERNS = "patterns.f32"
 _FRAMES = "frames.bin"
+SUMMARY_FILES = (_SUMMARIES, _PATTERNS, _FRAMES)
 _FRAME = np.dtype([("time", "<f4"), ("word", "<u2")])
 
 

@@ -1,6 +1,7 @@
 """`mibuilder.evaluate`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -59,7 +60,7 @@ def evaluate(
         BuildError: A passing fault. What was cleaned stays in the cache.
     """
     building.check_workers(workers, scheduler)
-    with explaining_system_faults("evaluation", "evaluate"):
+    with explaining_system_faults("evaluation", "evaluate"), ExitStack() as held:
         loaded = building.chosen_recipe(recipe, set, data, subjects, labels)
         folder, kept = building.dataset_folder(loaded, out), Cache.at(cache)
         plan = replace(make_plan(loaded, kept.downloads), with_report=report)
@@ -72,6 +73,7 @@ def evaluate(
             building.check_places(folder, kept)
             recover(folder)
 
+        held.enter_context(kept.scratch())  # keeps the cache from being cleared
         plan = building.beside(download_inputs(plan, kept, progress), folder)
         inputs = gather_inputs(plan, kept, progress)
         keys = building.unit_keys(plan, inputs)

@@ -1,17 +1,27 @@
 """The cache: cleaned units by content key, downloads, and the hashes of files."""
 
 import hashlib
+import logging
 import os
+import re
+import shutil
 import time
-from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from mibuilder.core.cleaned import CleanedUnit
+from mibuilder.core.errors import BuildError
 from mibuilder.core.hashing import sha256_of_file
-from mibuilder.core.scratch import scratch_folder
+from mibuilder.core.scratch import in_use, is_scratch, scratch_folder
 
+NOTE = re.compile(r"(\d+ \d+ -?\d+ -?\d+)=([0-9a-f]{64})")
+_BUILDING, _CLEARING = USES = ("build-", "clearing-")
+_LOG = logging.getLogger(__name__)
+_MOST_REPORTED = 5
 _SETTLED_NANOSECONDS = 2 * 10**9  # a file younger than this could change and keep its times
 
 
@@ -31,19 +41,49 @@ class Cache:
     """Several builds may share one: an entry appears whole, by a rename, and never changes."""
 
     root: Path
+    _damaged: set[Path] = field(default_factory=set, compare=False, repr=False)
 
     @classmethod
     def at(cls, folder: str | os.PathLike[str] | None) -> Self:
         base = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
         chosen = folder or os.environ.get("MIBUILDER_CACHE") or base / "mibuilder"
-        return cls(Path(chosen).expanduser().absolute())
+        # Path.expanduser raises for a name that merely begins with a tilde.
+        return cls(Path(os.path.expanduser(chosen)).absolute())  # noqa: PTH111
 
     @property
     def downloads(self) -> Path:
         return self.root / "downloads"
 
-    def scratch(self) -> AbstractContextManager[Path]:
-        return scratch_folder(self.root / "scratch", "build-")
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """Yield a working folder. For as long as one is held, the cache is not cleared."""
+        # Each side takes its own lock before it looks for the other's, so one sees the other.
+        with scratch_folder(self.root / "scratch", _BUILDING) as folder:
+            while self._is_held(_CLEARING):
+                time.sleep(0.1)
+            yield folder
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Keep builds waiting, or refuse if one is running."""
+        with scratch_folder(self.root / "scratch", _CLEARING):
+            if self._is_held(_BUILDING):
+                raise BuildError(
+                    f"A build or a training is using {self.root}, so nothing was deleted. "
+                    "Clear the cache once it has ended."
+                )
+            yield
+
+    def _is_held(self, use: str) -> bool:
+        folders = (self.root / "scratch").iterdir()
+        return any(in_use(folder) for folder in folders if is_scratch(folder, use))
+
+    def report_damage(self, path: Path, outcome: str) -> None:
+        self._damaged.add(path)
+        if len(self._damaged) <= _MOST_REPORTED:
+            _LOG.warning("%s is damaged, so it is %s.", path, outcome)
+        elif len(self._damaged) == _MOST_REPORTED + 1:
+            _LOG.warning("More of the cache is damaged, and is made again too. Check its disk.")
 
     def entry(self, key: str) -> Path:
         return self.root / "units" / key[:2] / key
@@ -51,14 +91,15 @@ class Cache:
     def get(self, key: str, scratch: Path) -> CleanedUnit | None:
         """Return a unit whose files all match their hashes. A damaged one is moved to `scratch`."""
         entry = self.entry(key)
-        if not entry.is_dir():
+        if not os.path.lexists(entry):
             return None
         try:
             unit = CleanedUnit.open(entry)
             if unit.is_intact():
                 return unit
-        except (FileNotFoundError, ValueError, TypeError):
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError, TypeError):
             pass  # damaged as surely as by a wrong hash
+        self.report_damage(entry, "cleaned again")
         try:
             entry.rename(scratch / f"damaged-{key}")
         except FileNotFoundError:
@@ -88,9 +129,8 @@ class Cache:
         if path.is_dir():
             return "folder"
         note, current = self._note(path), stamp(path)
-        noted, _, sha = (note.read_text("latin-1") if note.exists() else "").partition("=")
-        if noted == current and len(sha) == 64:
-            return sha
+        if (noted := self._read_note(note)) and noted[1] == current:
+            return noted[2]
         sha = sha256_of_file(path)
         if time.time_ns() - path.stat().st_ctime_ns > _SETTLED_NANOSECONDS:
             self._write_note(path, current, sha)
@@ -104,6 +144,35 @@ class Cache:
     def _note(self, path: Path) -> Path:
         return self.root / "hashes" / hashlib.sha256(bytes(path.absolute())).hexdigest()[:32]
 
+    def _read_note(self, note: Path) -> re.Match[str] | None:
+        try:
+            text = "" if note.is_dir() else note.read_text("latin-1")
+        except FileNotFoundError:
+            return None
+        if (noted := NOTE.match(text)) and text == _checked(noted[0]):
+            return noted
+        self.report_damage(note, "made again")
+        _remove(note)
+        return None
+
     def _write_note(self, path: Path, stamped: str, sha: str) -> None:
-        self._note(path).parent.mkdir(parents=True, exist_ok=True)
-        self._note(path).write_text(f"{stamped}={sha}", encoding="ascii")
+        note = self._note(path)
+        new = note.with_suffix(f".{os.urandom(4).hex()}")
+        with suppress(FileNotFoundError):  # the cache is being cleared, and a note only saves time
+            note.parent.mkdir(parents=True, exist_ok=True)
+            new.write_text(_checked(f"{stamped}={sha}"), encoding="ascii")
+            if note.is_dir():
+                _remove(note)
+            new.replace(note)
+
+
+def _checked(note: str) -> str:
+    """A flipped digit would otherwise pass for the file's hash, and reach `build.json`."""
+    return f"{note} {zlib.crc32(note.encode()):08x}"
+
+
+def _remove(note: Path) -> None:
+    if note.is_dir():
+        shutil.rmtree(note, ignore_errors=True)
+    else:
+        note.unlink(missing_ok=True)

@@ -2,15 +2,19 @@
 
 import queue
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from mibuilder.core.errors import BuildError
+from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.records import Decision
 from mibuilder.pipeline.cache import Cache, stamp
 from mibuilder.pipeline.planning import Download, Plan, make_plan
 from mibuilder.pipeline.progress import Progress, counter
+from mibuilder.sources.hosts.receipts import Receipts
+from mibuilder.sources.local_copy import LocalCopy
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,7 +28,9 @@ class Inputs(NamedTuple):
 
 
 def download_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Plan:
-    """Fetch what is missing, and plan again: a host's index may have shown what there is."""
+    """Fetch what is missing or damaged, and plan again: a host's index may show what there is."""
+    if _discard_damaged(plan, cache, progress):
+        plan = _planned_again(plan, cache)
     for placed in plan.recipe.sources:
         with placed.blaming() as source:
             if own := next((d for d in plan.downloads if d.source is source), None):
@@ -40,8 +46,43 @@ def download_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Plan
         tried |= wanted.keys()
         advance = counter(progress, "Downloading", len(plan.downloads))
         in_threads(Download.run, plan.downloads, advance)
-        plan = make_plan(plan.recipe, cache.downloads)
+        plan = _planned_again(plan, cache)
     return plan
+
+
+def _planned_again(plan: Plan, cache: Cache) -> Plan:
+    return replace(make_plan(plan.recipe, cache.downloads), with_report=plan.with_report)
+
+
+def _discard_damaged(plan: Plan, cache: Cache, progress: Progress | None) -> bool:
+    """Delete the downloads that are not as they came. Say whether the plan counts on a lost one."""
+    awaited = {d.copy.home / file for d in plan.downloads for file in d.files}
+    hashes = {path: sha for path, sha in _receipts(plan, cache) if path not in awaited}
+
+    def is_lost(path: Path) -> bool:
+        if not path.exists():
+            return True  # the cache was cleared after the plan was made
+        if not hashes[path] or cache.file_hash(path) == hashes[path]:
+            return False
+        if path.is_dir() and any(path.iterdir()):
+            raise InputError(f"{path} is a folder in the place of a download. Move it away.")
+        cache.report_damage(path, "downloaded again")
+        with suppress(FileNotFoundError):  # another build has noticed it too
+            path.rmdir() if path.is_dir() else path.unlink()
+        return True
+
+    advance = counter(progress, "Hashing", len(hashes)) if hashes else lambda: None
+    return any(in_threads(is_lost, list(hashes), advance))
+
+
+def _receipts(plan: Plan, cache: Cache) -> Iterator[tuple[Path, str]]:
+    """Yield the plan's files among the downloads, with the hashes that they came with."""
+    for source in (placed.item for placed in plan.recipe.sources if placed.item.path is None):
+        home = LocalCopy.cached(cache.downloads, source.name, source.facts).home
+        for unit in (unit for unit in plan.units if unit.source is source):
+            for file, path in unit.paths.items():
+                if path == home / file:
+                    yield path, Receipts(home).hash_of(file)
 
 
 def gather_inputs(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs:

@@ -17,6 +17,7 @@ from mibuilder.recipe.model import Recipe
 from mibuilder.recipe.validation import Placed
 from mibuilder.sources.base import Entry, Listing, Source
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel
+from mibuilder.sources.hosts.receipts import Receipts
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.steps.base import SCOPES
 
@@ -29,6 +30,7 @@ class Download(NamedTuple):
     copy: LocalCopy
 
     def run(self) -> None:
+        Receipts(self.copy.home).name_source(self.source.name)
         self.source.fetch(self.parcel, self.files, self.copy)
 
 

@@ -1,6 +1,7 @@
 """The dataset folder: never overwriting another's files, and replacing ours whole or not at all."""
 
 import errno
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from mibuilder.store.record import RECORD, BuildRecord, read_record
 
 T = TypeVar("T")
 Hasher = Callable[[Path], str]
+_LOG = logging.getLogger(__name__)
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
 
@@ -103,8 +105,11 @@ def _whole_record(out: Path, key: str, sha256: Hasher) -> BuildRecord | None:
     if not (out / RECORD).is_file():
         return None
     record = read_record(out, require_seal=False)
-    whole = record.key == key and record.is_sealed and not list(damaged_files(out, record, sha256))
-    return record if whole else None
+    if record.key != key or not record.is_sealed:
+        return None
+    if faults := list(damaged_files(out, record, sha256)):
+        _LOG.warning("%s is damaged, so it is written again: %s.", out, some(faults, 3))
+    return None if faults else record
 
 
 def recover(out: Path) -> None:

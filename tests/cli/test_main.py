@@ -1,8 +1,10 @@
 import json
+import re
 import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from mibuilder.cli.main import app
@@ -26,6 +28,29 @@ def test_help_imports_nothing_heavy():
     modules = imported_by("build", "--help")
     assert "typer" in modules
     assert not modules & {"numpy", "pyarrow", "mne"}
+
+
+def every_command(command, words=()):
+    yield words, command
+    for name, below in getattr(command, "commands", {}).items():
+        yield from every_command(below, (*words, name))
+
+
+def test_every_command_and_option_is_explained_and_the_examples_use_real_options():
+    for words, command in every_command(get_command(app)):
+        assert all(parameter.help for parameter in command.params), words
+        shown = CliRunner().invoke(app, [*words, "--help"]).stdout
+        assert not re.search(r"[a-z,]\.\.\.$", shown, re.M), "a summary is cut short"
+        flags = {flag for parameter in command.params for flag in parameter.opts}
+        for example in re.findall(r"mibuilder .*", command.help) if words else ():
+            assert set(re.findall(r"--[a-z-]+", example)) <= flags
+
+
+def test_a_name_that_the_console_cannot_show_does_not_fail_a_build(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    write_edf(tmp_path / "recordings/S1/a.edf")
+    done = run("build", write_recipe(tmp_path), "--out", "été", "--workers", 1, "--no-report")
+    assert done.stdout.endswith('load_dataset("\\xe9t\\xe9")\n')
 
 
 def test_cleaning_edf_imports_neither_mne_nor_scipy(tmp_path):

@@ -144,12 +144,21 @@ def test_another_loss_trains_only_the_weights_that_are_not_frozen(examples):
     ],
     ids=["empty", "cut", "one bit", "epoch", "type"],
 )
-def test_damaged_state_is_started_anew(damage, examples, tmp_path):
+def test_damaged_state_is_started_anew(damage, examples, tmp_path, caplog):
     file, seen = interrupted(examples, tmp_path / "state"), []
     file.write_bytes(damage(file.read_bytes()))
     again = result(examples, folder=file.parent, progress=lambda *call: seen.append(call[1]))
     assert seen[0] == 0
     assert again == result(examples)
+    assert f"{file} is damaged" in caplog.text
+
+
+def test_a_folder_in_the_place_of_the_state_is_replaced(examples, tmp_path, caplog):
+    file = interrupted(examples, tmp_path / "state")
+    file.unlink()
+    file.mkdir()
+    assert result(examples, folder=file.parent) == result(examples)
+    assert f"{file} is damaged" in caplog.text
 
 
 def test_the_state_of_another_training_is_not_taken_up(examples, tmp_path):

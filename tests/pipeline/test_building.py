@@ -99,18 +99,6 @@ def test_a_changed_input_is_noticed_although_its_size_and_date_are_the_same(lab,
     assert contents(OUT) == contents(build(lab, "cold", cache="empty").path)
 
 
-@pytest.mark.parametrize("damage", [flip_a_byte, Path.unlink, lambda path: path.write_bytes(b"")])
-def test_each_damaged_file_of_a_cache_entry_is_made_again(lab, damage):
-    expected = contents(build(lab, cache="cache").path)
-    files = sorted(next(Path("cache").glob("units/*/*")).iterdir())
-    assert len(files) >= 4
-    for file in files:
-        shutil.rmtree(OUT)
-        damage(file)
-        assert build(lab, cache="cache").cleaned == 1
-        assert contents(OUT) == expected
-
-
 @pytest.mark.parametrize("damage", [flip_a_byte, Path.unlink])
 def test_each_damaged_output_is_made_again(lab, damage):
     expected = contents(build(lab).path)

@@ -59,8 +59,9 @@ def test_a_folder_is_replaced_where_the_system_cannot_exchange(lab, folder, monk
 
 def test_a_dataset_that_a_killed_build_moved_aside_comes_back(folder):
     before = contents(folder)
-    Path(".out.building-0").mkdir()
-    folder.rename(".out.building-0/previous")
+    (killed := Path(f".out.building-{'0' * 12}")).mkdir()
+    (killed / "in-use.lock").touch()
+    folder.rename(killed / "previous")
     folders.recover(folder)
     assert (contents(folder), names_in()) == (before, ["out"])
 
@@ -80,7 +81,7 @@ def test_files_of_a_build_that_is_replaced_meanwhile_are_not_foreign(lab, folder
 
 
 def test_scratch_is_cleared_only_when_nobody_holds_it():
-    Path("job-abandoned").mkdir()
+    Path(f"job-{'0' * 12}").mkdir()
     with scratch_folder(Path(), "job-") as first, scratch_folder(Path(), "job-") as second:
         assert set(Path().iterdir()) == {first, second}
     assert not names_in()

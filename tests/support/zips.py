@@ -3,6 +3,8 @@
 import io
 import zipfile
 
+from mibuilder.sources.hosts import receipts
+
 
 def zipped(members):
     """Return the bytes of an uncompressed archive of these bytes by name."""
@@ -14,6 +16,7 @@ def zipped(members):
 
 
 def contents(folder, pattern="**/*"):
-    """Return the bytes of the matching files, by their names below the folder."""
+    """Return the bytes of the matching files, by their names below the folder; no receipts."""
     files = [path for path in sorted(folder.glob(pattern)) if path.is_file()]
+    files = [path for path in files if path.parent.name != receipts.FOLDER]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -6,6 +6,8 @@ runs that share a folder either never meet, or write the same sequence of whole 
 
 import hashlib
 import json
+import logging
+import shutil
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +19,7 @@ from safetensors.numpy import load, save
 from mibuilder.core.scratch import scratch_folder
 from mibuilder.models.decoder import Tensors
 
+_LOG = logging.getLogger(__name__)
 _GROUPS = ("weights", "optimiser", "best")
 _FACTS = ("epoch", "best_epoch", "best_score", "stopped")
 
@@ -52,8 +55,12 @@ def read_state(path: Path) -> State | None:
     try:
         tensors = load(path.read_bytes())
         if tensors.pop("sha256").tobytes() != digest_of(tensors):
-            return None
-    except (FileNotFoundError, SafetensorError, KeyError, ValueError):
+            raise ValueError("its hash differs")
+    except FileNotFoundError:
+        return None
+    except (IsADirectoryError, SafetensorError, KeyError, ValueError):
+        _LOG.warning("%s is damaged, so the training starts again.", path)
+        shutil.rmtree(path, ignore_errors=True)  # a new state can replace only a file
         return None
     state = State(**json.loads(tensors.pop("facts").tobytes()))
     for key, value in tensors.items():

@@ -18,6 +18,9 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
+from mibuilder.core.scratch import scratch_folder
+from mibuilder.sources.hosts.receipts import Receipts
+
 _REPLIES = ".moabb-replies"
 _TURN = threading.RLock()  # the environment belongs to the whole process
 _here = threading.local()
@@ -44,8 +47,8 @@ def contained(
 
     With `network`, it lies inside the last root, where `keep_new_files` can move its files.
     """
-    parent = roots[-1] if network else None
-    with _TURN, TemporaryDirectory(prefix=".moabb-", dir=parent) as scratch:
+    folder = scratch_folder(roots[-1], ".moabb-") if network else TemporaryDirectory()
+    with _TURN, folder as scratch:
         view = Path(scratch).resolve() / "data"
         view.mkdir()
         for root in roots:
@@ -65,9 +68,7 @@ def new_files(view: Path) -> list[Path]:
 
 def keep_new_files(view: Path, home: Path) -> None:
     for path in new_files(view):
-        target = home / path.relative_to(view)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.replace(target)
+        Receipts(home).put(path, path.relative_to(view).as_posix())
 
 
 def _link(root: Path, view: Path, family: str) -> None:

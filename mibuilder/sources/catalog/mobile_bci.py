@@ -20,6 +20,7 @@ from mibuilder.sources.facts import Activity, Citation, Facts, numbered
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
+from mibuilder.sources.hosts.receipts import Receipts, lock_of
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import to_recording, with_cues
 
@@ -209,11 +210,12 @@ class MobileBci(HostedSource):
         subject = Path(parcel.name).name.partition("_")[0].removeprefix("sub-")
         saved = _index_path(subject, copy)
         saved.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(saved.with_suffix(".lock")):
+        with FileLock(lock_of(saved)):
             if (index := _saved_index(subject, copy)) is None:
                 index = self._read_index(f"sub-{subject}", copy)
                 saved.with_suffix(".part").write_text(json.dumps(index), encoding="utf-8")
-                saved.with_suffix(".part").replace(saved)
+                name = saved.relative_to(copy.home).as_posix()
+                Receipts(copy.home).put(saved.with_suffix(".part"), name)
         return index.get(parcel.name)
 
     def _read_index(self, folder: str, copy: LocalCopy) -> dict[str, Remote]:

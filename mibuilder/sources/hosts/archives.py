@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from mibuilder.core.errors import BuildError
 from mibuilder.core.scratch import scratch_folder
+from mibuilder.sources.hosts.receipts import Receipts
 
 _MOST_GROWTH = 1000  # EEG compresses a few times; more than this is no recording
 
@@ -29,8 +30,7 @@ def unpack(archive: Path, folder: Path, place: Callable[[str], str | None]) -> N
                     continue
                 with zipped.open(member) as packed, (scratch / "member").open("wb") as file:
                     shutil.copyfileobj(packed, file, 2**20)
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (scratch / "member").replace(folder / name)
+                Receipts(folder).put(scratch / "member", name)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise DamagedArchive(f"{archive} is a damaged archive ({error}).") from error
     except (NotImplementedError, RuntimeError) as error:

@@ -14,6 +14,7 @@ from urllib3.exceptions import InsecureRequestWarning
 
 from mibuilder.core.errors import BuildError
 from mibuilder.sources.hosts.hosted import Remote
+from mibuilder.sources.hosts.receipts import Receipts, lock_of, partial_of
 
 ATTEMPTS = 5
 FIRST_PAUSE = 0.5
@@ -29,17 +30,19 @@ class _TryAgain(Exception):
         self.pause = pause
 
 
-def download(remote: Remote, target: Path) -> None:
+def download(remote: Remote, home: Path, name: str) -> None:
     """Fetch a file unless it is there. Processes that want the same file take turns."""
+    target, receipts = home / name, Receipts(home)
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.part")
-    with FileLock(target.with_name(f".{target.name}.lock")):
+    partial = partial_of(target)
+    with FileLock(lock_of(target)):
+        receipts.expect(name)
         failures = furthest = 0
         while not target.exists():
             try:
                 _transfer(remote, partial)
                 _check(remote, partial)
-                partial.replace(target)
+                receipts.put(partial, name)
             except requests.exceptions.SSLError as error:
                 if "CERTIFICATE_VERIFY_FAILED" not in str(error):
                     failures = _pause_or_fail(remote, error, failures + 1)

@@ -108,7 +108,7 @@ class HostedSource(Source):
         url = remote.url
         if self.mirror:
             url = self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
-        download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home / name)
+        download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home, name)
 
     def _fetch_archive(self, parcel: Parcel, copy: LocalCopy) -> None:
         """Unpack an archive that is already here, or a new one if there is none that is sound."""

@@ -30,7 +30,9 @@ def target(tmp_path):
 
 
 def fetch(server, target, sha256=SHA256):
-    downloading.download(Remote(f"{server.url}/a.edf", sha256 and f"sha256:{sha256}"), target)
+    downloading.download(
+        Remote(f"{server.url}/a.edf", sha256 and f"sha256:{sha256}"), target.parent, target.name
+    )
     return target.read_bytes()
 
 

@@ -78,7 +78,8 @@ def test_simultaneous_processes_fetch_an_archive_once(copy):
 
 
 def test_an_interrupted_unpacking_resumes_without_a_download(copy):
-    left = {"all.zip": ARCHIVE, "s1/a.mat": b"first", ".unpacking-0/member": b"sec"}
+    killed = {f".unpacking-{'0' * 12}/{name}": b"sec" for name in ("member", "in-use.lock")}
+    left = {"all.zip": ARCHIVE, "s1/a.mat": b"first", **killed}
     for name, body in left.items():
         (copy.home / name).parent.mkdir(exist_ok=True)
         (copy.home / name).write_bytes(body)

@@ -1,0 +1,66 @@
+"""`train` and `predict`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mibuilder
+from mibuilder.cli.options import CacheFolder, Folder
+from mibuilder.cli.progress import showing_progress
+
+
+def train(
+    folder: Folder,
+    model: Annotated[
+        str, Option(metavar="NAME", help="tangent, csp-lda, eegnet, shallow, deep or csp-cnn.")
+    ],
+    out: Annotated[Path, Option(metavar="CHECKPOINT", help="The checkpoint folder.")],
+    epochs: Annotated[
+        int | None, Option(metavar="N", help="For a network.  [default: its protocol's]")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="For the weights and the batches.")] = 0,
+    cache: CacheFolder = None,
+) -> None:
+    """Train a decoder, and score it on held-out subjects.
+
+    `tangent` and `csp-lda` need nothing more. The networks need the `models` extra, and resume if
+    they are interrupted.
+
+    \b
+    Example:
+      mibuilder train clean-mi/demo --model tangent --out model
+    """
+    with showing_progress() as progress:
+        trained = mibuilder.train(
+            folder, model, out, epochs=epochs, seed=seed, cache=cache, progress=progress
+        )
+    print(trained)
+
+
+def predict(
+    checkpoint: Annotated[
+        str, Argument(metavar="CHECKPOINT", help="A checkpoint folder, or ORG/NAME on the Hub.")
+    ],
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Recordings of one subject.")],
+    out: Annotated[
+        Path | None, Option(metavar="CSV", help="The table.  [default: standard output]")
+    ] = None,
+) -> None:
+    """Label the cues of raw recordings.
+
+    They are read and cleaned as the model's training data was. The table has the columns recording,
+    onset, label and probability.
+
+    \b
+    Example:
+      mibuilder predict model S9/run1.edf S9/run2.edf --out labels.csv
+    """
+    predictions = mibuilder.predict(checkpoint, files, out)
+    if out is None:
+        from mibuilder.decoding.predicting import as_csv
+
+        sys.stdout.write(as_csv(predictions))
+    labelled = sum(prediction.label is not None for prediction in predictions)
+    print(f"Labelled {labelled:,} of {len(predictions):,} trials.", file=sys.stderr)

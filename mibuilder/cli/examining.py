@@ -1,0 +1,87 @@
+"""The commands that only read: `list`, `inspect`, `verify` and `diff`."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mibuilder
+from mibuilder.cli.options import AsJson, Folder
+
+
+class Listed(StrEnum):
+    sources = "sources"
+    recipes = "recipes"
+    steps = "steps"
+
+
+def list_(
+    what: Annotated[Listed, Argument(metavar="sources|recipes|steps", help="What to list.")],
+    as_json: AsJson = False,
+) -> None:
+    """List the sources, built-in recipes or steps.
+
+    Those that other installed packages add are included.
+
+    \b
+    Examples:
+      mibuilder list recipes
+      mibuilder list steps --json
+    """
+    items = getattr(mibuilder, f"list_{what}")()
+    if as_json:
+        print(json.dumps(items, indent=2))
+        return
+    width = max(len(item["name"]) for item in items)
+    for item in items:
+        stage = f"{item['stage']}  " if "stage" in item else ""
+        print(f"{item['name']:{width}}  {stage}{item['description']}")
+
+
+def inspect(
+    folder: Folder,
+    id: Annotated[str | None, Option(metavar="ID", help="A trial's or window's id.")] = None,
+) -> None:
+    """Show a dataset's summary, or one trial's story.
+
+    The story is every decision that bears on the trial. The `trials` config lists the ids.
+
+    \b
+    Example:
+      mibuilder inspect clean-mi/demo
+    """
+    print(mibuilder.inspect(folder, id))
+
+
+def verify(folder: Folder) -> None:
+    """Check that a dataset is whole.
+
+    It checks every file's hash, the schema, that the counts add up, and that no subject is in two
+    splits.
+
+    \b
+    Example:
+      mibuilder verify clean-mi/demo
+    """
+    summary = mibuilder.verify(folder)
+    print(
+        f"{folder} is whole: its hashes, schema, counts and splits hold "
+        f"({summary.found:,} rows found, {summary.kept:,} kept)."
+    )
+
+
+def diff(
+    first: Annotated[Path, Argument(metavar="OLD", help="A dataset folder.")],
+    second: Annotated[Path, Argument(metavar="NEW", help="The one to compare it with.")],
+) -> None:
+    """Show what changed between two builds.
+
+    It compares their settings, their input files and the fate of their rows.
+
+    \b
+    Example:
+      mibuilder diff clean-mi/demo wide
+    """
+    print(mibuilder.diff(first, second))
