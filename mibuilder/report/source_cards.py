@@ -10,6 +10,7 @@ from mibuilder.report.markdown import bullets, code, link, marked_table, prose, 
 from mibuilder.report.wording import counted
 from mibuilder.sources.base import SOURCES
 from mibuilder.sources.facts import Facts
+from mibuilder.sources.own_recordings import OwnRecordings
 
 _MOST_CLASSES_NAMED = 4
 
@@ -20,6 +21,7 @@ def fixed_facts() -> dict[str, Facts]:
         name: kind().facts
         for name, kind in SOURCES.all().items()
         if not any(field.is_required() for field in kind.model_fields.values())
+        and not issubclass(kind, OwnRecordings)
     }
 
 

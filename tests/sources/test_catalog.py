@@ -19,7 +19,8 @@ from tests.replicas import alexmi, physionetmi, shin2017a
 from tests.support.bursts import UNALIGNED, assert_burst, assert_bursts, build_replica
 from tests.support.loading import columns, rows
 
-REVIEWED = {name: kind for name, kind in SOURCES.all().items() if name not in ("files", "moabb")}
+GENERAL = ("bids", "files", "moabb")
+REVIEWED = {name: kind for name, kind in SOURCES.all().items() if name not in GENERAL}
 HANDS = ("left_hand", "right_hand")
 
 

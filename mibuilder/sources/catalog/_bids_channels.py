@@ -12,7 +12,7 @@ from mibuilder.core.text import TextError
 from mibuilder.dsp.quality import block_amplitudes
 from mibuilder.sources.amplitudes import PLAUSIBLE_MICROVOLTS
 from mibuilder.sources.catalog._bids_sidecars import blaming
-from mibuilder.sources.electrodes import UNKNOWN, identify
+from mibuilder.sources.electrodes import UNKNOWN, identify, tidy
 from mibuilder.sources.formats.native import Channel, NativeFile
 from mibuilder.sources.formats.tables import Table, read_table
 from mibuilder.sources.units import MICROVOLTS, parse_unit
@@ -40,6 +40,7 @@ def read_channels(path: Path, labels: Collection[str] = ()) -> list[Listed]:
         return [
             Listed(name or "", _is_eeg(kind), parse_unit(unit or ""), _is_bad(status, row.line))
             for row, name, kind, unit, status in rows
+            if name or kind or status
         ]
 
 
@@ -158,10 +159,12 @@ def _texts(table: Table, name: str) -> list[str | None]:
 
 
 def _is_eeg(kind: str | None) -> bool | None:
-    return None if kind is None or kind.casefold() == "unknown" else kind.casefold() == "eeg"
+    word = tidy(kind or "").casefold()
+    return None if word in ("", "unknown") else word == "eeg"
 
 
 def _is_bad(status: str | None, line: int) -> bool | None:
-    if status and status.casefold() not in ("good", "bad"):
-        raise TextError(f"its status is '{status[:40]}'. Write good, bad or n/a", line)
-    return status.casefold() == "bad" if status else None
+    word = tidy(status or "").casefold()
+    if word not in ("", "good", "bad"):
+        raise TextError(f"its status is '{word[:40]}'. Write good, bad or n/a", line)
+    return word == "bad" if word else None

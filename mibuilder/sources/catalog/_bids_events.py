@@ -100,6 +100,8 @@ def task_and_column(
         if kind_of(f) == EVENTS
     }
     for task, file in sorted(tables):
+        if len(named(codes[task, columns[0]], labels)) == len(labels):
+            continue  # no further table of this task can change the answer
         try:
             table = EventsFile(root / file, labels)
             for name in columns:

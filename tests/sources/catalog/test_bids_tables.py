@@ -197,6 +197,7 @@ def test_the_table_says_which_channels_are_eeg_and_an_unknown_status_is_refused(
     table = sidecar(write_run(), "channels.tsv")
     edit(table, "Fp1\tEEG", "Fp1\tVEOG")
     edit(table, "Fp2\tEEG", "Fp2\tn/a")
+    edit(table, "F7\tEEG", "F7\teeg.")
     build()
     assert stored()[0]["channels"] == CAP[1:]
     edit(table, "good", "noisy")

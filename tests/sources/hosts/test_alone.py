@@ -18,7 +18,7 @@ from mibuilder.sources.local_copy import LocalCopy
 from tests.replicas import bnci2014_004, mobile_bci, mtc_aic3, ner2015, shin2017a
 from tests.support.recordings import write_edf
 
-WITHOUT_A_READER = ("demo", "files", "moabb", "physionetmi", "tueg")
+WITHOUT_A_READER = ("bids", "demo", "files", "moabb", "physionetmi", "tueg")
 NATIVE = [name for name in SOURCES.all() if name not in WITHOUT_A_READER]
 COMPETITIONS = ("mtc-aic3", "ner2015")
 
