@@ -7,7 +7,7 @@ from statistics import median
 
 from mibuilder.core.montage import TEMPLATES, electrode
 from mibuilder.drafting.examining import Sighting
-from mibuilder.drafting.quoting import comment, indented
+from mibuilder.drafting.quoting import comment, indented, wrapped
 from mibuilder.drafting.tallies import Tally, likely_cues
 
 _SECONDS = 4.0
@@ -27,7 +27,7 @@ def cleaning_lines(
     template, channels = _channels(usable, is_sample)
     counts = [len(seen.channels or seen.unresolved) for seen in usable]
     steps = [
-        *_bandpass(rates, bool(tallies)),
+        *_bandpass(rates, any(t.duration or t.count > len(t.files) for t in tallies)),
         f"- resample: {{rate: {_RATE if template == 'mi45' else _rate(rates)}}}",
         *_cuts(usable, tallies),
         *(["- mend_channels"] if counts and min(counts) >= _FEWEST_COMPARED else []),
@@ -38,9 +38,13 @@ def cleaning_lines(
     return ["cleaning:", *indented(steps)]
 
 
-def _bandpass(rates: Sequence[float], has_events: bool) -> list[str]:
-    low, high = (8, 30) if has_events else (1, 40)
-    why = "motor imagery's band; evoked responses need 0.5 to 40" if has_events else "in Hz"
+def _bandpass(rates: Sequence[float], has_cues: bool) -> list[str]:
+    low, high = (8, 30) if has_cues else (1, 40)
+    why = (
+        "motor imagery's band; evoked responses need 0.5 to 40"
+        if has_cues
+        else "Hz; motor imagery needs only 8 to 30"
+    )
     if not rates:
         return [f"- bandpass: {{low: {low}, high: {high}, above_nyquist: skip}}  # {why}"]
     if (highest := math.floor(0.45 * min(rates))) < high:
@@ -66,12 +70,12 @@ def _cuts(sightings: Sequence[Sighting], tallies: Sequence[Tally]) -> list[str]:
 
 
 def _trial_seconds(cues: Sequence[Tally], window: float) -> tuple[float, str]:
-    seconds, why = window, "seconds from the cue; fit it to your task"
+    seconds, why = window, "a guess: fit it to your task"
     if stated := [tally.duration for tally in cues if tally.duration]:
-        seconds, why = min(stated), f"seconds from the cue; events last {min(stated):.3g} s"
+        seconds, why = min(stated), f"the events last {min(stated):.3g} s"
     elif gaps := [tally.gap for tally in cues if tally.gap]:
         seconds = max(min(gaps), _SHORTEST_UNSTATED)
-        why = "a guess, as events state no length: check it"
+        why = "a guess: fit it to your task"
     rooms = [room for tally in cues for room in tally.rooms if room > 0]
     if rooms and median(rooms) < min(seconds, _SECONDS):
         return _rounded(median(rooms)), "the signal ends so soon after a cue"
@@ -89,7 +93,9 @@ def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list
     """Return the template, and its step's lines. No file gets most of its channels invented."""
     caps = [seen.channels for seen in sightings if seen.channels]
     motor = set(TEMPLATES["mi45"])
-    if caps and all(len(motor.intersection(cap)) >= _MOST_OF_A_CAP * len(motor) for cap in caps):
+    unnamed = [len(seen.unresolved) for seen in sightings if not seen.channels]
+    fewest = min([len(motor.intersection(cap)) for cap in caps] + unnamed, default=0)
+    if caps and fewest >= _MOST_OF_A_CAP * len(motor):
         why = "the 45 that public datasets share; `source` keeps all"
         return "mi45", [f"- channels: {{template: mi45}}  # {why}"]
     counts = Counter(name for cap in caps for name in cap if electrode(name))
@@ -102,16 +108,17 @@ def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list
     if len(names) < 3:
         names = [name for name in Counter(caps).most_common(1)[0][0] if counts[name]] or [*counts]
     least = min(len(set(names).intersection(cap)) for cap in caps)
+    least = min([least, *unnamed])
     is_enough = least == len(names) or least >= max(3, _ENOUGH_TO_INTERPOLATE * len(names))
     why = (
         "one that a file lacks is interpolated"
         if is_enough
-        else f"a file has only {least} of them, too few to interpolate from, so it gets zeros"
+        else "some have too few to interpolate from, so one that a file lacks is zero"
     )
-    rows = [", ".join(names[i : i + 14]) for i in range(0, len(names), 14)]
-    listed = f"template: [{(',' + chr(10) + '  ').join(rows)}]".split("\n")
+    listed = wrapped(f"template: [{', '.join(names)}]", "      ", "        ")
     return "", [
         *comment(f"The channels that most files have; {why}."),
         "- channels:",
-        *indented([*listed, *([] if is_enough else ["method: zero"])], "    "),
+        *(line[2:] for line in listed),
+        *([] if is_enough else ["    method: zero"]),
     ]

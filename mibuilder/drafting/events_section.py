@@ -90,6 +90,8 @@ def _places(findings: Findings) -> Section:
 
 def _without_events(findings: Findings, section: Section) -> Section:
     text = "No events were found, so the build cuts unlabelled windows."
+    if any(seen.needs.get("stream") and not seen.streams for seen in findings.sightings):
+        text = "No events can be listed without `stream`; a build with `labels` lists them."
     section.summary.append(text)
     if not findings.folder.bids:
         text += " If they are in tables or on a channel, name those under `events`."

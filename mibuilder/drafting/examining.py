@@ -1,7 +1,6 @@
 """Opening a spread of the recordings as a build would, and noting what each shows."""
 
 import math
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +23,7 @@ from mibuilder.sources.electrodes import identify_all, told_apart
 from mibuilder.sources.events import all_events
 from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.opening import open_file
+from mibuilder.sources.formats.xdf_streams import eeg_streams
 from mibuilder.sources.reading import is_break
 
 MOST_OPENED = 100
@@ -32,6 +32,10 @@ _MOST_BYTES = 2**30
 _EXCERPT_SECONDS = 240
 _EXCERPT_VALUES = 2**22
 _STAND_IN_RATE = 250.0
+_ASKED_FOR = {
+    **dict.fromkeys(["no_rate", "wrong_rate"], "rate"),
+    **dict.fromkeys(["no_stream", "several_streams"], "stream"),
+}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 UNRESOLVED = ("unknown_channel", "bipolar", "duplicate_channel", "no_position")
 
@@ -46,6 +50,8 @@ class Sighting:
     """The reader's message for each key of the source without which it cannot be built."""
     fault: str = ""
     """What is wrong with it that no key mends."""
+    streams: list[str] = field(default_factory=list)
+    """Those to choose from, if it needs `stream`."""
     channels: tuple[str, ...] = ()
     """Nothing while they need `rename`."""
     unresolved: list[str] = field(default_factory=list)
@@ -63,7 +69,7 @@ class Sighting:
 def spread_sample(root: Path, recordings: Sequence[Listed]) -> list[Listed]:
     """Choose some of every kind and from all over the list, until enough bytes are to be read."""
     count = len(recordings)
-    firsts = {(id(one.source), suffix_of(one.file), one.task): one for one in recordings[::-1]}
+    firsts = {(one.source.alias, suffix_of(one.file), one.task): one for one in recordings[::-1]}
     # An even stride could meet the same run of every subject; the golden ratio has no period.
     scattered = [recordings[int(i * _GOLDEN % 1 * count)] for i in range(4 * MOST_OPENED)]
     chosen: dict[str, Listed] = {}
@@ -73,12 +79,8 @@ def spread_sample(root: Path, recordings: Sequence[Listed]) -> list[Listed]:
             break
         if one.file not in chosen:
             chosen[one.file] = one
-            size += _bytes_to_parse(root / one.file)
+            size += (root / one.file).stat().st_size if (root / one.file).is_file() else 0
     return sorted(chosen.values(), key=lambda one: one.file)
-
-
-def _bytes_to_parse(path: Path) -> int:
-    return path.stat().st_size if os.path.isfile(path) else 0  # noqa: PTH113
 
 
 def examine(root: Path, listed: Listed) -> Sighting:
@@ -96,9 +98,17 @@ def examine(root: Path, listed: Listed) -> Sighting:
             seen.fault = fault.detail
     except OSError as error:
         seen.fault = f"it cannot be read: {error.strerror}"
-    if "rate" in seen.needs:  # the stand-in's times and frequencies are not the recording's
-        seen.events = [event._replace(onset=0.0, duration=0.0) for event in seen.events]
-        seen.rate, seen.spans, seen.mains, seen.is_measured = None, [], None, False
+    return _without_stand_ins(seen)
+
+
+def _without_stand_ins(seen: Sighting) -> Sighting:
+    """Forget what depends on the value that stood in for the user's."""
+    if "stream" in seen.needs:
+        needs = {"stream": seen.needs["stream"]}
+        seen = replace(seen, needs=needs, channels=(), unresolved=[], decisions=[], rate=None)
+    if "rate" in seen.needs:
+        events = [event._replace(onset=0.0, duration=0.0) for event in seen.events]
+        seen = replace(seen, events=events, rate=None, spans=[], mains=None, is_measured=False)
     return seen
 
 
@@ -109,12 +119,18 @@ def _opened(source: Files | Bids, path: Path, seen: Sighting) -> tuple[Files | B
     try:
         return source, source.open(path)
     except BrokenRecording as fault:
-        asked = re.search(r"`(rate|stream)(?:: \"?(.*?)\"?)?`", fault.detail)
-        if not asked or asked[1] in seen.needs:
+        key = _ASKED_FOR.get(fault.reason)
+        if not key or key in seen.needs or f"`{key}" not in fault.detail:
             raise
-        seen.needs[asked[1]] = fault.detail
-        stand_in = _STAND_IN_RATE if asked[1] == "rate" else asked[2]
-        return _opened(source.model_copy(update={asked[1]: stand_in}), path, seen)
+        seen.needs[key] = fault.detail
+        if key == "rate":
+            offered = re.search(r"`rate: ([\d.]+)`", fault.detail)
+            stand_in: float | str = float(offered[1]) if offered else _STAND_IN_RATE
+        elif streams := eeg_streams(path):
+            seen.streams, stand_in = streams, streams[0]
+        else:
+            raise
+        return _opened(source.model_copy(update={key: stand_in}), path, seen)
 
 
 def _note_events(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -> None:

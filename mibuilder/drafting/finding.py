@@ -2,26 +2,23 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Literal
 
-from mibuilder.core.text import TextError
+from mibuilder.core.errors import BrokenRecording
 from mibuilder.drafting.names import suffix_of
-from mibuilder.sources.electrodes import identify
 from mibuilder.sources.event_finding import is_named_as_events
 from mibuilder.sources.formats.event_columns import is_event_table
-from mibuilder.sources.formats.opening import companions
-from mibuilder.sources.formats.tables import sniff_layout
+from mibuilder.sources.formats.event_times import time_axis
+from mibuilder.sources.formats.headset import TABLE_SUFFIXES
+from mibuilder.sources.formats.headset_columns import is_recording
+from mibuilder.sources.formats.opening import companions, open_file
 from mibuilder.sources.pattern import walk
 
-_Content = Literal["eeg", "numbers", "other"]
-_TABLES = (".csv", ".tsv")
-_ALL_TABLES_OPENED = 500  # beyond this, a few speak for all of their name and size
-_FEWEST_ROWS = 100
-_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
-_CHANNEL = re.compile(r"(?i)(eeg|exg|ch|chan|channel|electrode)[ _.-]?(channel)?[ _.-]?\d+\b")
+_ALL_OPENED = 200  # tables or copies; beyond this, three speak for all of their kind
+_SAME_LENGTH = 1.5  # seconds; an export to EDF is padded to a whole record
 # What MNE saves beside a recording, under the same extension.
 _NO_SIGNAL = re.compile(r"(?i)[-_](ica|eve|cov|fwd|inv|trans|proj|src|bem|annot|ave)\.fif(\.gz)?$")
 
@@ -36,7 +33,7 @@ class Contents:
     tables: list[str] = field(default_factory=list)
     """Those of the clutter that have a recording's extension, but seem to hold no EEG."""
     copies: list[str] = field(default_factory=list)
-    """Those that are named as a recording in another format is."""
+    """Those with the name and the length of a recording in another format."""
 
 
 def look_through(root: Path) -> Contents:
@@ -49,10 +46,10 @@ def look_through(root: Path) -> Contents:
         for name in names:
             if is_named_as_events(name):
                 continue  # no pattern takes these for recordings
-            kind = tables if name.lower().endswith(_TABLES) else contents.recordings
+            kind = tables if name.lower().endswith(TABLE_SUFFIXES) else contents.recordings
             (kind if name in mains else contents.clutter).append(folder + name)
     _sort_tables(root, sorted(tables), contents)
-    _set_copies_aside(contents)
+    _set_copies_aside(root, contents)
     contents.clutter = sorted([*contents.clutter, *contents.tables, *contents.copies])
     return contents
 
@@ -61,7 +58,7 @@ def event_tables(root: Path, contents: Contents) -> str | None:
     """Return the name, such as `{stem}_log.csv`, of the tables of events that most have."""
     stems = {file.removesuffix(suffix_of(file)) for file in contents.recordings}
     endings = defaultdict(list)
-    for table in (file for file in contents.clutter if file.lower().endswith((*_TABLES, ".txt"))):
+    for table in (file for file in contents.clutter if file.lower().endswith(TABLE_SUFFIXES)):
         joints = reversed([joint.start() for joint in re.finditer(r"[-_ .]", table)])
         if at := next((at for at in joints if table[:at] in stems), None):
             endings[table[at:]].append(table)
@@ -81,47 +78,58 @@ def _main_files(folder: Path, names: Collection[str]) -> set[str]:
 
 
 def _sort_tables(root: Path, tables: Sequence[str], contents: Contents) -> None:
+    found = _passing(tables, partial(_holds_eeg, root), partial(_kind, root))
+    contents.recordings += found
+    contents.tables = sorted(set(tables).difference(found))
+
+
+def _passing(
+    files: Sequence[str], test: Callable[[str], bool], kind: Callable[[str], str]
+) -> list[str]:
     alike = defaultdict(list)
-    for table in tables:
-        alike[table if len(tables) <= _ALL_TABLES_OPENED else _kind(root, table)].append(table)
-    found: dict[_Content, list[str]] = defaultdict(list)
+    for file in files:
+        alike[file if len(files) <= _ALL_OPENED else kind(file)].append(file)
+    passed: list[str] = []
     for group in alike.values():
-        seen = {_content(root / table) for table in {group[0], group[len(group) // 2], group[-1]}}
-        for table in group:
-            found[next(iter(seen)) if len(seen) == 1 else _content(root / table)].append(table)
-    # Beside recordings, a table of nameless numbers is a log or an accelerometer's.
-    contents.recordings += found["eeg"]
-    (contents.tables if contents.recordings else contents.recordings).extend(found["numbers"])
-    contents.tables = sorted(contents.tables + found["other"])
+        seen = set(map(test, {group[0], group[len(group) // 2], group[-1]}))
+        if True in seen:
+            passed += group if len(seen) == 1 else filter(test, group)
+    return passed
 
 
 def _kind(root: Path, table: str) -> str:
-    last_word = re.findall(r"(?<=[-_ .])[^\W\d_]+", table.rpartition("/")[2])[-2:-1]
+    last_word = re.findall(r"(?<=[-_ .])[^\W\d_]+", table.rpartition("/")[2])[-2:]
     size = (root / table).stat().st_size if (root / table).is_file() else 0
     return f"{last_word} {size.bit_length() // 2}"
 
 
-def _content(path: Path) -> _Content:
+def _holds_eeg(root: Path, table: str) -> bool:
     try:
-        if not path.is_file() or is_event_table(path):
-            return "other"
-        layout = sniff_layout(path)
-    except (TextError, OSError):
-        return "other"  # the draft names the tables that it passes over
-    channels = sum(bool(identify(name).name or _CHANNEL.match(name)) for name in layout.header)
-    is_long = len(layout.rows) >= _FEWEST_ROWS or path.stat().st_size > 2**18
-    if channels >= (1 if is_long else 3):
-        return "eeg"
-    numbers = [sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in row) for row in layout.rows]
-    return "numbers" if is_long and numbers and sorted(numbers)[len(numbers) // 2] else "other"
+        return (root / table).is_file() and is_recording(root / table)
+    except OSError:
+        return False  # the draft names the tables that it passes over
 
 
-def _set_copies_aside(contents: Contents) -> None:
-    """Keep one of `run1.vhdr` and `run1.set`, or its trials would all be there twice."""
+def _set_copies_aside(root: Path, contents: Contents) -> None:
+    """Keep one of `run1.vhdr` and its export `run1.set`, or each trial would be there twice."""
     counts = Counter(suffix_of(file).lower() for file in contents.recordings)
-    ranks = {suffix: (suffix in _TABLES, -count, suffix) for suffix, count in counts.items()}
-    kept: dict[str, str] = {}
-    for file in sorted(contents.recordings, key=lambda f: (ranks[suffix_of(f).lower()], f)):
-        if kept.setdefault(file.removesuffix(suffix_of(file)), file) != file:
-            contents.copies.append(file)
-    contents.recordings = sorted(kept.values())
+    ranks = {suffix: (suffix in TABLE_SUFFIXES, -n, suffix) for suffix, n in counts.items()}
+    firsts: dict[str, str] = {}
+    originals = {
+        file: first
+        for file in sorted(contents.recordings, key=lambda f: (ranks[suffix_of(f).lower()], f))
+        if (first := firsts.setdefault(file.removesuffix(suffix_of(file)), file)) != file
+    }
+    copies = _passing(
+        list(originals), lambda file: _are_as_long(root / file, root / originals[file]), suffix_of
+    )
+    contents.copies = sorted(copies)
+    contents.recordings = sorted(set(contents.recordings).difference(copies))
+
+
+def _are_as_long(*paths: Path) -> bool:
+    try:
+        one, other = (time_axis(open_file(path, "fast")).seconds for path in paths)
+    except (BrokenRecording, OSError):
+        return False  # it stays among the recordings, where its fault is named
+    return abs(one - other) < _SAME_LENGTH

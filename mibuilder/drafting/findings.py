@@ -32,7 +32,7 @@ class Findings:
     def share(self, count: int) -> str:
         total = len(self.sightings)
         if count == total:
-            return "the file" if total == 1 else f"all {total} files"
+            return {1: "the file", 2: "both files"}.get(total, f"all {total} files")
         return f"{count} of {total} files"
 
 

@@ -10,7 +10,7 @@ from mibuilder.drafting.persons import Column, Span
 from mibuilder.sources.pattern import compile_pattern
 
 _SEPARATORS = "-_ ."
-_NOT_LITERAL = re.compile(r"[{}*\\\ud800-\udfff]+")
+_NOT_LITERAL = re.compile(r"[{}*:\\\0-\x1f\ud800-\udfff]+")
 
 
 class Part(NamedTuple):
@@ -73,7 +73,7 @@ def _candidates(files: Sequence[str], persons: Column) -> Iterator[str]:
     """Yield patterns from the most telling to the least."""
     names = list(zip(*(persons.paths[file] for file in files), strict=True))
     subject = Part(persons.level, [persons.spans[file] for file in files])
-    suffixes = list(_suffixes({suffix_of(file) for file in files}))
+    suffixes = _suffixes({suffix_of(file) for file in files})
     for session in _sessions(names, subject):
         named = [("subject", subject), *([("session", session)] if session else [])]
         echoes = _echoes(names, named)
@@ -82,16 +82,16 @@ def _candidates(files: Sequence[str], persons: Column) -> Iterator[str]:
                 fields = taken + ([("run", run)] if run else [])
                 if (stem := _written(names, fields)) is not None:
                     sparing = stem.replace("{subject}", "{subject?}", 1)
-                    yield from map("".join, product((stem, sparing), suffixes))
+                    # Without a run, the extension may be all that tells two files apart.
+                    endings = suffixes + [".{run}"] * (not run and len(suffixes) > 1)
+                    yield from map("".join, product((stem, sparing), endings))
 
 
-def _suffixes(spellings: Collection[str]) -> Iterator[str]:
-    if len(spellings) == 1:
-        yield from spellings
-        return
-    yield min(spellings).lower()
-    for texts in ({text.lower() for text in spellings}, spellings):
-        yield "*".join(_common_ends(texts))
+def _suffixes(spellings: Collection[str]) -> list[str]:
+    """A plain extension matches in any letter case, and one with a `*` does not."""
+    if len({spelling.lower() for spelling in spellings}) == 1:
+        return [max(spellings)]
+    return ["*".join(_common_ends(spellings)), ".*"]
 
 
 def _echoes(
@@ -181,7 +181,7 @@ def _trimmed(names: Sequence[Sequence[str]], part: Part, front: bool) -> Part:
     """Leave as literal text the words that all names end with, or also those they begin with."""
     texts = set(_texts(names, part))
     shortest = min(map(len, texts))
-    end = re.search(r"[-_ .]\D*$", _common_end(texts))
+    end = re.search(r"(?:[_ .]|-(?=raw|epo|eeg))\D*$", _common_end(texts))
     tail = len(end[0]) if end and len(end[0]) < shortest else 0
     start = re.match(r"\D*", _common_start(texts))
     head = min(start.end(), shortest - tail - 1) if front and start else 0

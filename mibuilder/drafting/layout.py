@@ -38,7 +38,7 @@ class Layout:
 def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Layout:
     """Return the patterns for these relative paths, which avoid the `clutter` where they can."""
     layout = Layout()
-    known: set[str] = set()
+    known: list[Column] = []
     for files in _grouped(sorted(recordings), lambda file: file.count("/")):
         near = [file for file in clutter if file.count("/") == files[0].count("/")]
         persons, certainty = find_persons(files, known)
@@ -48,7 +48,7 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Layout:
             fallback.namesakes = _namesakes(files, persons)
             found = min(found, fallback, key=lambda one: len(one.unmatched))
         layout.add(found)
-        known |= persons.distinct
+        known += [persons] if certainty != "absent" else []
     layout.unmatched.sort(key=natural_key)
     return layout
 
@@ -114,7 +114,7 @@ class _Search:
         return is_whole and len(places.union(extra)) == len(files) + len(extra)
 
     def _divisions(self, files: Sequence[str], only_formats: bool) -> Iterator[list[list[str]]]:
-        keys: list[Callable[[str], Hashable]] = [lambda file: suffix_of(file).lower(), suffix_of]
+        keys: list[Callable[[str], Hashable]] = [lambda file: suffix_of(file).lower()]
         if not only_formats:
             first = self._persons.paths[files[0]]
             folders = [n for n in range(len(first) - 1) if n != self._persons.level]

@@ -54,6 +54,8 @@ def mains_evidence(signal: Samples, rate: float) -> Evidence | None:
 def decide_mains(evidence: Iterable[Evidence | None]) -> Mains:
     """Weigh the evidence of each file that was measured."""
     files = list(evidence)
+    if not files:
+        return Mains(None, "no spectrum could be measured")
     votes = Counter(one.hertz for one in files if one)
     if votes.total() < max(1, _FEWEST_WITNESSES * len(files)):
         return Mains(None, "the spectrum shows no clear line or notch at 50 or 60 Hz")
@@ -62,7 +64,8 @@ def decide_mains(evidence: Iterable[Evidence | None]) -> Mains:
         return Mains(None, f"the files disagree: {votes[50]} show 50 Hz and {votes[60]} show 60 Hz")
     kind = Counter(one.kind for one in files if one and one.hertz == hertz).most_common(1)[0][0]
     sizes = [one.decibels for one in files if one and (one.hertz, one.kind) == (hertz, kind)]
-    return Mains(hertz, f"a {kind} of {np.median(sizes):.0f} dB in {len(sizes)} of {len(files)}")
+    where = f" in {len(sizes)} of {len(files)} files" if len(files) > 1 else ""
+    return Mains(hertz, f"a {kind} of {np.median(sizes):.0f} dB{where}")
 
 
 def _spectra(signal: Samples, size: int) -> tuple[Matrix, int]:
@@ -76,8 +79,7 @@ def _spectra(signal: Samples, size: int) -> tuple[Matrix, int]:
 
 def _at(mains: int, spectra: Matrix, hertz: Matrix, rate: float, chance: float) -> Evidence | None:
     seen = _alias(mains, rate)
-    others = [_alias(n * other, rate) for other in CANDIDATES if other != mains for n in (1, 2, 3)]
-    is_shared = any(abs(seen - other) < 2 * _PEAK_HERTZ for other in others[: 1 + 2 * (seen < 50)])
+    is_shared = abs(_alias(50, rate) - _alias(60, rate)) < 2 * _PEAK_HERTZ
     if seen < _LOWEST_ALIAS or is_shared:
         return None
     offset = hertz - seen

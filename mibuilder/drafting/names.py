@@ -10,7 +10,7 @@ Kind = Literal["subject", "session", "run", "date", "code", "number", "word", "c
 """`subject`, `session` and `run` say what they are, as `Subject01` does. A `code` is like `S01`.
 A `word` may be somebody's name, and a `common` word such as `left` or `raw` is not."""
 
-_LETTER = r"(?:[^\W\d_]|[\u0300-\u036f])"  # macOS writes an accent apart from its letter
+_LETTER = r"[^\W\d_]"
 _BEGINS = rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z]))"
 _MARKED: dict[Kind, str] = {
     "subject": "subject subj sub sbj participant patient pat pt person user volunteer proband "

@@ -17,8 +17,8 @@ _MOST_PINNED = 200
 
 
 def counts_of(recordings: Sequence[Listed]) -> str:
-    subjects = {one.entry.subject for one in recordings}
-    sessions = {(one.entry.subject, one.entry.session) for one in recordings}
+    subjects = {(one.source.alias, one.entry.subject) for one in recordings}
+    sessions = {(one.source.alias, one.entry.subject, one.entry.session) for one in recordings}
     found = {"subject": len(subjects), "session": len(sessions), "run": len(recordings)}
     return ", ".join(counted(count, noun) for noun, count in found.items())
 
@@ -46,8 +46,8 @@ def division(findings: Findings) -> Section:
         section.lines += comment("The names show no person, so as a guess each file is a subject.")
     if shared := _in_several_sources(folder):
         section.advised.append(
-            f"sources: {named(shared)} must be read by more than one, and get a name from each. "
-            "Each stays in one split. Store the files alike to give a person one name."
+            f"sources: more than one reads {named(shared)}, who will count as a subject of each, "
+            "though always in the same split. Store the files alike to give a person one name."
         )
     return section
 
@@ -64,7 +64,7 @@ def left_out(findings: Findings) -> Section:
     section = Section()
     for why, files in kinds.items():
         if files:
-            section.summary += wrapped(f"{why}: {named(files)}.", "", "  ")
+            section.summary += wrapped(f"{why}: {named(files, 3)}.", "", "  ")
             section.lines += comment(f"{why}: {named(files, 20)}.")
     if garbled := [one.file for one in findings.folder.recordings if not _is_utf8(one.file)]:
         section.needed.append(f"Rename {named(garbled)}: a dataset records names in UTF-8.")
@@ -77,7 +77,7 @@ def splits(findings: Findings) -> Section:
     groups = folder.layout.namesakes + lookalikes(subjects)
     doubtful = sorted({name for group in groups for name in group}.intersection(subjects))
     section = Section()
-    if doubtful:
+    if doubtful and folder.layout.certainty != "absent":
         section.advised.append(
             f"splits: {named(groups[0])} may be one person, but count as several subjects. Such "
             "names are kept in train. Rename the files to join them, or free them under `splits`."
@@ -90,7 +90,7 @@ def splits(findings: Findings) -> Section:
         seed, sizes = _seed(subjects, doubtful)
         pinned = f", train: [{', '.join(map(quoted, doubtful))}]" if doubtful else ""
         section.lines = [
-            f"# By subject: {sizes['train']:,} in train, {sizes['validation']:,} in validation and "
+            f"# By person: {sizes['train']:,} in train, {sizes['validation']:,} in validation and "
             f"{sizes['test']:,} in test.",
             f"splits: {{validation: 0.1, test: 0.2, seed: {seed}{pinned}}}",
         ]
@@ -117,12 +117,12 @@ def _examples(folder: Folder) -> list[Listed]:
     groups = list(by_subject.values())[:4]
     sessions = {one.entry.session: one for one in groups[0][::-1]}
     chosen = [*groups[0][:2], *list(sessions.values())[:1], *(group[0] for group in groups[1:])][:5]
-    chosen += {id(one.source): one for one in folder.recordings[::-1]}.values()
+    chosen += {one.source.alias: one for one in folder.recordings[::-1]}.values()
     return sorted({one.file: one for one in chosen}.values(), key=lambda one: one.file)
 
 
 def _in_several_sources(folder: Folder) -> list[str]:
-    pairs = {(one.entry.subject, id(one.source)) for one in folder.recordings}
+    pairs = {(one.entry.subject, one.source.alias) for one in folder.recordings}
     return sorted(name for name, count in Counter(name for name, _ in pairs).items() if count > 1)
 
 

@@ -7,7 +7,7 @@ data in a split, but one person taken for two leaks from training into testing.
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
@@ -41,18 +41,22 @@ class Column:
         return frozenset(self.values.values())
 
     @property
+    def is_folder(self) -> bool:
+        return self.level < len(next(iter(self.paths.values()))) - 1
+
+    @property
     def is_person_code(self) -> bool:
         return all(map(_PERSON_CODE.fullmatch, self.distinct))
 
 
-def find_persons(files: Sequence[str], known: Collection[str] = ()) -> tuple[Column, Certainty]:
-    """Find the subject in paths of one depth. `known` holds the subjects of other depths."""
+def find_persons(files: Sequence[str], known: Sequence[Column] = ()) -> tuple[Column, Certainty]:
+    """Find the subject in paths of one depth. `known` are the subjects of other depths."""
     paths = {file: levels_of(file) for file in files}
     columns = list(_columns(paths))
     if not columns:
         return whole_names(files), "absent"
     stated = [column for column in columns if column.kind == "subject"]
-    familiar = [c for c in columns if c.kind != "number" and not c.distinct.isdisjoint(known)]
+    familiar = [column for column in columns if any(_are_peers(column, one) for one in known)]
     chosen = next(iter(stated + familiar), None) or _likeliest(columns)
     is_first = all(len(column.distinct) == 1 for column in _before(chosen, columns))
     is_stated = chosen.kind == "subject" or (chosen.is_person_code and is_first)
@@ -117,6 +121,14 @@ def _column(
     return Column(level, kind, spans, paths)
 
 
+def _are_peers(column: Column, known: Column) -> bool:
+    """Tell whether they have a name in common, or are folders that lie side by side."""
+    if column.kind != "number" and not column.distinct.isdisjoint(known.distinct):
+        return True
+    here, there = ({levels[: c.level] for levels in c.paths.values()} for c in (column, known))
+    return column.is_folder and known.is_folder and here <= there
+
+
 def _likeliest(columns: Sequence[Column]) -> Column:
     varying = [column for column in columns if len(column.distinct) > 1]
     # `exp1` and `site2` are people only if nothing else could be.
@@ -179,10 +191,8 @@ def _is_member(later: Column, first: Column) -> bool:
 
 def _is_repeated(column: Column) -> bool:
     """Tell whether the files are named after this folder."""
-    return all(
-        column.level < len(column.paths[file]) - 1 and _holds(column.paths[file][-1], value)
-        for file, value in column.values.items()
-    )
+    values = column.values.items()
+    return column.is_folder and all(_holds(column.paths[file][-1], name) for file, name in values)
 
 
 def _holds(name: str, part: str) -> bool:
@@ -209,9 +219,8 @@ def _widened(column: Column) -> Column:
         if len(wider.distinct) == len(column.distinct) or _are_surnames(column, wider):
             column = wider
     whole = replace(column, spans={file: (0, len(name)) for file, name in names.items()})
-    is_folder = column.level < len(next(iter(column.paths.values()))) - 1
     is_alone = len(column.paths) == 1 and column.kind != "subject"
-    if (is_folder or is_alone) and len(whole.distinct) == len(column.distinct):
+    if (column.is_folder or is_alone) and len(whole.distinct) == len(column.distinct):
         kinds = {token.kind for name in whole.distinct for token in tokens(name)}
         return column if kinds & {"session", "date", "run"} else whole
     return column

@@ -128,7 +128,8 @@ def hints(findings: Findings) -> Section:
         if needing := findings.needing(key):
             section.needed.append(f"{key}: {_quoting(needing[0], key)}")
             why = f"NEEDED for {findings.share(len(needing))}. {_quoting(needing[0], key)}"
-            section.lines += [*comment(why), f"# {key}:"]
+            choices = [f" {quoted(name)}" for name in needing[0].streams if key == "stream"]
+            section.lines += [*comment(why), *(f"# {key}:{one}" for one in choices or [""])]
     return section
 
 
@@ -141,17 +142,13 @@ def mains(findings: Findings) -> Section:
         line = f"mains: {stated}  # as the sidecars say"
         section = Section([line] * (len(values) == 1), [f"Mains: {stated} Hz, say the sidecars."])
         if measured.hertz and measured.hertz not in values:
-            doubt = (
-                f"the sidecars say {stated} Hz, but {measured.hertz} Hz has {measured.why} files"
-            )
+            doubt = f"the sidecars say {stated} Hz, but {measured.hertz} Hz has {measured.why}"
             section.lines += comment(f"Check `mains`: {doubt}.")
             section.advised.append(f"mains: {doubt}.")
         return section
     if measured.hertz:
-        why = f"from {measured.why} {'file' if measured.why.endswith(' of 1') else 'files'}"
-        return Section(
-            [f"mains: {measured.hertz}  # {why}"], [f"Mains: {measured.hertz} Hz, {why}."]
-        )
+        line = f"mains: {measured.hertz}  # from {measured.why}"
+        return Section([line], [f"Mains: {measured.hertz} Hz, from {measured.why}."])
     return Section(
         [*comment(f"Left open, as {measured.why}."), "# mains:  # 50 or 60"],
         advised=[f"mains: left open, as {measured.why}. Only `zapline` needs it."],

@@ -1,7 +1,9 @@
 """The sources that read a folder, and the recordings that a build of them would list."""
 
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -78,7 +80,7 @@ def _bids(root: Path) -> Folder:
 
 
 def _files(root: Path, contents: Contents) -> Folder:
-    layout = infer_layout(contents.recordings, contents.clutter)
+    layout = infer_layout(_composed(contents.recordings), _composed(contents.clutter))
     if not layout.patterns:
         raise InputError(
             f"No pattern tells the recordings in {shown(str(root))} apart, such as "
@@ -89,13 +91,18 @@ def _files(root: Path, contents: Contents) -> Folder:
         Files(path=root, pattern=pattern, alias="files" if i == 1 else f"files{i}")
         for i, pattern in enumerate(layout.patterns, start=1)
     ]
-    strays = set(layout.strays)
+    wanted = set(contents.recordings)
     listed = [one for source in sources for one in _listed(source, root)]
-    layout.strays = [one.file for one in listed if one.file in strays]
-    recordings = [one for one in listed if one.file not in strays]
-    missed = set(contents.recordings) - {one.file for one in recordings}
+    layout.strays = [one.file for one in listed if one.file not in wanted]
+    recordings = [one for one in listed if one.file in wanted]
+    missed = wanted - {one.file for one in recordings}
     layout.unmatched = sorted(missed, key=natural_key)
     return Folder(root, sources, recordings, contents, layout, event_tables(root, contents))
+
+
+def _composed(files: Iterable[str]) -> list[str]:
+    """Spell accents as a build does before it matches them."""
+    return [unicodedata.normalize("NFC", file) for file in files]
 
 
 def _listed(source: Files | Bids, root: Path) -> list[Listed]:
