@@ -9,8 +9,12 @@ import numpy as np
 from mibuilder.core.arrays import Matrix
 from mibuilder.core.errors import BrokenRecording, InputError, some
 from mibuilder.core.records import Piece
+from mibuilder.core.text import TextError, decode_text
 from mibuilder.dsp.signals import InMemory
 from mibuilder.sources.formats.native import Channel, Event, NativeFile
+from mibuilder.sources.formats.table_blocks import Rows
+from mibuilder.sources.formats.table_layout import split_line
+from mibuilder.sources.formats.tables import sniff_layout
 from mibuilder.sources.units import MICROVOLTS
 
 _HEADER_LENGTH = 2**16
@@ -49,41 +53,39 @@ def column_names(path: Path) -> set[str]:
     if path.suffix.lower() != ".csv" or not path.is_file():
         return set()
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return {name.strip().strip('"') for name in file.readline(_HEADER_LENGTH).split(",")}
+        return set(split_line(file.readline(_HEADER_LENGTH), ","))
 
 
 def _read_numbers(path: Path) -> dict[str, Matrix]:
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    with path.open("rb") as file:
-        try:
-            table = arrow_csv.read_csv(file, arrow_csv.ReadOptions(use_threads=False))
-            names = [name.strip() for name in table.column_names]
-            columns = [column.cast(pa.float64(), safe=False).to_numpy() for column in table.columns]
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeDecodeError) as error:
-            cause = ascii(str(error)[:120])
-            raise BrokenRecording(
-                "unreadable", f"it is cut short, or is not a table of numbers: {cause}"
-            ) from error
-    if twice := sorted({name for name in names if names.count(name) > 1}):
-        raise BrokenRecording("unreadable", f"its header has {some(twice)} twice")
-    if not table.num_rows:
+    """Unlike a headset's table, a published file that ends inside a line is a damaged copy."""
+    try:
+        layout = sniff_layout(path)
+        names = layout.header
+        if not names:
+            raise TextError("it has no header")
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise TextError(f"its header has {some(twice)} twice")
+        rows = Rows(path, layout, ["number"] * len(names))
+        blocks = [[np.array(cells) for cells in block.columns.values()] for block in rows]
+    except TextError as error:
+        raise BrokenRecording("unreadable", str(error)) from error
+    if rows.is_cut:
+        raise BrokenRecording("unreadable", "its last line is cut short")
+    if not blocks:
         raise BrokenRecording("truncated", "it holds a header and no samples")
-    return dict(zip(names, columns, strict=True))
+    return dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
 
 
 def read_lines(path: Path) -> list[tuple[str, list[str]]]:
     """Return each line of a small table that is not blank: its place for messages, its cells."""
-    shown = str(path)
     try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            return [
-                (f"{shown}, line {number}", [cell.strip() for cell in cells])
-                for number, cells in enumerate(csv.reader(file), start=1)
-                if cells
-            ]
-    except (UnicodeDecodeError, csv.Error, IsADirectoryError) as error:
+        reader = csv.reader(decode_text(path.read_bytes()).split("\n"))
+        return [
+            (f"{path}, line {number}", [cell.strip() for cell in cells])
+            for number, cells in enumerate(reader, start=1)
+            if cells
+        ]
+    except (TextError, csv.Error, IsADirectoryError) as error:
         raise InputError(f"{path} is not a CSV file. Unpack the download again.") from error
 
 

@@ -61,6 +61,9 @@ class HeadsetFile(StampedFile):
         stated = stated_rate(layout) or self._rate_in_column()
         self._stamps = self._clock(stated or hints.rate)
         self._is_sample = kept = self._sample_rows(lines, is_blank)
+        if self._stamps is not None and np.isfinite(self._stamps[kept][1:-1]).all():
+            # A line of units or of totals is the only one without a time.
+            kept[[0, -1]] &= np.isfinite(self._stamps[[0, -1]])
         if not kept.any():
             raise BrokenRecording("empty", "it holds a header and no samples")
         stamps = None if self._stamps is None else self._stamps[kept]

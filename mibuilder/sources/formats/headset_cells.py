@@ -20,7 +20,7 @@ from mibuilder.sources.formats.tables import TableLayout
 
 _EXACT = ("time", "counter", "rate")
 _LISTS = ("event_time", "event_duration")
-_NO_MARKER = ("", "nan", "n/a", "na", "#n/a", "<na>", "null")
+_NO_MARKER = ("", "-", "nan", "n/a", "na", "#n/a", "<na>", "null")
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What each column of a recorded table is, by its name or else by its first rows."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -48,9 +49,13 @@ _ROLES: Sequence[tuple[Role, str]] = (
     ("other", r".*\b(imp(edance)?|contact|analog|digital|other|not used|epoch|head ?band)\b.*"),
     ("other", r"onset|duration|subject|participant( id)?|session|run|age|id|date"),
 )
+_BETWEEN_WORDS = re.compile(
+    r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d)|(?i:(?<=[a-z]{3})"
+    r"(?=timestamp|value|index|type|hardware|code|duration|count|cq$|(?<=event)(?:id|date)))"
+)
 _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _AS_SUFFIX = re.compile(r"(.+?)(?: in |\s*[ _/]\s*)([^\W_]+)")
-_NO_VOLTAGE = re.compile(r"[km]?(ohms?|ω)|%|g|db|hz|bpm|deg(/s)?|°.*|.*(²|\^2|/hz)")
+_NO_VOLTAGE = re.compile(r"[km]?(ohms?|ω)|%|g|db|hz|bpm|deg(/s)?|°.*|.*(2|/hz)")
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)(?:[ _]?(?:rate|freq(?:uency)?))?|s?rate|sfreq|fs)"
     r"\s*(?:[(\[]hz[)\]])?[\s\"]*[:=,;\t][\s\"]*(?:eeg_)?(\d+(?:[.,]\d+(?![\d,]*[,;]\d))?)\s*(k?)",
@@ -96,13 +101,19 @@ def sniff(path: Path) -> TableLayout:
     if listed and len(names := tuple(listed[1].split())) > 2:
         above = (*layout.preamble, ",".join(layout.header))
         return layout._replace(header=names, preamble=above)
-    if all(cell.isdecimal() or not cell for cell in layout.header):
-        return layout._replace(header=())
+    if not layout.header and layout.rows and _counts_columns(layout.rows[0]):
+        return layout._replace(header=layout.rows[0], rows=layout.rows[1:])
+    decimals = sum(is_number(cell) and not cell.isdecimal() for cell in layout.header)
+    if decimals > len(layout.header) / 3:
+        raise TextError(
+            "it is a row of samples with a cell that is not a number. Mend or empty that cell",
+            layout.skipped_lines,
+        )
     return layout
 
 
 def headings(layout: TableLayout) -> list[Heading]:
-    if not layout.header:
+    if all(cell.isdecimal() or not cell for cell in layout.header):
         return _by_content(layout)
     named = []
     for i, name in enumerate(layout.header):
@@ -135,9 +146,14 @@ def names_electrode(label: str) -> bool:
     return any(electrode(word) for word in re.findall(r"[^\W_]+", label))
 
 
+def _counts_columns(cells: Sequence[str]) -> bool:
+    """Recognise the header that pandas writes for columns without names."""
+    return len(cells) > 3 and list(cells) == [str(i) for i in range(len(cells))]
+
+
 def _without_unit(name: str) -> tuple[str, str]:
     for pattern in (_IN_BRACKETS, _AS_SUFFIX):
-        if found := pattern.fullmatch(name):
+        if found := pattern.fullmatch(unicodedata.normalize("NFKC", name)):
             unit = found[2].casefold()
             is_other = pattern is _IN_BRACKETS and _NO_VOLTAGE.fullmatch(unit)
             is_time = unit in TIME_UNITS and _role(found[1], "") in ("time", "event_time")
@@ -149,7 +165,7 @@ def _without_unit(name: str) -> tuple[str, str]:
 def _role(label: str, unit: str) -> Role:
     if electrode(label) and not _NO_VOLTAGE.fullmatch(unit.casefold()):
         return "signal"
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d)", " ", label)
+    spaced = _BETWEEN_WORDS.sub(" ", label)
     words = column_key(spaced).replace("_", " ")
     role = next((role for role, pattern in _ROLES if re.fullmatch(pattern, words)), "signal")
     if role in ("marker", "state") and names_electrode(label):

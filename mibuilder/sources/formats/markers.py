@@ -51,7 +51,7 @@ def column_events(
     # What is already on after lost samples, or at the first one, began at an unknown time.
     is_timed = (lengths == 1) | (lost <= _SHORT_LOSS * rate)
     later = lengths[1:-1][codes[starts[1:-1]] == codes[0]]
-    is_timed[0] = not (len(later) and np.ptp(later) <= 2 and 1 < lengths[0] < later.min() - 1)
+    is_timed[0] = not (len(later) > 1 and np.ptp(later) <= 2 and 1 < lengths[0] < later.min() - 1)
     spans = places[starts + lengths - 1] - places[starts] + 1
     return [
         Event(int(places[start]) / rate, int(span) / rate if is_held else 0.0, words[codes[start]])

@@ -1,6 +1,6 @@
 """A recording that is held in memory as columns, with a timeline for its rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -60,11 +60,6 @@ class StampedFile(NativeFile):
     def first_stamp(self) -> float | None:
         """The first sample's time on the file's own clock in seconds, if it has a clock."""
         return float(self.timeline.eras[0].stamps[0]) if self.timeline.eras else None
-
-    @property
-    def clock(self) -> Callable[[Matrix], Matrix] | None:
-        """What turns stamps of that clock into the recording's seconds, unless it restarts."""
-        return self.timeline.seconds_at if self.timeline.runs_on else None
 
     def pieces(self, indices: Sequence[int], units: Sequence[str]) -> list[Piece]:
         scales = np.array([MICROVOLTS[unit] for unit in units], dtype=np.float32)

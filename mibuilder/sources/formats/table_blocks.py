@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
@@ -22,6 +23,7 @@ Kind = Literal["number", "number_or_nan", "text"]
 _BLOCK_BYTES = 2**22
 _APART = b"\x1f"  # between the cells of a mended line, so that no quoting is needed
 _NUMBER_BEGINS = frozenset(b"0123456789-")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+[,;\t])")
 _ROWS_COMPARED = 200
 
 
@@ -66,11 +68,11 @@ class Rows:
         delimiter, fewest = self._delimiter, self._fewest - 1
         if is_last and self._ends_cut(lines):
             self.is_cut, lines = True, lines[:-1]
-        is_spaced = delimiter == b" "
+        is_spaced, header = delimiter == b" ", self._layout.delimiter.join(self._header).encode()
         for number, line in enumerate(lines, first):
             count = line.count(delimiter)
             is_plain = line and line[0] in _NUMBER_BEGINS and b'"' not in line and not is_spaced
-            if is_plain and fewest <= count <= gaps:
+            if is_plain and fewest <= count <= gaps and line != header:
                 kept.append(line.replace(delimiter, _APART) + _APART * (gaps - count))
             elif (cells := self._cells(line.decode(), number)) is not None:
                 kept.append(
@@ -84,7 +86,7 @@ class Rows:
     def _cells(self, line: str, number: int) -> list[str] | None:
         """Return a doubtful line's cells, or None if it is no row."""
         text, delimiter = line.strip(), self._layout.delimiter
-        is_comment = text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
+        is_comment = text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
         if not line.strip(' "') or text in self._above or is_comment:
             return None
         cells = split_line(line, delimiter)

@@ -80,6 +80,9 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
     behind = minimum_filter1d(lateness, window, origin=(window - 1) // 2, mode="nearest")
     shifts, rises = ahead[1:] - behind[:-1], np.diff(lateness)
     limit = max(0.6 * period, _SPREADS * 1.4826 * _deviation(shifts, window))
+    # A few long bursts say little about shifts. A fall is never a loss, so falls show the jitter.
+    falls = -rises[(rises < -0.6 * period) & (rises > -_LONG_SECONDS)]
+    limit = max(limit, 5 * float(np.median(falls))) if len(falls) >= 3 else limit
     # A window that an end or a later jump cuts short may hold late stamps only.
     margin = float(np.quantile(lateness - np.maximum(ahead, behind), 0.999))
     found, last = [], 0

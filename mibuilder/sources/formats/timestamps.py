@@ -43,12 +43,6 @@ class Timeline:
         """The rows that follow a break of either kind."""
         return np.union1d(np.flatnonzero(np.diff(self.places) != 1) + 1, self.joins)
 
-    @property
-    def runs_on(self) -> bool:
-        """True if there is a clock, and it never restarts."""
-        gaps = (after.stamps[0] - before.stamps[-1] for before, after in pairwise(self.eras))
-        return bool(self.eras) and all(abs(gap) <= _JUMP_SECONDS for gap in gaps)
-
     def seconds_at(self, stamps: Matrix) -> Matrix:
         """Return the recording's seconds at these stamps, given in the order they were made."""
         runs = np.cumsum(np.diff(stamps, prepend=stamps[:1]) < -_JUMP_SECONDS)

@@ -50,7 +50,8 @@ def choose_eeg(streams: Mapping[str, Stream], wanted: str | None) -> Stream:
     if names:
         raise BrokenRecording(
             "several_streams",
-            f"it has {len(names)} EEG streams: {listed}. Name one under the source's `stream` key",
+            f"it has {len(names)} EEG streams: {listed}. "
+            f'Name one in the source, as in `stream: "{names[0]}"`',
         )
     lacking = f"no stream of numbers named '{wanted}'" if wanted else "no stream of the type EEG"
     raise BrokenRecording(

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mibuilder.core.errors import BrokenRecording, InputError
 from mibuilder.dsp.signals import read_all
@@ -203,7 +205,9 @@ def test_a_last_line_cut_short_is_left_out(write, cut):
     assert_clean(write([*lines[:-1], lines[-1][:-cut]], last=""), samples=-1)
 
 
-@pytest.mark.parametrize("line", ["2.796,1,2", "2.796,1,2,3,4,0,7", "2.796,1,Anna,3,4,0", "2,\1\0"])
+@pytest.mark.parametrize(
+    "line", ["2.796,1,2", "2.796,1,2,3,4,0,7", "2.796,1,Anna,3,4,0", "2,\1\0", "#REF!,1,2,3,4,0"]
+)
 def test_a_damaged_line_is_named_and_not_quoted(write, line):
     with pytest.raises(BrokenRecording, match="line 701") as caught:
         content(write(inserted(plain(), line)))
@@ -276,3 +280,50 @@ def test_two_columns_that_use_one_code_differently_are_kept_apart(write):
 def test_other_tables_are_no_recordings(write, header, row):
     values = np.random.default_rng(0).normal(size=300)
     assert not is_recording(write([header, *(row(i, x) for i, x in enumerate(values))]))
+
+
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+def test_names_in_another_letter_case_keep_their_meaning(write, case):
+    lines = headsets.emotiv()
+    _, ((_, values),), events = content(write([case(line) for line in lines[:2]] + lines[2:]))
+    assert (len(values), events) == (4, list(CUES.items()))
+
+
+def test_numbered_columns_are_no_first_sample(write):
+    lines = ["\t".join(map(str, range(11))), *headsets.brainflow()]
+    assert content(write(lines))[2] == list(CUES.items())
+
+
+@given(
+    st.lists(st.lists(st.floats(-999, 999), min_size=3, max_size=3), min_size=8, max_size=30),
+    st.sampled_from([",", ", ", ";", "\t"]),
+    st.sampled_from([".4f", ".6e", "+.5f"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
+)
+def test_any_dialect_gives_back_the_numbers(tmp_path_factory, rows, apart, form, ending, encoding):
+    lines = [apart.join(format(value, form) for value in row) for row in rows]
+    text = ending.join([apart.join(SITES[:3]), *lines, ""])
+    path = tmp_path_factory.getbasetemp() / "dialect.csv"
+    path.write_bytes((text.replace(".", ",") if apart == ";" else text).encode(encoding))
+    columns = HeadsetFile(path, Hints(250)).columns
+    found = [values.astype(float) + offset for values, offset in columns]
+    np.testing.assert_allclose(np.transpose(found), rows, atol=1e-3)
+
+
+HEADS = [w()[:60] for w in (plain, headsets.mind_monitor, headsets.neurosity, headsets.openvibe)]
+
+
+@given(st.sampled_from(HEADS), st.floats(0, 1), st.text('0189.,;:-e"#\n\t aé\0', max_size=6))
+def test_a_damaged_table_gains_no_samples_or_is_refused(tmp_path_factory, lines, share, damage):
+    text = "\n".join(lines) + "\n"
+    at = int(share * len(text))
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    path.write_text(text[:at] + damage + text[at + 1 :], encoding="utf-8")
+    try:
+        file = HeadsetFile(path)
+    except BrokenRecording as fault:
+        assert fault.detail
+    else:
+        assert (np.diff(file.timeline.places) > 0).all()
+        assert len(file.timeline.places) <= 60 + damage.count("\n")

@@ -72,9 +72,7 @@ def test_labels_that_do_not_match_the_channel_count_are_not_used(path):
 def test_several_eeg_streams_are_listed_and_one_can_be_named(path):
     write_xdf(path, [eeg(name="Other", values=eeg().values[:, ::-1]), eeg(), cues()])
     assert eeg_streams(path) == ["Other", "Amp"]
-    with pytest.raises(
-        InputError, match=r"'Other' \(EEG, 4 channels, 200 Hz\), 'Amp'.*`stream` key"
-    ):
+    with pytest.raises(InputError, match=r"'Other' \(EEG, 4 channels, 200 Hz\), 'Amp'.*`stream: "):
         build(path)
     with pytest.raises(BrokenRecording, match=r"named 'Ampp'.*'Amp'"):
         XdfFile(path, Hints(stream="Ampp"))
