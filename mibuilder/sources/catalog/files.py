@@ -23,9 +23,10 @@ from mibuilder.sources.formats.event_times import time_axis
 from mibuilder.sources.formats.native import Hints, NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.naming import choose_channels
 from mibuilder.sources.own_recordings import OwnRecordings
 from mibuilder.sources.pattern import compile_pattern
-from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.unused_keys import check_rename, check_unit
 
 
@@ -86,7 +87,8 @@ class Files(OwnRecordings):
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
-            return scalp_rate(self.open(paths[entry.files[0]]), self.rename, self.montage)
+            file = self.open(paths[entry.files[0]])
+            return choose_channels(file, self.rename, self.montage).rate
         except BrokenRecording:
             return None  # reading it finds the same fault, and records it
 

@@ -12,7 +12,7 @@ from mibuilder.sources.formats.table_numbers import is_missing, is_number
 COMMENT_MARKS = ("#", "%", "//")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_STAMP = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:,]?\d.*")
+_STAMP = re.compile(r"(?:\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d)[^;\t]*")
 _UNIT = re.compile(r"[\[(]?(?:[uµμmn]?v|m?s|sec|seconds|samples?|hz|g|-|)[\])]?", re.IGNORECASE)
 
 _Rows = dict[int, list[str]]
@@ -121,6 +121,11 @@ def _unnamed_header(rows: _Rows, plain: _Rows) -> tuple[int, bool]:
     start = next((i for i, cells in plain.items() if valued and _fits(cells, valued)), None)
     if start is None:
         return next((i for i, cells in plain.items() if len(cells) >= width), min(plain)), True
+    # The first rows may have words in a column that later has numbers.
+    for i in reversed([i for i in plain if i < start]):
+        if not (_is_value(plain[i][0]) and 1 < len(plain[i]) <= width):
+            break
+        start = i
     above = [i for i in rows if i < start and not _is_units(rows[i])]
     sizes = {i: sum(map(bool, rows[i])) for i in above if len(rows[i]) >= width}
     candidates = [i for i in sizes if i in plain] or [
@@ -130,7 +135,8 @@ def _unnamed_header(rows: _Rows, plain: _Rows) -> tuple[int, bool]:
         # Rows may have more cells than the header names, which their reader must hear of.
         short = [i for i in above[-1:] if i in plain and len(rows[i]) > max(1, width / 2)]
         return (short[0], True) if short else (start, False)
-    return max(candidates, key=lambda i: (min(sizes[i], width), i)), True
+    wordy = [i for i in candidates if not any(map(_is_value, rows[i]))]
+    return max(wordy or candidates, key=lambda i: (min(sizes[i], width), i)), True
 
 
 def _fits(cells: Sequence[str], valued: Sequence[int]) -> bool:
