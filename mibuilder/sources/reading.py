@@ -104,7 +104,3 @@ def _marked(cue: Cue, marks: Sequence[Event]) -> Cue:
     if any(mark.onset <= end and mark.onset + mark.duration >= cue.onset for mark in marks):
         return replace(cue, artifact=cue.artifact or "marked as bad in the file")
     return cue
-
-
-def scalp_rate(file: NativeFile, rename: Mapping[str, str], montage: str | None = None) -> float:
-    return choose_channels(file, rename, montage).rate

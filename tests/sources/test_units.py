@@ -4,6 +4,7 @@ import edfio
 import numpy as np
 import pytest
 
+import mibuilder
 from mibuilder import InputError
 from mibuilder.core.subjects import Roster
 from mibuilder.recipe.loading import load_recipe
@@ -25,7 +26,7 @@ from tests.support.named_caps import (
     stored,
     write,
 )
-from tests.support.recordings import CAP, write_recipe
+from tests.support.recordings import CAP, noise, write_recipe
 
 SIGNAL = planted(CAP, "C3", microvolts=8)
 C3 = CAP.index("C3")
@@ -110,6 +111,16 @@ def test_a_unit_for_no_recording_or_for_two_things_is_refused(key, why):
     write(CAP, SIGNAL, "P1")
     with pytest.raises(InputError, match=why):
         build(unit={key: "uV"})
+
+
+def test_predict_gives_a_file_the_unit_that_the_build_gave_it():
+    for seed, subject in enumerate("abc"):
+        signal = planted(CAP, "C3") + noise(seconds=12, seed=seed + 1)
+        write(CAP, signal, subject, unit="V" if subject == "c" else "uV")
+    write(CAP, signal, "same")
+    mibuilder.train(build(unit={"c/": "uV"}).path, "tangent", "model")
+    mended, same = (mibuilder.predict("model", [f"recordings/{s}/a.edf"]) for s in ("c", "same"))
+    assert [p.probability for p in mended] == pytest.approx([p.probability for p in same], abs=1e-3)
 
 
 def test_a_release_that_hides_names_hides_the_files_under_unit():

@@ -29,8 +29,9 @@ from mibuilder.sources.events import all_events, checked_cues
 from mibuilder.sources.facts import Facts
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.local_copy import LocalCopy
+from mibuilder.sources.naming import choose_channels
 from mibuilder.sources.own_recordings import OwnRecordings
-from mibuilder.sources.reading import scalp_rate, to_recording, with_cues
+from mibuilder.sources.reading import to_recording, with_cues
 from mibuilder.sources.unused_keys import check_rename, check_unit
 
 _RATE_TOLERANCE = 1e-3
@@ -125,7 +126,8 @@ class Bids(OwnRecordings):
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
         try:
-            return scalp_rate(self._quietly_opened(entry, paths), self.rename, self.montage)
+            file = self._quietly_opened(entry, paths)
+            return choose_channels(file, self.rename, self.montage).rate
         except BrokenRecording:
             return None  # reading it finds the same fault, and records it
 
