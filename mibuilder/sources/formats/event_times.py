@@ -49,7 +49,11 @@ class TimeAxis:
             assert isinstance(self.file, StampedFile)
             return self.file.timeline.seconds_at(values * self.clock_scale(values))
         if unit in ("seconds", "milliseconds"):
-            return self.lengths(values, unit)
+            seconds = self.lengths(values, unit)
+            if isinstance(self.file, StampedFile) and len(eras := self.file.timeline.eras) == 1:
+                # The stamps know how many samples a second really had; the nominal rate does not.
+                return self.file.timeline.seconds_at(eras[0].stamps[0] + seconds)
+            return seconds
         # Samples are counted as they are stored, so the count stands still during a pause.
         index = values - (unit == "samples_from_1")
         firsts = np.cumsum([0, *(piece.signal.samples for piece in self.pieces[:-1])])
@@ -115,9 +119,7 @@ def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) ->
             f"its column '{column}' may count from the first sample, or be stamps of the "
             f"recording's clock. Add `unit: {unit}` or `unit: clock` under `events`"
         )
-    # A clock that starts at 0 is the better guide where it drifts from the nominal rate.
-    drift = abs(axis.onsets(values, "clock") - axis.onsets(values, unit)).max()
-    return bool(drift > axis.tolerance)
+    return False
 
 
 def _misfit(values: Matrix, unit: TimeUnit, axis: TimeAxis, most: float = _MOST_OUTSIDE) -> str:

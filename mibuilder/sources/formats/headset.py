@@ -153,7 +153,7 @@ class HeadsetFile(StampedFile):
             stamped = self.timeline.seconds_at(np.nan_to_num(self._stamps[rows]))
             is_known = np.isfinite(self._stamps[rows])
             onsets = np.where(is_known, stamped.clip(earliest, latest), onsets)
-        return onsets
+        return np.asarray(onsets)
 
     def _dated_events(self, codes: Cells) -> list[Event]:
         """Read OpenViBE's lists such as `769:786`, which have their own times and durations."""

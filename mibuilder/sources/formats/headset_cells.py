@@ -72,7 +72,7 @@ class Cells:
             if len(self.words) > MOST_EVENTS:
                 raise TextError(f"a column has over {MOST_EVENTS:,} different texts", line)
             places.append(self.words.setdefault(word, len(self.words)))
-        return np.array(places, dtype=np.int32)[indices]
+        return np.asarray(np.array(places, dtype=np.int32)[indices])
 
 
 def _as_code(word: str, decimal: str | None, line: int) -> str:

@@ -18,8 +18,18 @@ from mibuilder.sources.formats.timestamps import UNIX_TIMES, counter_step
 from mibuilder.sources.units import parse_unit
 
 Role = Literal[
-    *("signal", "other", "time", "counter", "marker", "state", "trial", "rate"),
-    *("invented", "valid", "event_time", "event_duration"),
+    "signal",
+    "other",
+    "time",
+    "counter",
+    "marker",
+    "state",
+    "trial",
+    "rate",
+    "invented",
+    "valid",
+    "event_time",
+    "event_duration",
 ]
 TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
@@ -167,7 +177,8 @@ def _role(label: str, unit: str) -> Role:
         return "signal"
     spaced = _BETWEEN_WORDS.sub(" ", label)
     words = column_key(spaced).replace("_", " ")
-    role = next((role for role, pattern in _ROLES if re.fullmatch(pattern, words)), "signal")
+    roles = [role for role, pattern in _ROLES if re.fullmatch(pattern, words)]
+    role: Role = roles[0] if roles else "signal"
     if role in ("marker", "state") and names_electrode(label):
         return "other"  # such as C3_status
     return "other" if role == "signal" and _NO_VOLTAGE.fullmatch(unit.casefold()) else role
@@ -232,8 +243,8 @@ def _is_rising(numbers: Matrix) -> bool:
     if len(steps) < 2:
         return False
     if _is_unix(numbers[1]):
-        return bool((steps > 0).any() or not steps.any()) and np.ptp(numbers[1:]) < numbers[1] / 1e4
-    return bool((steps >= 0).all() and (steps > 0).any()) and (
+        return bool(np.ptp(numbers[1:]) < numbers[1] / 1e4)
+    return bool((steps >= 0).all() and (steps > 0).any()) and bool(
         np.mean(np.abs(steps - np.median(steps)) <= np.median(steps) / 2) > 0.8
     )
 

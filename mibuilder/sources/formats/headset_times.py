@@ -33,7 +33,8 @@ def spelt_seconds(cells: Any) -> Matrix:
                 stamps = compute.if_else(is_iso, cells, None).cast(pa.timestamp("ns", zone))
             except pa.ArrowInvalid:
                 break  # no such date, but the time of day may still serve
-            return np.array(stamps.cast(pa.int64()).cast(pa.float64(), safe=False)) / 1e9
+            nanoseconds: Matrix = np.array(stamps.cast(pa.int64()).cast(pa.float64(), safe=False))
+            return nanoseconds / 1e9
     parts = compute.extract_regex(cells, _TIME_OF_DAY).flatten()
     hours, minutes, seconds, fraction = (
         np.array(compute.binary_join_element_wise(lead, part, "").cast(pa.float64()))

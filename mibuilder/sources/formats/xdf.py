@@ -37,7 +37,7 @@ class XdfFile(StampedFile):
         loaded = _load(path, [eeg, *markers.values()])
         stamps, values = loaded.pop(eeg.number)
         self.timeline = lay_out(len(stamps), stamps, stated=eeg.rate or None, given=hints.rate)
-        self.columns = [_column(values[:, i].astype(float)) for i in range(eeg.channels)]
+        self.columns = [_column(values[:, i]) for i in range(eeg.channels)]
         self.channels = [
             channel._replace(typed_eeg=False) if np.isnan(column.values).mean() > 0.5 else channel
             for channel, column in zip(
@@ -104,7 +104,9 @@ def _refusing_logged_faults() -> Iterator[None]:
             raise BrokenRecording("unreadable", f"pyxdf reports: {record.getMessage()[:200]}")
 
 
-def _column(numbers: Matrix) -> Column:
+def _column(values: Any) -> Column:
+    with np.errstate(invalid="ignore"):  # a signalling NaN is a NaN like any other
+        numbers = values.astype(float) + 0.0
     offset = costly_offset(numbers) or 0.0
     return Column(as_samples(numbers, offset), offset)
 

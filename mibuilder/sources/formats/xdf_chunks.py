@@ -106,8 +106,8 @@ def _check_chunk(file: BufferedIOBase, end: int, streams: dict[int, Stream]) -> 
 
 def _check_content(file: BufferedIOBase, end: int, tag: int, stream: Stream) -> None:
     if tag == _FOOTER:
-        count = (_xml(file, end).findtext("sample_count") or "").strip()
-        stream.promised = int(count) if count.isdecimal() and len(count) < 30 else 0
+        text = (_xml(file, end).findtext("sample_count") or "").strip()
+        stream.promised = int(text) if text.isdecimal() and len(text) < 30 else 0
     elif tag == _OFFSET:
         if end - file.tell() != 16:
             raise ValueError("it is no clock offset")

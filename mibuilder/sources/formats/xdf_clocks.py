@@ -69,4 +69,5 @@ def _offset_at(stamps: Matrix, times: Matrix, offsets: Matrix) -> Matrix:
     slope = float(np.median(rise[run > 0] / run[run > 0])) if half > 1 and (run > 0).any() else 0.0
     if half == 1 and run[0] > _RESET_SECONDS:
         slope = float(np.clip(rise[0] / run[0], -1e-3, 1e-3))
-    return float(np.median(offsets - slope * (times - times[0]))) + slope * (stamps - times[0])
+    level = float(np.median(offsets - slope * (times - times[0])))
+    return level + slope * (stamps - float(times[0]))

@@ -327,3 +327,11 @@ def test_a_damaged_table_gains_no_samples_or_is_refused(tmp_path_factory, lines,
     else:
         assert (np.diff(file.timeline.places) > 0).all()
         assert len(file.timeline.places) <= 60 + damage.count("\n")
+
+
+@pytest.mark.parametrize("zero", [0, START], ids=["from_the_first_sample", "unix"])
+def test_a_table_of_events_follows_a_clock_that_drifts(write, zero):
+    path = write([line.rpartition(",")[0] for line in with_times(START + np.arange(4500) / 251)])
+    rows = [f"{zero + onset * 250 / 251},{code}" for onset, code in CUES.items()]
+    path.with_name("run_events.csv").write_text("\n".join(["onset,value", *rows]))
+    assert_session(build(path))
