@@ -33,7 +33,7 @@ def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
             try:
                 yield folder
             finally:
-                shutil.rmtree(folder, ignore_errors=True)
+                _remove(folder)
         shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a lock file while it is held
         return
     raise OSError(f"cannot keep a working folder in {parent}")
@@ -53,9 +53,17 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
             continue
         try:
             with FileLock(folder / _LOCK, timeout=0):
-                shutil.rmtree(folder, ignore_errors=True)
+                _remove(folder)
         except (Timeout, FileNotFoundError, FileExistsError, PermissionError):
             continue  # in use, just cleared by another process, or another user's
+
+
+def _remove(folder: Path) -> None:
+    """Remove the lock last, since it marks whatever is left as ours."""
+    with suppress(OSError):  # what cannot be removed now is tried again by the next process
+        for path in [path for path in folder.iterdir() if path.name != _LOCK]:
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+        shutil.rmtree(folder)
 
 
 def is_scratch(path: Path, prefix: str) -> bool:

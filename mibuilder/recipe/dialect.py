@@ -132,7 +132,7 @@ class Loader(yaml.BaseLoader):
 
 class _Dumper(yaml.SafeDumper):
     # A path takes other escapes for Windows' folders.
-    ESCAPE_REPLACEMENTS: ClassVar[dict[str, str]] = {'"': '"', "\\": "\\"}  # type: ignore[misc]
+    ESCAPE_REPLACEMENTS: ClassVar[dict[str, str]] = {"\\": "\\"}  # type: ignore[misc]
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
         is_fragile = visible(data) != data or not data.isprintable() or "\ufffd" in data

@@ -12,6 +12,7 @@ FIELDS = ("subject", "session", "run")
 MAX_CHARACTERS = 1000
 MAX_FIELDS = 8
 FOLDER_FORMATS = (".mff", ".ds")
+_STAR = "[^/]*"
 _EXTENSION = re.compile(r"(\.[a-z0-9]+(?:\.gz)?)$", re.IGNORECASE)
 
 
@@ -27,22 +28,36 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         raise ValueError("it must be relative to `path`, with / between folders")
     pattern, extension, _ = [*_EXTENSION.split(pattern), "", ""][:3]
     _require_quick(pattern)
-    expression, seen = "", set()
+    pieces, seen = list[str](), set()  # texts, with a field or a star between each two
     for i, part in enumerate(re.split(r"\{([^{}]*)\}", pattern.removeprefix("./"))):
         if i % 2 == 0:
             if "{" in part or "}" in part:
                 raise ValueError("it has a brace without its partner. Write fields as {subject}")
-            expression += "[^/]*".join(map(_in_either_form, re.split(r"\*+", part)))
+            first, *others = map(_in_either_form, re.split(r"\*+", part))
+            pieces += [first, *(piece for text in others for piece in (_STAR, text))]
         elif (field := part.removesuffix("?")) not in FIELDS:
             raise ValueError(f"it has the unknown field {{{part}}}. {suggest(part, FIELDS)}")
         else:
             # {subject?} takes as little as it can: S01 of S01_eyes_open, and not S01_eyes.
             amount = "+" if field == part else "+?"
-            expression += f"(?P={field})" if field in seen else f"(?P<{field}>[^/]{amount})"
+            pieces.append(f"(?P={field})" if field in seen else f"(?P<{field}>[^/]{amount})")
             seen.add(field)
     if "subject" not in seen:
         raise ValueError("it needs a {subject} field, as in '{subject}/{run}.edf'")
-    return re.compile(f"{expression}(?i:{re.escape(extension)})")
+    pieces[-1] += f"(?i:{re.escape(extension)})"
+    return re.compile(_joined(pieces))
+
+
+def _joined(pieces: list[str]) -> str:
+    """Let a field end only where the rest can still match, or a long name could take for ever."""
+    gaps = ["[^/]*?" if piece == _STAR else "[^/]+?" for piece in pieces[1::2]]
+    texts = [*pieces[2:-1:2], pieces[-1] + r"\Z"]
+    # The first place where a text fits is as good as any later one, so none is tried twice.
+    rest = [f"(?>{gap}{text})" for gap, text in zip(gaps, texts, strict=True)]
+    steps = zip(pieces[1::2], pieces[2::2], strict=True)
+    return pieces[0] + "".join(
+        f"(?={''.join(rest[i:])}){field}{text}" for i, (field, text) in enumerate(steps)
+    )
 
 
 def _in_either_form(text: str) -> str:
@@ -52,7 +67,7 @@ def _in_either_form(text: str) -> str:
 
 
 def _require_quick(pattern: str) -> None:
-    """Matching tries every way of sharing a name among its fields, which grows as their power."""
+    """A repeated field can still make matching try many ways of sharing a name among the others."""
     if len(pattern) > MAX_CHARACTERS:
         raise ValueError(f"it is over {MAX_CHARACTERS:,} characters long. Use * for a long part")
     for name in re.sub(r"\{[^{}]*\}|\*+", "\0", pattern).split("/"):

@@ -1,5 +1,6 @@
 """Whatever is typed gives a recipe or an InputError."""
 
+import re
 from contextlib import suppress
 
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from mibuilder import InputError
 from mibuilder.core.subjects import Roster, find_subjects
 from mibuilder.recipe.loading import load_recipe, stored_recipe
+from mibuilder.sources.pattern import compile_pattern
 from tests.recipe.conftest import EXAMPLE
 
 SIGNS = [*"\n\t \r:,-{}[]\"'\\#&*!|>?%@`~=.\0\u00a0\u201c\u201d\u2013\u2028\ud800", "\n  ", "- "]
@@ -81,3 +83,17 @@ def test_a_range_names_exactly_the_subjects_between_its_ends(numbers, data, dash
     roster = Roster(f"S{number:03d}" for number in numbers)
     between = [f"S{number:03d}" for number in range(first, last + 1) if number in numbers]
     assert roster.find(f"{first}{dash}{last}") == between
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.sampled_from(["a", "_", "/a", "*"]), max_size=3),
+    st.text("a_/", max_size=4),
+    st.data(),
+)
+def test_a_pattern_matches_as_its_plain_expression_does(between, filling, data):
+    pattern = "{subject}" + "".join(between) + "{run}_"
+    plain = "(?P<subject>[^/]+)" + "".join(between).replace("*", "[^/]*") + "(?P<run>[^/]+)_"
+    name = data.draw(st.from_regex(plain, fullmatch=True, alphabet="a_/")) + filling
+    ours, theirs = compile_pattern(pattern).fullmatch(name), re.fullmatch(plain, name)
+    assert (ours and ours.groupdict()) == (theirs and theirs.groupdict())

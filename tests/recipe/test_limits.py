@@ -53,6 +53,7 @@ CHANGES = {
     "curation=[{prune: {passes: 1000000000}}]": "10000",
     "source.pattern={subject}/" + "*a" * 30 + "b": "over 8 fields",
     "source.pattern={subject}/{run}*{session}*{run}b": "over 8 fields",
+    "source.pattern={subject}/" + "*a" * 8 + "b": "matches nothing",
     "splits.test=[1-999999999]": "no subject '1-999999999'",
 }
 
