@@ -90,6 +90,9 @@ def read_yaml(path: Path, shown: str) -> Node:
 
 
 def parse_yaml(text: str, shown: str, with_lines: bool = True) -> Node:
+    # Counting them by parsing would take seconds.
+    if max(text.count(","), text.count("\n")) > MAX_VALUES:
+        raise InputError(f"{shown} has over {MAX_VALUES:,} values or lines. Use fewer.")
     builder = _Builder(shown, with_lines)
     try:
         return builder.document(_events(text))

@@ -34,6 +34,7 @@ FILES = {
     "nested over 20": "name: " + "[" * 500_000,
     "200,000 values": "a0: &a0 x\n"
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(18)),
+    "values or lines": f"name: [{'a,' * 500_000}]",
     "aliases repeat": f"a: &a {'x' * 500_000}\nb: [{'*a,' * 100_000}]",
     "over 100 steps": f"{HEAD}cleaning: [{'clean-mi@1,' * 2000}]",
     "over 200 sources": f"name: a\nsources: [{'demo,' * 2000}]",
