@@ -117,14 +117,16 @@ class Files(OwnRecordings):
             tables = usual._replace(sought=" or ".join(sorted({tables.sought, usual.sought})))
         return self._recording(file, tables, origin, log)
 
-    def tables_of(self, path: Path) -> Tables:
+    def tables_of(self, path: Path, finder: TableFinder | None = None) -> Tables:
         """Return the tables of events that belong to a recording, wherever it lies."""
         root, name, fields = place_of(path, self.pattern)
-        return self._tables(root, TableFinder(root), name, fields)
+        return self._tables(root, finder or TableFinder(root), name, fields)
 
-    def events_of(self, file: NativeFile, path: Path) -> FoundEvents:
+    def events_of(
+        self, file: NativeFile, path: Path, finder: TableFinder | None = None
+    ) -> FoundEvents:
         """Return the events that a build takes for the file at `path`, or raise BrokenRecording."""
-        return self._choice(file).events(self.tables_of(path))
+        return self._choice(file).events(self.tables_of(path, finder))
 
     def _recording(
         self, file: NativeFile, tables: Tables, origin: Origin, log: DecisionLog
