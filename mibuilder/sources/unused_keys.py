@@ -3,20 +3,27 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from mibuilder.core.errors import BrokenRecording, SettingError, nearest, some
+from mibuilder.core.records import Decision, Origin
 from mibuilder.sources.base import Entry
-from mibuilder.sources.electrodes import renamed, tidy, told_apart
+from mibuilder.sources.electrodes import identify, renamed, tidy, told_apart
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.units import is_channel, is_meant
 
 
 def check_rename(
-    rename: Mapping[str, str], entries: Sequence[Entry], opener: Callable[[Entry], NativeFile]
-) -> None:
-    """Open recordings only until each key has met its channel, which is mostly in the first."""
+    source: str,
+    rename: Mapping[str, str],
+    entries: Sequence[Entry],
+    opener: Callable[[Entry], NativeFile],
+) -> list[Decision]:
+    """Refuse a key that names no channel; only flag it where its electrode is there all the same.
+
+    Recordings are opened only until each key has met its channel, which is mostly in the first.
+    """
     unused, seen, is_complete = list(rename), dict[str, None](), True
     for entry in entries:
         if not unused:
-            return
+            break
         try:
             labels = [channel.label for channel in opener(entry).channels]
         except BrokenRecording:  # reading it finds the same fault, and records it
@@ -26,8 +33,14 @@ def check_rename(
         unused = [key for key in unused if not meant[key]]
         seen |= dict.fromkeys(map(tidy, told_apart(labels)))
     if not unused or not seen:
-        return
-    key, files = unused[0], "recording" if is_complete else "recording that can be read"
+        return []
+    present = {identify(label).name for label in seen} - {""}
+    # A key that is itself an electrode was probably written the wrong way round.
+    needed = [k for k in unused if identify(k).name or identify(rename[k]).name not in present]
+    if not needed:
+        detail = f"`rename` has {some(unused)}, which no recording has. The files' own names stand"
+        return [Decision("subject", Origin(source), "flagged", "read", "unused_rename", detail)]
+    key, files = needed[0], "recording" if is_complete else "recording that can be read"
     close = next((label for label in seen if key.casefold() in label.casefold().split()), None)
     if renamed(list(seen), {rename[key]: key})[rename[key]]:
         hint = f"The file's name goes first, as in `{rename[key]}: {key}`. "

@@ -121,7 +121,8 @@ class Bids(OwnRecordings):
         listed = list(entries.values())
         check_unit(self.unit, listed)
         paths = {file: copy.path(file) for file in used} if self.rename else {}
-        check_rename(self.rename, listed, partial(self._quietly_opened, paths=paths))
+        opener = partial(self._quietly_opened, paths=paths)
+        decisions += check_rename(self.title, self.rename, listed, opener)
         return Listing(listed, others, decisions=decisions)
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:

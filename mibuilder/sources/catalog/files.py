@@ -79,8 +79,10 @@ class Files(OwnRecordings):
         root = self.path
         listing = list_folder(root, self.pattern, self._table_names, reads_tables)
         check_unit(self.unit, listing.entries)
-        check_rename(self.rename, listing.entries, lambda entry: self.open(root / entry.files[0]))
-        return listing
+        flags = check_rename(
+            self.title, self.rename, listing.entries, lambda entry: self.open(root / entry.files[0])
+        )
+        return listing._replace(decisions=[*listing.decisions, *flags])
 
     def open(self, path: Path) -> NativeFile:
         return open_file(path, self.engine, Hints(self.rate, self.stream))
