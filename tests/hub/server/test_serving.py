@@ -2,6 +2,7 @@ import http.client
 import re
 import signal
 import socket
+import sys
 from contextlib import closing
 
 import pytest
@@ -66,4 +67,4 @@ def test_a_missing_extra_gives_the_install_command(built):
     )
     result = run("serve", built / "root", "--port", 0, prelude=prelude)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert 'pip install "mibuilder[serve]"' in result.stderr
+    assert f'{sys.executable} -m pip install "mibuilder[serve]"' in result.stderr
