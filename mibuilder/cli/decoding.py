@@ -36,7 +36,16 @@ def train(
         trained = mibuilder.train(
             folder, model, out, epochs=epochs, seed=seed, cache=cache, progress=progress
         )
+    if epochs is not None and not _has_epochs(model):
+        print(f"--epochs had no effect: {model} is not a network.", file=sys.stderr)
     print(trained)
+
+
+def _has_epochs(model: str) -> bool:
+    from mibuilder.models.decoder import DECODERS
+
+    kind = DECODERS.get(model)
+    return kind is not None and kind.has_epochs
 
 
 def predict(

@@ -7,10 +7,12 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+import mibuilder
 from mibuilder.cli.main import app
 from tests.support.loading import rows
 from tests.support.recordings import write_edf, write_recipe
 from tests.support.server import serving
+from tests.support.study import write_study
 
 
 def run(*arguments, python=()):
@@ -106,3 +108,12 @@ def test_a_passing_fault_exits_with_1_and_no_traceback():
     assert done.returncode == 1
     assert "404" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_epochs_for_a_linear_model_is_said_to_have_no_effect(tmp_path):
+    mibuilder.build(write_study(tmp_path, "a"), "data", workers=1, report=False)
+    training = ["train", "data", "--model", "tangent", "--out", "model"]
+    assert "--epochs" not in CliRunner().invoke(app, training).stderr
+    done = CliRunner().invoke(app, [*training, "--epochs", "5"])
+    assert done.exit_code == 0
+    assert "--epochs had no effect" in done.stderr
