@@ -31,7 +31,10 @@ class Given(NamedTuple):
 
 
 class NewRecordings(Source):
-    """One subject's one session. Every cue has the same class, so no step sees its true one."""
+    """One subject's files: one session, unless a file itself holds several.
+
+    Every cue has the same class, so no step sees its true one.
+    """
 
     name = "new"
     _given: Sequence[Given] = ()
@@ -68,10 +71,12 @@ class NewRecordings(Source):
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         given, origin = self._given[int(entry.run)], self.origin(entry)
         recordings = self._by_a_source(given, origin, log)
+        has_sessions = len({recording.origin.session for recording in recordings}) > 1
         for number, recording in enumerate(recordings):
             # The runs of one native file are told apart as in a dataset.
             run = f"{entry.run} {recording.origin.run if len(recordings) > 1 else ''} {number}"
-            recording = replace(recording, origin=origin._replace(run=run))
+            session = f"{entry.run} {recording.origin.session}" if has_sessions else origin.session
+            recording = replace(recording, origin=origin._replace(session=session, run=run))
             cues = tuple(Cue(cue.onset, CUE, timed=cue.timed) for cue in recording.cues)
             yield self._fitted(replace(recording, cues=cues))
 

@@ -47,7 +47,8 @@ def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) 
     Args:
         checkpoint: A folder that `train` wrote, or `org/name` on the Hub.
         recordings: A file or an MNE `Raw`, or a list of them. They are aligned together, as one
-            session of one subject. Events only say when a trial begins.
+            session of one subject, unless a file holds several sessions. Events only say when a
+            trial begins.
         out: A CSV file to write as well.
     """
     given = _given(recordings)

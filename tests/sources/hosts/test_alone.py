@@ -105,6 +105,7 @@ def test_a_file_of_the_competitions_other_task_is_refused(tmp_path):
     ("name", "recipe", "changes"),
     [
         ("bnci2014-004", "bci-iv-2b", []),
+        ("bnci2014-004", "bnci2014-004", ["cleaning.channels.template=motor3"]),  # by session
         ("weibo2014", "weibo2014", ["cleaning.channels.template=motor3"]),
         ("mtc-aic3", "mtc-aic3", ["cleaning.channels.template=motor3"]),
         ("ner2015", "ner2015-baseline", ["cleaning.trials.duration=1"]),
