@@ -9,23 +9,38 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mibuilder.core.errors import BuildError, InputError, MibuilderError
     from mibuilder.decoding.bridges import to_arrays, to_epochs, to_loader
-    from mibuilder.decoding.predicting import predict
-    from mibuilder.decoding.training import train
-    from mibuilder.drafting.drafting import init
+    from mibuilder.decoding.predicting import Prediction, predict
+    from mibuilder.decoding.training import Trained, train
+    from mibuilder.drafting.drafting import Draft, init
     from mibuilder.evaluation.evaluating import evaluate
-    from mibuilder.hub.publishing import publish
+    from mibuilder.evaluation.result import Evaluation
+    from mibuilder.hub.publishing import Published, publish
     from mibuilder.hub.server.serving import serve
     from mibuilder.pipeline.building import build
-    from mibuilder.pipeline.cache_keeping import clear_cache, list_cache
+    from mibuilder.pipeline.cache_keeping import CacheContents, clear_cache, list_cache
+    from mibuilder.pipeline.estimating import Estimate
     from mibuilder.recipe.listing import list_recipes, list_sources, list_steps
     from mibuilder.recipe.schema import recipe_schema
     from mibuilder.report.examining import diff, inspect, verify
+    from mibuilder.report.story import Story
+    from mibuilder.report.summary import Summary
+    from mibuilder.store.comparing import Difference
 
 __version__ = "0.1.0"
 __all__ = [
     "BuildError",
+    "CacheContents",
+    "Difference",
+    "Draft",
+    "Estimate",
+    "Evaluation",
     "InputError",
     "MibuilderError",
+    "Prediction",
+    "Published",
+    "Story",
+    "Summary",
+    "Trained",
     "build",
     "clear_cache",
     "diff",
@@ -50,17 +65,22 @@ __all__ = [
 _MODULES = {
     "core.errors": ("BuildError", "InputError", "MibuilderError"),
     "decoding.bridges": ("to_arrays", "to_epochs", "to_loader"),
-    "decoding.predicting": ("predict",),
-    "decoding.training": ("train",),
-    "drafting.drafting": ("init",),
+    "decoding.predicting": ("Prediction", "predict"),
+    "decoding.training": ("Trained", "train"),
+    "drafting.drafting": ("Draft", "init"),
     "evaluation.evaluating": ("evaluate",),
-    "hub.publishing": ("publish",),
+    "evaluation.result": ("Evaluation",),
+    "hub.publishing": ("Published", "publish"),
     "hub.server.serving": ("serve",),
     "pipeline.building": ("build",),
-    "pipeline.cache_keeping": ("clear_cache", "list_cache"),
+    "pipeline.cache_keeping": ("CacheContents", "clear_cache", "list_cache"),
+    "pipeline.estimating": ("Estimate",),
     "recipe.listing": ("list_recipes", "list_sources", "list_steps"),
     "recipe.schema": ("recipe_schema",),
     "report.examining": ("diff", "inspect", "verify"),
+    "report.story": ("Story",),
+    "report.summary": ("Summary",),
+    "store.comparing": ("Difference",),
 }
 
 

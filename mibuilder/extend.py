@@ -2,11 +2,10 @@
 
 from mibuilder.core.errors import BrokenRecording, SettingError
 from mibuilder.core.log import DecisionLog
-from mibuilder.core.options import Layout
 from mibuilder.core.records import Cue, Recording, Trials
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
-from mibuilder.sources.base import Entry, Listing, Paths, Source
+from mibuilder.sources.base import Entry, Listing, Source
 from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import Citation, Facts
 from mibuilder.sources.formats.opening import open_file
@@ -26,11 +25,9 @@ __all__ = [
     "Entry",
     "Facts",
     "GroupStep",
-    "Layout",
     "Listing",
     "LocalCopy",
     "MneFile",
-    "Paths",
     "Recording",
     "RecordingStep",
     "SettingError",

@@ -8,7 +8,7 @@ from pathlib import Path
 from mibuilder import recipe_schema
 from mibuilder.core.options import Named, Options
 from mibuilder.curation.base import CURATION_STEPS
-from mibuilder.pipeline.building import ORGANISATION
+from mibuilder.pipeline.destination import ORGANISATION
 from mibuilder.recipe.builtin import built_in
 from mibuilder.recipe.nodes import read_yaml
 from mibuilder.report.source_cards import fixed_facts, index_page, source_card, source_index

@@ -24,11 +24,12 @@ from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.scratch import scratch_folder
 from mibuilder.decoding.staging import stage
 from mibuilder.evaluation.pruning import Run
-from mibuilder.evaluation.result import Estimate
+from mibuilder.evaluation.result import Interval
 from mibuilder.models.decoder import Task
 from mibuilder.pipeline.cache import Cache
-from mibuilder.pipeline.cluster import Cluster, check_scheduler
+from mibuilder.pipeline.cluster import Cluster
 from mibuilder.pipeline.progress import counter
+from mibuilder.pipeline.scheduler import check_scheduler
 from mibuilder.pipeline.workers import Processes, Runner
 from mibuilder.store.record import read_record
 
@@ -113,9 +114,9 @@ def summarise(runs: dict[str, list[Run]], design: Design) -> Iterator[dict[str, 
 
     for score, percent in [("none", 0), *product(SCORES, design.percents)]:
         own = arm(score, percent)
-        row = {"score": score, "cut": percent, "accuracy": Estimate.of(own)}
+        row = {"score": score, "cut": percent, "accuracy": Interval.of(own)}
         for name, other in {"no_cut": arm("none", 0), "random": arm("random", percent)}.items():
-            row[f"against_{name}"] = Estimate.of({who: own[who] - other[who] for who in own})
+            row[f"against_{name}"] = Interval.of({who: own[who] - other[who] for who in own})
         yield row
 
 

@@ -7,7 +7,7 @@ from mibuilder.core.errors import InputError
 from mibuilder.curation.audit_duplicates import AuditDuplicates
 from mibuilder.evaluation import leaks
 from mibuilder.evaluation.folds import Accuracies, Fold, FoldResult, deal_folds
-from mibuilder.evaluation.result import Comparison, Estimate, Evaluation
+from mibuilder.evaluation.result import Comparison, Evaluation, Interval
 from mibuilder.evaluation.variants import Cleaner, Variant, step_names
 from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.planning import Plan
@@ -61,7 +61,7 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
         unseen=sorted(person for person, split in plan.splits.items() if split != "train"),
         trials_scored=len(scored),
         trials_stored=len(whole.people),
-        accuracy=Estimate.of(recipe),
+        accuracy=Interval.of(recipe),
         comparisons=[
             *(Comparison.of(name, "without", recipe, arm) for name, arm in without.items()),
             *(cut for digest in digests for cut in _cuts(results[digest])),

@@ -1,6 +1,5 @@
 """`mibuilder.evaluate`."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +11,17 @@ from mibuilder.evaluation.comparing import compare, require_people
 from mibuilder.evaluation.figure import FORMATS, draw
 from mibuilder.evaluation.result import Evaluation
 from mibuilder.evaluation.variants import Cleaner, Variant
-from mibuilder.pipeline import building
 from mibuilder.pipeline.assembling import clean_units, write_dataset
 from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.choosing import Changes, Labels, Subjects, chosen_recipe
+from mibuilder.pipeline.destination import beside, check_places, dataset_folder
 from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs
+from mibuilder.pipeline.keys import build_key, unit_keys
 from mibuilder.pipeline.outcomes import NO_CHOSEN_CUES
 from mibuilder.pipeline.planning import Plan, make_plan
 from mibuilder.pipeline.progress import Progress
+from mibuilder.pipeline.runners import check_workers, runner_for
 from mibuilder.report.pages import Evidence
 from mibuilder.store.folder import recover
 
@@ -32,9 +34,9 @@ def evaluate(
     out: PathLike | None = None,
     *,
     data: PathLike | None = None,
-    subjects: str | int | Iterable[str | int] | None = None,
-    labels: str | Iterable[str] | None = None,
-    set: Mapping[str, object] | Sequence[str] = (),
+    subjects: Subjects | None = None,
+    labels: Labels | None = None,
+    set: Changes = (),
     workers: int | None = None,
     scheduler: str | None = None,
     cache: PathLike | None = None,
@@ -59,10 +61,10 @@ def evaluate(
         InputError: As for `build`; or there are no labels, too few subjects, or a leak.
         BuildError: A passing fault. What was cleaned stays in the cache.
     """
-    building.check_workers(workers, scheduler)
+    check_workers(workers, scheduler)
     with explaining_system_faults("evaluation", "evaluate"), ExitStack() as held:
-        loaded = building.chosen_recipe(recipe, set, data, subjects, labels)
-        folder, kept = building.dataset_folder(loaded, out), Cache.at(cache)
+        loaded = chosen_recipe(recipe, set, data, subjects, labels)
+        folder, kept = dataset_folder(loaded, out), Cache.at(cache)
         plan = replace(make_plan(loaded, kept.downloads), with_report=report)
         _check_plan(plan)
         json_file = _output(json, "--json", folder)
@@ -70,19 +72,19 @@ def evaluate(
         format = _format(figure_file)
         require_writable(kept.root, "Choose another folder with --cache")
         if store:
-            building.check_places(folder, kept)
+            check_places(folder, kept)
             recover(folder)
 
         held.enter_context(kept.scratch())  # keeps the cache from being cleared
-        plan = building.beside(download_inputs(plan, kept, progress), folder)
+        plan = beside(download_inputs(plan, kept, progress), folder)
         inputs = gather_inputs(plan, kept, progress)
-        keys = building.unit_keys(plan, inputs)
-        runner = building.runner_for(plan, kept, workers, scheduler, progress, curates=True)
+        keys = unit_keys(plan, inputs)
+        runner = runner_for(plan, kept, workers, scheduler, progress, curates=True)
         cleaner = Cleaner(inputs, kept, runner, progress)
         whole = cleaner.clean(plan)
         if strict:
             _refuse_broken(whole)
-        result = compare(plan, building.build_key(plan, keys), whole, cleaner)
+        result = compare(plan, build_key(plan, keys), whole, cleaner)
 
         if json_file:
             _write(json_file, result.to_json().encode())

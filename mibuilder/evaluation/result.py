@@ -19,7 +19,7 @@ HEADINGS: dict[Against, str] = {
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Interval:
     """A mean over subjects, with Student's 95 % interval."""
 
     mean: float
@@ -54,7 +54,7 @@ class Comparison:
     """With the step or its cut."""
     control: float
     """Without the step, or with the random cut."""
-    difference: Estimate
+    difference: Interval
     verdict: str
     trials_cut: float | None = None
     """Of a fold's training trials, on average."""
@@ -68,8 +68,8 @@ class Comparison:
         control: Mapping[str, float],
         trials_cut: float | None = None,
     ) -> Self:
-        paired = Estimate.of({person: arm[person] - control[person] for person in arm})
-        means = Estimate.of(arm).mean, Estimate.of(control).mean
+        paired = Interval.of({person: arm[person] - control[person] for person in arm})
+        means = Interval.of(arm).mean, Interval.of(control).mean
         return cls(step, against, *means, paired, paired.verdict, trials_cut)
 
     @property
@@ -94,7 +94,7 @@ class Evaluation:
     """The subjects of `validation` and `test`, which take no part."""
     trials_scored: int
     trials_stored: int
-    accuracy: Estimate
+    accuracy: Interval
     comparisons: list[Comparison]
     not_compared: dict[str, str]
     """Why, for each step that cannot be left out."""

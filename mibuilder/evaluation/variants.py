@@ -10,9 +10,9 @@ from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.options import Named
 from mibuilder.core.records import Decision
 from mibuilder.pipeline.assembling import clean_units
-from mibuilder.pipeline.building import unit_keys
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.inputs import Inputs
+from mibuilder.pipeline.keys import unit_keys
 from mibuilder.pipeline.planning import Plan, make_plan
 from mibuilder.pipeline.progress import Progress
 from mibuilder.pipeline.workers import Runner

@@ -26,7 +26,7 @@ class Estimate:
     downloads: tuple[Path, ...]
     download_bytes: int
     dataset_bytes: int
-    release: str = ""
+    _release: str = ""
     """The name and version of the release that it would replay."""
 
     def __str__(self) -> str:
@@ -45,8 +45,8 @@ class Estimate:
                 f"Disk needed: about {size(self.download_bytes + self.dataset_bytes)}, of which "
                 f"{size(self.dataset_bytes)} is the dataset (twice that if the cache is on another "
                 "file system)",
-                *[f"Would replay the release {self.release}, whose recipe fits"]
-                * bool(self.release),
+                *[f"Would replay the release {self._release}, whose recipe fits"]
+                * bool(self._release),
             ]
         )
 

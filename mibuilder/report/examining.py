@@ -7,7 +7,7 @@ from mibuilder.core.errors import InputError
 from mibuilder.core.hashing import sha256_of_file
 from mibuilder.core.options import PathLike
 from mibuilder.report.story import Story, story_of
-from mibuilder.report.summary import Summary
+from mibuilder.report.summary import Summary, summary_of
 from mibuilder.store.comparing import Difference, compare
 from mibuilder.store.record import is_release, read_record
 from mibuilder.store.release import read_release
@@ -27,7 +27,7 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
     path = Path(folder)
     record = read_release(path) if is_release(path) else read_record(path)
     if id is None:
-        return Summary.of(path, record)
+        return summary_of(path, record)
     for name in (record.table("trials"), record.table("manifest")):
         if not (path / name).is_file() or sha256_of_file(path / name) != record.outputs.get(name):
             raise InputError(f"{path / name} is missing or damaged. Build or download it again.")
@@ -37,7 +37,7 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
 def verify(folder: PathLike) -> Summary:
     """Check a dataset's hashes, schema, counts and splits. Raises InputError with its faults."""
     path = Path(folder)
-    return Summary.of(path, verified_release(path) if is_release(path) else verified_record(path))
+    return summary_of(path, verified_release(path) if is_release(path) else verified_record(path))
 
 
 def diff(first: PathLike, second: PathLike) -> Difference:

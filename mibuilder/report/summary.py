@@ -3,7 +3,6 @@
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
 
 from mibuilder.report.loading_line import loading_line
 from mibuilder.report.replays import replay_lines
@@ -27,14 +26,14 @@ class Summary:
     """How the build compares with the release that it replayed, if it did."""
     _text: str = field(default="", repr=False)
 
-    @classmethod
-    def of(cls, path: Path, record: BuildRecord, cleaned: int = 0) -> Self:
-        counts = record.counts
-        numbers = counts.found, counts.kept, counts.excluded, counts.dropped
-        return cls(path, *numbers, cleaned, record.replay, "\n".join(_lines(path, record)))
-
     def __str__(self) -> str:
         return self._text
+
+
+def summary_of(path: Path, record: BuildRecord, cleaned: int = 0) -> Summary:
+    counts = record.counts
+    numbers = counts.found, counts.kept, counts.excluded, counts.dropped
+    return Summary(path, *numbers, cleaned, record.replay, "\n".join(_lines(path, record)))
 
 
 def _lines(path: Path, record: BuildRecord) -> list[str]:

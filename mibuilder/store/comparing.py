@@ -24,10 +24,10 @@ class Difference:
     changed: dict[str, dict[str, tuple[Any, Any]]]
     """For each id whose status, reason, split or label differs, both values."""
     signal_changed: list[str]
-    same_files: bool
+    _same_files: bool
 
     def __bool__(self) -> bool:
-        return not self.same_files
+        return not self._same_files
 
     def __str__(self) -> str:
         if not self:
@@ -89,7 +89,7 @@ def compare(first: Path, old: BuildRecord, second: Path, new: BuildRecord) -> Di
         signal_changed=[
             id for id, sha in _signal_hashes(second, new, shared) if old_signals.get(id, sha) != sha
         ],
-        same_files=old.outputs == new.outputs and was == now,
+        _same_files=old.outputs == new.outputs and was == now,
     )
 
 

@@ -13,7 +13,8 @@ import pytest
 import mibuilder
 from mibuilder import BuildError, InputError
 from mibuilder.pipeline.cache import Cache
-from mibuilder.pipeline.cluster import WAITING, Cluster
+from mibuilder.pipeline.census import WAITING
+from mibuilder.pipeline.cluster import Cluster
 from mibuilder.pipeline.workers import Processes
 from tests.support.cluster import LOOPBACK_ONLY, LoopbackCluster, hiding, kill, stalling, timed_nap
 from tests.support.commands import finish, messages, run, started, wait_until

@@ -1,0 +1,50 @@
+"""The choice between local processes and a cluster. Neither is imported before it is needed."""
+
+import os
+from typing import TYPE_CHECKING
+
+from mibuilder.core.errors import InputError
+from mibuilder.pipeline.cache import Cache
+from mibuilder.pipeline.planning import Plan
+from mibuilder.pipeline.progress import Progress
+
+if TYPE_CHECKING:
+    from mibuilder.pipeline.workers import Runner
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. Use 1 or more.")
+    if scheduler is None:
+        return
+    if workers is not None:
+        raise InputError(
+            "--workers counts processes on this machine, but with --scheduler the cluster's "
+            "workers clean. Leave one of the two out."
+        )
+    from mibuilder.pipeline.scheduler import check_scheduler
+
+    check_scheduler(scheduler)
+
+
+def runner_for(
+    plan: Plan,
+    cache: Cache,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    curates: bool = False,
+) -> "Runner":
+    if scheduler is None:
+        from mibuilder.pipeline.workers import Processes
+
+        return Processes(workers or _cores())
+    from mibuilder.pipeline.cluster import Cluster
+
+    used = [placed.item for placed in plan.recipe.sources]
+    steps = [placed.item for placed in plan.recipe.cleaning.steps]
+    return Cluster(scheduler, cache, [*used, *steps, *(plan.curation if curates else ())], progress)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
