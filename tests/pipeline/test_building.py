@@ -51,6 +51,7 @@ def test_an_unchanged_rebuild_leaves_the_folder_alone(lab):
 
 def test_builds_import_only_what_they_need(lab):
     heavy = {"pyarrow", "pandas", "scipy", "mne", "datasets"}
+    heavy |= {f"mibuilder.sources.formats.{name}" for name in ("gdf", "headset", "xdf")}
     prelude = (
         f"import atexit, sys\natexit.register(lambda: print(sorted({heavy} & set(sys.modules))))"
     )

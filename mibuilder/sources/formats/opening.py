@@ -1,4 +1,7 @@
-"""Choosing a file's reader, and finding the files that belong to it."""
+"""Choosing a file's reader, and finding the files that belong to it.
+
+A reader is imported once a file needs it: all of them take a twelfth of an unchanged rebuild.
+"""
 
 import re
 from collections.abc import Collection
@@ -6,19 +9,15 @@ from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.options import Engine
-from mibuilder.sources.formats.brainvision import brainvision_companions, open_brainvision
 from mibuilder.sources.formats.content import require_as_named
 from mibuilder.sources.formats.edf import EdfFile
-from mibuilder.sources.formats.eeglab import eeglab_companions, open_eeglab
-from mibuilder.sources.formats.fif import fif_companions, open_fif
-from mibuilder.sources.formats.gdf import GdfFile
-from mibuilder.sources.formats.headset import TABLE_SUFFIXES, HeadsetFile
 from mibuilder.sources.formats.native import NO_HINTS, Hints, NativeFile
 from mibuilder.sources.formats.siblings import names_beside, own_file
 from mibuilder.sources.formats.via_mne import MneFile
-from mibuilder.sources.formats.xdf import XDF_SUFFIXES, XdfFile
 
 EDF_SUFFIXES = (".edf", ".bdf")
+XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 RECORDING_SUFFIXES = (
     *(".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".fif", ".fif.gz"),
     *XDF_SUFFIXES,
@@ -39,16 +38,28 @@ def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile
     if name.endswith(EDF_SUFFIXES):
         return _open_edf(path, engine)
     if name.endswith(".gdf"):
+        from mibuilder.sources.formats.gdf import GdfFile
+
         return GdfFile(path)
     if name.endswith(_BRAINVISION):
+        from mibuilder.sources.formats.brainvision import open_brainvision
+
         return open_brainvision(path)
     if name.endswith(".set"):
+        from mibuilder.sources.formats.eeglab import open_eeglab
+
         return open_eeglab(path)
     if name.endswith(_FIF):
+        from mibuilder.sources.formats.fif import open_fif
+
         return open_fif(path)
     if name.endswith(XDF_SUFFIXES):
+        from mibuilder.sources.formats.xdf import XdfFile
+
         return XdfFile(path, hints)
     if name.endswith(TABLE_SUFFIXES):
+        from mibuilder.sources.formats.headset import HeadsetFile
+
         return HeadsetFile(path, hints)
     _refuse_data_file(path)
     return MneFile.open(path)
@@ -61,12 +72,18 @@ def companions(path: Path, siblings: Collection[str]) -> list[str]:
         return []
     try:
         if name.endswith(_FIF):
+            from mibuilder.sources.formats.fif import fif_companions
+
             return fif_companions(path, siblings) if any(map(_LIKE_A_PART.search, siblings)) else []
         if name.endswith(_BRAINVISION):
+            from mibuilder.sources.formats.brainvision import brainvision_companions
+
             return brainvision_companions(path, siblings)
     except BrokenRecording:
         return []  # reading it finds the same fault, and records it
     if name.endswith(".set"):
+        from mibuilder.sources.formats.eeglab import eeglab_companions
+
         return eeglab_companions(path, siblings)
     return sorted(n for n in siblings if n.startswith(f"{path.stem}.") and n != path.name)
 

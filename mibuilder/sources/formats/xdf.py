@@ -21,7 +21,6 @@ from mibuilder.sources.formats.xdf_chunks import Stream, survey, unpacked
 from mibuilder.sources.formats.xdf_clocks import synchronised
 from mibuilder.sources.formats.xdf_streams import by_name, carries_markers, channels_of, choose_eeg
 
-XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 _HARMLESS = "Found existing 'stream_id' key"  # a file that pyxdf's output was saved to
 _HELD_SECONDS = 0.25  # a stream that claims a rate may still send events only
 
