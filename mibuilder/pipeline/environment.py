@@ -1,12 +1,15 @@
 """The code that a result depends on."""
 
 import hashlib
+import os
 import platform
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
 
 import mibuilder
+from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.options import Named
 from mibuilder.core.packaged import PACKAGE
 from mibuilder.core.registry import PROVIDERS, Provider
@@ -75,9 +78,17 @@ def version_of(name: str) -> str | None:
 @cache
 def fingerprint(packages: tuple[str, ...] = ("",)) -> str:
     """Hash the libraries' versions and our own code, which changes more often than its version."""
-    digest = hashlib.sha256(repr(package_versions()).encode())
-    for package in packages:
-        files = (path for path in (PACKAGE / package).rglob("*") if path.suffix in _CODE_FILES)
-        for name in sorted(path.as_posix() for path in files):
-            digest.update((PACKAGE / name).read_bytes())
-    return digest.hexdigest()
+    own = [sha for folder, sha in _code_hashes() if folder.startswith(packages)]
+    return sha256_of_json([package_versions(), own])
+
+
+@cache
+def _code_hashes() -> list[tuple[str, str]]:
+    """Return the folder within the package, and the hash, of each file of code in a fixed order."""
+    hashes = []
+    for folder, below, names in os.walk(PACKAGE):
+        below[:] = sorted(name for name in below if name != "__pycache__")
+        inside = os.path.relpath(folder, PACKAGE)
+        for name in sorted(name for name in names if name.endswith(_CODE_FILES)):
+            hashes.append((inside, hashlib.sha256(Path(folder, name).read_bytes()).hexdigest()))
+    return hashes
