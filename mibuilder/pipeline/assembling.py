@@ -19,7 +19,7 @@ from mibuilder.pipeline.progress import Progress, counter
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
 from mibuilder.report.credits import credit
-from mibuilder.report.pages import Evidence, write_pages
+from mibuilder.report.pages import Evidence, load_report, write_pages
 from mibuilder.sources.event_codes import review_codes
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import BuildRecord, Provenance, write_record
@@ -49,7 +49,13 @@ def clean_units(
         if jobs:
             plan.recipe.cleaning.load()  # once here, for every worker that is forked
         advance = counter(progress, "Cleaning", len(jobs))
-        runner.run(jobs, advance)
+
+        def on_done() -> None:
+            advance()
+            if plan.with_report:
+                load_report()  # while this process has only to wait
+
+        runner.run(jobs, on_done)
     pairs = zip(keys, cached, strict=True)
     return [found or cache.just_put(key) for key, found in pairs], len(jobs)
 

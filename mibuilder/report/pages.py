@@ -19,6 +19,15 @@ class Evidence(NamedTuple):
     section: str
 
 
+def load_report() -> None:
+    """Import and compile what the report needs, so that this can happen while workers clean."""
+    from mibuilder.report.figures import chart, drawing  # noqa: F401
+    from mibuilder.report.page.rendering import page_template
+
+    chart.svg_template()
+    page_template()
+
+
 def write_pages(
     folder: Path,
     record: BuildRecord,

@@ -10,16 +10,14 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jinja2 import Environment, Template
 
 from mibuilder.core.arrays import Matrix
 from mibuilder.dsp.quality import true_runs
 from mibuilder.report.figures.figure import Figure
-
-if TYPE_CHECKING:
-    from jinja2 import Template
 
 WIDTH, MARGIN = 760, 20
 INK, MUTED, GREY, RULE, WASH = "#1c2530", "#5b6673", "#8a94a0", "#e3e7ec", "#f1f3f6"
@@ -104,7 +102,7 @@ class Chart:
 
     def figure(self, name: str, caption: str) -> Figure:
         caption = _UNPRINTABLE.sub("\ufffd", caption)
-        svg = _template().render(
+        svg = svg_template().render(
             width=WIDTH,
             height=self._height,
             ink=INK,
@@ -189,8 +187,6 @@ def _listed(points: Sequence[tuple[float, float]]) -> str:
 
 
 @cache
-def _template() -> "Template":
-    from jinja2 import Environment
-
+def svg_template() -> Template:
     source = Path(__file__).with_name("chart.svg.j2").read_text(encoding="utf-8")
     return Environment(autoescape=True, keep_trailing_newline=True).from_string(source)

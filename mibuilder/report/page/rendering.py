@@ -34,7 +34,7 @@ def render_report(
     """Return the page for the tables in `folder`."""
     worst = worst_rows(folder, record)
     evaluation = evidence_files.get("evaluation.json")
-    return _template().render(
+    return page_template().render(
         record=record,
         shape=shape_of(record).replace(" x ", " × "),
         figures=figures,
@@ -50,7 +50,7 @@ def render_report(
 
 
 @cache
-def _template() -> Template:
+def page_template() -> Template:
     environment = Environment(
         loader=FileSystemLoader(_HERE),
         autoescape=True,

@@ -76,6 +76,11 @@ class Group:
         column = self._file.read_row_group(self._index, [name], use_threads=False).column(0)
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
+    def head(self, name: str, rows: int) -> pa.Array:
+        """Read a column's first rows, and decode no others."""
+        batches = self._file.iter_batches(rows, [self._index], [name], use_threads=False)
+        return next(batches).column(0)
+
 
 def scan(path: Path) -> Iterator[Group]:
     metadata = pq.read_metadata(path)

@@ -2,6 +2,8 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from mibuilder.store.writing import file_stem
 
 DRAWN = 12
 MOST_SAMPLED_BYTES = 64_000_000
+_THREADS = 2
 _OF_CLEANING = {
     "amplitude_ratio": "the worst channel's range over its typical one",
     "peak_to_peak": "the largest range of a channel",
@@ -70,9 +73,9 @@ def worst_rows(folder: Path, record: BuildRecord) -> Worst:
                 f"({ranking.meaning}), of the {counted(among, record.kind)} that are stored and "
                 "have this score."
             )
-            return Worst([_read(folder, record, entry) for entry in entries], ranking.score, how)
+            return Worst(_read_all(folder, record, entries), ranking.score, how)
     entries, how = _largest(folder, record)
-    return Worst([_read(folder, record, entry) for entry in entries], "range", how)
+    return Worst(_read_all(folder, record, entries), "range", how)
 
 
 def _rankings(record: BuildRecord) -> Iterator[_Ranking]:
@@ -137,26 +140,31 @@ def _largest(folder: Path, record: BuildRecord) -> tuple[list[Entry], str]:
 def _ranges(path: Path, record: BuildRecord, most: int) -> Iterator[tuple[str, float]]:
     for group in scan(path):
         ids = group.text("id").at(np.arange(min(most, group.size)))
-        ranges = np.ptp(_signals(group, record)[:most], axis=-1).max(axis=-1)
+        ranges = np.ptp(_signals(group, record, len(ids)), axis=-1).max(axis=-1)
         yield from zip(ids, ranges.tolist(), strict=True)
         if not (most := most - len(ids)):
             return
 
 
+def _read_all(folder: Path, record: BuildRecord, entries: Sequence[Entry]) -> list[Stored]:
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return list(threads.map(partial(_read, folder, record), entries))
+
+
 def _read(folder: Path, record: BuildRecord, entry: Entry) -> Stored:
-    """Decode the signals of one row group only: the one that holds the row."""
+    """Decode the signals of one row group only, and those up to the row."""
     stem = f"/{file_stem(entry.subject)}-"
     for name in (name for name in record.configs["unpruned"][entry.split] if stem in name):
         for group in scan(folder / name):
             for row in np.flatnonzero(group.text("id").among(entry.id)).tolist():
                 measured = group.read("measured")[row].as_py()
-                return Stored(entry, _signals(group, record)[row].copy(), measured)
+                return Stored(entry, _signals(group, record, row + 1)[row].copy(), measured)
     raise BuildError(f"{entry.id} is listed as {entry.status}, but not stored. Please report this.")
 
 
-def _signals(group: Group, record: BuildRecord) -> Samples:
-    """Return (rows, channels, samples)."""
-    column = group.read("eeg")
+def _signals(group: Group, record: BuildRecord, rows: int) -> Samples:
+    """Return the first (rows, channels, samples)."""
+    column = group.head("eeg", rows)
     lists = getattr(column, "storage", column)  # its own type, once `datasets` is imported
     values = values_of(lists.values.values, np.float32)
-    return values.reshape(group.size, len(record.channels), record.samples)
+    return values.reshape(rows, len(record.channels), record.samples)
