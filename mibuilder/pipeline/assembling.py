@@ -14,8 +14,9 @@ from mibuilder.pipeline.environment import package_versions, plug_ins
 from mibuilder.pipeline.inputs import Inputs, in_threads
 from mibuilder.pipeline.job import Job
 from mibuilder.pipeline.outcomes import refuse_empty, refuse_imperfect
-from mibuilder.pipeline.planning import Plan, probe_rates
+from mibuilder.pipeline.planning import Plan
 from mibuilder.pipeline.progress import Progress, counter
+from mibuilder.pipeline.rates import probe_rates
 from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
 from mibuilder.report.credits import credit

@@ -16,8 +16,9 @@ from mibuilder.pipeline.faults import explaining_system_faults
 from mibuilder.pipeline.inputs import download_inputs, gather_inputs
 from mibuilder.pipeline.keys import build_key, unit_keys
 from mibuilder.pipeline.outcomes import refuse_imperfect
-from mibuilder.pipeline.planning import Plan, make_plan, probe_rates
+from mibuilder.pipeline.planning import Plan, make_plan
 from mibuilder.pipeline.progress import Progress
+from mibuilder.pipeline.rates import probe_rates
 from mibuilder.pipeline.runners import check_workers, runner_for
 from mibuilder.report.summary import Summary, summary_of
 from mibuilder.store.folder import current_record, recover

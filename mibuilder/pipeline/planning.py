@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -12,6 +12,7 @@ from mibuilder.core.errors import InputError
 from mibuilder.core.records import Decision, Origin
 from mibuilder.core.subjects import Roster, find_subjects, natural_key
 from mibuilder.curation.base import Census, CurationStep
+from mibuilder.pipeline.rates import check_rates
 from mibuilder.pipeline.unit import Unit
 from mibuilder.recipe.model import Recipe
 from mibuilder.recipe.validation import Placed
@@ -83,7 +84,7 @@ def make_plan(recipe: Recipe, downloads: Path) -> Plan:
         raise recipe.sources[0].node.error(
             "the chosen subjects have no recordings of the chosen labels. Choose others."
         )
-    _check_rates(units)
+    check_rates(units)
 
     splits = _splits(recipe, surveys)
     built = dict.fromkeys(unit.source.origin(unit.entries[0]).subject for unit in units)
@@ -186,42 +187,6 @@ def _missing(
         f"{copy.path(lacking[0])} is missing{more}. Check --data and complete the copy, "
         f"or {remedy}."
     )
-
-
-def _check_rates(units: Sequence[Unit]) -> None:
-    """Try the steps on each rate that the sources announce, and require one rate in the end."""
-    first: dict[tuple[str, float], tuple[Unit, Entry]] = {}
-    for unit in units:
-        for entry in unit.entries:
-            if entry.rate:
-                first.setdefault((unit.source.title, entry.rate), (unit, entry))
-    results = {
-        (layout := unit.check(entry, entry.rate)).rate: layout for unit, entry in first.values()
-    }
-    if len(results) > 1:
-        one, other, *_ = results.values()
-        raise InputError(
-            f"{one.sampling} and {other.sampling}, but a dataset has one rate. "
-            "Add a `resample` step."
-        )
-
-
-def probe_rates(units: Sequence[Unit]) -> list[Unit]:
-    """Do the same from the files' headers, and return the units with the rates found there."""
-    probed = [
-        unit
-        if type(unit.source).probe_rate is Source.probe_rate  # it has nothing to add
-        else replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
-        for unit in units
-    ]
-    _check_rates(probed)
-    return probed
-
-
-def _probed(unit: Unit, entry: Entry) -> Entry:
-    if entry.rate or not all(unit.paths[file].exists() for file in entry.files):
-        return entry
-    return replace(entry, rate=unit.source.probe_rate(entry, unit.paths))
 
 
 def _resolved_curation(recipe: Recipe, surveys: Sequence[_Survey]) -> list[CurationStep]:
