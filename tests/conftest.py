@@ -1,5 +1,6 @@
 """Keeps every test on this machine and out of the user's own folders."""
 
+import gc
 import ipaddress
 import os
 import socket
@@ -22,13 +23,18 @@ os.environ.update(
     MNE_DATA=f"{_HOME.name}/mne_data",
     _MNE_FAKE_HOME_DIR=_HOME.name,
     MPLBACKEND="agg",
+    # Each core has a process of tests, and threads that wait for one another would spin.
     OPENBLAS_NUM_THREADS="1",
+    OMP_NUM_THREADS="1",
     NO_PROXY="127.0.0.1,localhost",
 )
 Path(os.environ["MNE_DATA"]).mkdir()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+# The slow tests, so that no process is left to run one of their files alone at the end.
+_FIRST = ("tests/test_", "tests/hub/", "tests/pipeline/", "tests/models/")
 
 _resolve, _connect = socket.getaddrinfo, socket.socket.connect
 
@@ -54,6 +60,28 @@ def _connect_loopback(self, address):
 
 
 socket.getaddrinfo, socket.socket.connect = _resolve_loopback, _connect_loopback
+
+
+def pytest_configure(config):
+    from mibuilder.pipeline.workers import keep_freed_memory
+
+    keep_freed_memory()  # as a build's own workers do
+    config.option.loadscopereorder = False  # xdist would run the files of fewest tests last
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the garbage collector off what is imported: each search of it takes half a second."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(_FIRST))
 
 
 def pytest_unconfigure():
