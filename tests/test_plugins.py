@@ -1,4 +1,4 @@
-"""The example in docs/plugins.md, installed as a distribution and run by the command."""
+"""The example in docs/architecture.md, installed as a distribution and run by the command."""
 
 import json
 import re
@@ -11,10 +11,10 @@ import pytest
 
 from tests.support.bursts import BURST, assert_bursts
 from tests.support.commands import messages, run
-from tests.support.loading import rows
+from tests.support.loading import columns, rows
 
-PAGE = (Path(__file__).resolve().parent.parent / "docs/plugins.md").read_text("utf-8")
-BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", PAGE, re.S))
+PAGE = (Path(__file__).resolve().parent.parent / "docs/architecture.md").read_text("utf-8")
+BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", PAGE.partition("## Plug-ins")[2], re.S))
 CHANNELS = {"left_hand": "C4", "right_hand": "C3"}
 CURATION = """
 from mibuilder.extend import CurationStep
@@ -24,6 +24,46 @@ class Note(CurationStep):
 
     def apply(self, corpus, log):
         open("curated", "a").write("1")
+"""
+
+OTHER_KINDS = """
+from dataclasses import replace
+import mne
+from mibuilder import extend
+
+class Wrapped(extend.Source):
+    name = "wrapped"
+
+    @property
+    def facts(self):
+        paper = extend.Citation("A simulated paper", "Nobody", 2026)
+        return extend.Facts(
+            title="T", summary="S", license="mit", labels=("feet",), citations=(paper,)
+        )
+
+    def listing(self, labels, copy):
+        return extend.Listing([extend.Entry(f[:3], "0", "0", (f,)) for f in copy.glob("*.fif")])
+
+    def read(self, entry, paths, log):
+        if entry.subject == "bob":
+            raise extend.BrokenRecording("asleep", "planted")
+        file = extend.MneFile(mne.io.read_raw(paths[entry.files[0]], verbose=False))
+        recording = extend.to_recording(file, self.origin(entry), log)
+        yield extend.with_cues(recording, [extend.Cue(t, "feet") for t in (1, 7, 13)], file)
+
+class Delay(extend.RecordingStep):
+    name = "delay"
+
+    def apply_to_recording(self, recording, log):
+        cues = tuple(replace(cue, onset=cue.onset + 1) for cue in recording.cues)
+        return replace(recording, cues=cues)
+
+class Scale(extend.GroupStep):
+    name = "scale"
+
+    def apply_to_group(self, group, log):
+        peak = max(abs(trials.signal).max() for trials in group)
+        return (replace(trials, signal=trials.signal / peak) for trials in group)
 """
 
 
@@ -74,6 +114,20 @@ def test_the_example_builds(workers):
     assert_bursts(Path("out").absolute(), CHANNELS, {"left_hand": 2, "right_hand": 2})
     dropped = rows(Path("out").absolute(), "trials", reason="peak")
     assert [row["onset"] for row in dropped] == [14, 14]
+
+
+def test_the_other_kinds_of_plug_in_build_and_the_card_claims_no_test_of_them():
+    steps = {"delay": "kinds:Delay", "scale": "kinds:Scale"}
+    groups = {"mibuilder.sources": {"wrapped": "kinds:Wrapped"}, "mibuilder.steps": steps}
+    install("kinds", OTHER_KINDS, groups)
+    build("--set", "source.name=wrapped", "--set", "cleaning=[delay, trials, scale]")
+    stored = columns(out := Path("out").absolute())
+    assert stored["onset"].tolist() == [2, 8, 14]
+    assert stored["eeg"].max() == stored["eeg"][2, 1, 200] == 1  # the spike
+    assert len(rows(out, "manifest", reason="asleep", level="recording")) == 1
+    card = (out / "README.md").read_text("utf-8")
+    assert "A simulated paper" in card
+    assert "We have not reviewed how this source is read" in card
 
 
 @pytest.mark.parametrize(("what", "name"), [("sources", "my-lab"), ("steps", "reject_peak")])

@@ -21,7 +21,9 @@ from mibuilder.pipeline.unit import Unit
 from mibuilder.pipeline.workers import Runner
 from mibuilder.report.credits import credit
 from mibuilder.report.pages import Evidence, load_report, write_pages
+from mibuilder.sources.base import Source
 from mibuilder.sources.event_codes import review_codes
+from mibuilder.sources.facts import Facts
 from mibuilder.store.folder import replacing
 from mibuilder.store.record import BuildRecord, Provenance, write_record
 from mibuilder.store.writing import Contents, Written, write_tables
@@ -132,7 +134,7 @@ def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str
         generator="mibuilder",
         key=key,
         recipe=recipe.resolved(),
-        sources=[credit(source.title, source.facts) for source in sources],
+        sources=[credit(source.title, _facts(source)) for source in sources],
         steps={step.name: step.version for step in steps},
         packages=package_versions() | {p.name: p.version for p in plug_ins([*sources, *steps])},
         kind="trials" if plan.classes else "windows",
@@ -148,6 +150,11 @@ def _record(plan: Plan, inputs: Inputs, shape: Shape, written: Written, key: str
         inputs=files,
         outputs=written.hashes,
     )
+
+
+def _facts(source: Source) -> Facts:
+    """A card speaks for mibuilder, which has tested no plug-in."""
+    return replace(source.facts, verified="not reviewed") if plug_ins([source]) else source.facts
 
 
 def _provenance(plan: Plan, planning_rows: int, log: CurationLog) -> Provenance:

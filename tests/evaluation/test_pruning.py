@@ -27,7 +27,7 @@ def test_the_highest_scores_are_cut_and_a_finished_training_is_not_repeated(tmp_
 
 def test_one_training_serves_every_score_and_the_uncut_arm(tmp_path, monkeypatch):
     pytest.importorskip("braindecode")
-    from mibuilder.models.influence.networks import network_scores
+    from mibuilder.models.influence.networks import NETWORKS, fitted_scores
 
     np.random.default_rng(0).normal(size=(30, 2, 128)).astype(np.float32).tofile(tmp_path / "x")
     rows = np.arange(30)
@@ -35,8 +35,9 @@ def test_one_training_serves_every_score_and_the_uncut_arm(tmp_path, monkeypatch
     run = Run(tmp_path, Task(("C3", "C4"), 128, 64, ("a", "b")), examples, "eegnet", 2, 3, 1)
     trainings, fit = [], Run._fit
     monkeypatch.setattr(Run, "_fit", lambda *given: trainings.append(1) or fit(*given))
+    tensors = NETWORKS["eegnet"].fit(run.task, run.train, None, Training(3, 1)).tensors
     for score in ("influence", "mc_dropout"):
-        afresh = network_scores("eegnet", score, run.task, run.train, Training(3, 1))
+        afresh = fitted_scores("eegnet", score, run.task, run.train, tensors, seed=3)
         assert run.scores(score) == afresh.tolist()
     run.accuracy("none", 0)
     assert len(trainings) == 1

@@ -201,19 +201,18 @@ def test_a_network_certain_of_every_trial_still_gives_finite_scores(fitted, scor
     assert np.isfinite(found).all()
 
 
+def trained_scores(score, train, seed, **given):
+    tensors = networks.NETWORKS["eegnet"].fit(TASK, train, None, Training(seed, 3)).tensors
+    return networks.fitted_scores("eegnet", score, TASK, train, tensors, seed=seed, **given)
+
+
 @pytest.mark.parametrize("score", networks.SCORES)
-def test_network_scores_trains_on_the_training_trials_alone_with_the_seed(score, tmp_path):
-    trials, training = noise(tmp_path), Training(seed=3, epochs=3)
+def test_scores_follow_the_seed_and_leave_torch_s_generator_alone(score, tmp_path):
+    trials, state = noise(tmp_path), torch.get_rng_state()
     train, given = trials[np.arange(6)], {"validation": trials[np.arange(6, 8)], "passes": 3}
-    tensors = networks.NETWORKS["eegnet"].fit(TASK, train, None, training).tensors
-    expected = networks.fitted_scores("eegnet", score, TASK, train, tensors, seed=3, **given)
-    state = torch.get_rng_state()
-    same, other = (
-        networks.network_scores("eegnet", score, TASK, train, own, **given)
-        for own in (training, replace(training, seed=4))
-    )
-    np.testing.assert_array_equal(same, expected)
-    assert not np.allclose(other, expected)
+    first, same, other = (trained_scores(score, train, seed, **given) for seed in (3, 3, 4))
+    np.testing.assert_array_equal(same, first)
+    assert not np.allclose(other, first)
     assert torch.equal(torch.get_rng_state(), state)
 
 
@@ -236,11 +235,11 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("message", REFUSALS)
-def test_bad_requests_are_refused_before_any_training(message, tmp_path):
-    train, training = noise(tmp_path), Training(progress=lambda *_: pytest.fail("it trained"))
+def test_bad_requests_are_refused(message, tmp_path):
+    train = noise(tmp_path)
     given = {"model": "eegnet", "score": "influence", "task": TASK, "train": train}
     with pytest.raises(InputError, match=message):
-        networks.network_scores(**given | REFUSALS[message](train), training=training)
+        networks.fitted_scores(**given | REFUSALS[message](train), tensors={})
 
 
 @pytest.mark.parametrize("score", networks.SCORES)
@@ -249,4 +248,4 @@ def test_a_missing_value_is_refused_rather_than_scored(score, tmp_path):
     signals[5, 1, 100] = np.nan
     train = stored(tmp_path, signals, np.arange(8) % 2)
     with pytest.raises(InputError, match="not finite"):
-        networks.network_scores("eegnet", score, TASK, train, Training(epochs=1), validation=train)
+        trained_scores(score, train, 0, validation=train)

@@ -38,7 +38,9 @@ PLUG_IN_FIELDS = {
     "Trials": "rows signal measured channels positions rate",
 }
 RECORD_KEYS = "format recipe steps packages inputs outputs counts channels rate unit".split()
-FOR_BUILT_IN_SOURCES = "chosen timed hints known folder folders inertial_at mne_setting".split()
+FOR_BUILT_IN_SOURCES = (
+    "chosen timed hints known folder folders inertial_at mne_setting verified".split()
+)
 PLUG_IN_RECORDS = ("Citation", "Cue", "Entry", "Facts", "Listing")
 
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mibuilder.core.errors import InputError
-from mibuilder.models.decoder import Task, Training
+from mibuilder.models.decoder import Task
 from mibuilder.models.decoders.deep import Deep
 from mibuilder.models.decoders.eegnet import Eegnet
 from mibuilder.models.decoders.shallow import Shallow
@@ -22,24 +22,6 @@ from mibuilder.models.networks.decoder import Network
 
 NETWORKS: dict[str, Network] = {"eegnet": Eegnet(), "shallow": Shallow(), "deep": Deep()}
 SCORES = ("influence", "self_influence", "validation_influence", "mc_dropout")
-
-
-def network_scores(
-    model: str,
-    score: str,
-    task: Task,
-    train: Examples,
-    training: Training,
-    *,
-    validation: Examples | None = None,
-    passes: int = 20,
-) -> np.ndarray:
-    """Train the model on `train` alone, and return a score for each of its trials."""
-    _check(model, score, task, train, validation, passes)
-    tensors = NETWORKS[model].fit(task, train, None, training).tensors
-    return fitted_scores(
-        model, score, task, train, tensors, validation=validation, passes=passes, seed=training.seed
-    )
 
 
 def fitted_scores(
