@@ -6,6 +6,7 @@ What a caller must supply is one sentence, since adding to that breaks programs 
 import dataclasses
 import inspect
 import json
+import re
 import typing
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -49,7 +50,7 @@ def pinned():
 
 
 def surface():
-    parts = _python(), _plug_ins(), _commands(), _recipes(), _tables(), _routes()
+    parts = _python(), _plug_ins(), _commands(), _recipes(), _tables(), _reasons(), _routes()
     return {line for part in parts for line in part}
 
 
@@ -181,6 +182,17 @@ def _tables():
 def _type(feature):
     inner = _type(feature["feature"]) if "feature" in feature else feature.get("dtype", "")
     return inner if feature["_type"] == "Value" else f"{feature['_type']}({inner})"
+
+
+def _reasons():
+    """The codes that the manual's tables list and the code still spells."""
+    root = PIN.parents[2]
+    manual = (root / "docs/dataset.md").read_text("utf-8").partition("\n## Reason codes")[2]
+    code = "".join(path.read_text("utf-8") for path in (root / "mibuilder").rglob("*.py"))
+    for table in re.findall(r"(?:^\|.*\n)+", manual.partition("\n## ")[0], re.M):
+        header, *lines = ([cell.strip() for cell in line.split("|")] for line in table.splitlines())
+        listed = " ".join(cells[header.index("Reason")] for cells in lines)
+        yield from (f"reason {one}" for one in re.findall(r"`(\w+)`", listed) if f'"{one}"' in code)
 
 
 def _routes():
