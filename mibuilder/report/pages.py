@@ -21,6 +21,8 @@ class Evidence(NamedTuple):
 
 def load_report() -> None:
     """Import and compile what the report needs, so that this can happen while workers clean."""
+    import numpy.ma  # noqa: F401 - NumPy would load it for the first median
+
     from mibuilder.report.figures import chart, drawing  # noqa: F401
     from mibuilder.report.page.rendering import page_template
 

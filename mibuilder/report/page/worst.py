@@ -18,7 +18,7 @@ from mibuilder.store.writing import file_stem
 
 DRAWN = 12
 MOST_SAMPLED_BYTES = 64_000_000
-_THREADS = 2
+_THREADS = 2  # for decoding signals, once the workers have ended
 _OF_CLEANING = {
     "amplitude_ratio": "the worst channel's range over its typical one",
     "peak_to_peak": "the largest range of a channel",
@@ -117,7 +117,9 @@ def _largest(folder: Path, record: BuildRecord) -> tuple[list[Entry], str]:
     if stored > room:
         spread = np.linspace(0, len(files) - 1, min(len(files), DRAWN)).round().astype(int)
         files, room = [files[i] for i in spread], room // len(spread)
-    ranges = dict(pair for name in files for pair in _ranges(folder / name, record, room))
+    with ThreadPoolExecutor(_THREADS) as threads:
+        parts = threads.map(lambda name: list(_ranges(folder / name, record, room)), files)
+        ranges = dict(pair for part in parts for pair in part)
     wanted = heapq.nlargest(DRAWN, ranges, key=ranges.__getitem__)
     entries = []
     for group in scan(folder / record.table("trials")):
