@@ -15,7 +15,6 @@ from mibuilder.core.arrays import Indices, Matrix, Samples
 from mibuilder.dsp.interpolation import subset_spline_weights
 
 DRAWS = 50
-SHARE_DRAWN = 0.25
 WINDOW_SECONDS = 5.0
 _TILE = 128
 

@@ -100,10 +100,8 @@ class Cache:
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError, TypeError):
             pass  # damaged as surely as by a wrong hash
         self.report_damage(entry, "cleaned again")
-        try:
+        with suppress(FileNotFoundError):  # another build removed it first
             entry.rename(scratch / f"damaged-{key}")
-        except FileNotFoundError:
-            return None  # another build removed it first
         return None
 
     def just_put(self, key: str) -> CleanedUnit:

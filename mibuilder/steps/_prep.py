@@ -14,7 +14,7 @@ from mibuilder.steps._mne import as_raw
 
 FEWEST_COMPARED = 4
 RANSAC_BAD_SHARE = 0.4
-_FEWEST_DRAWN = 4
+_SHARE_DRAWN, _FEWEST_DRAWN = 0.25, 4
 _RANSAC_SECONDS = 5.0
 
 
@@ -109,7 +109,7 @@ def _spread(finding: Finding, among: Mask) -> Finding:
 
 
 def _drawn(live: Mask) -> int:
-    return round(0.25 * int(live.sum()))
+    return round(_SHARE_DRAWN * int(live.sum()))
 
 
 def _fit_for_ransac(found: dict[str, Finding]) -> Mask:
