@@ -7,6 +7,7 @@ import mibuilder
 from mibuilder.core.errors import InputError
 from mibuilder.core.log import DecisionLog
 from mibuilder.sources.catalog.mtc_aic3 import MtcAic3
+from mibuilder.sources.formats import csv_columns
 from mibuilder.sources.local_copy import LocalCopy
 from tests.replicas import mtc_aic3 as replica
 from tests.support.bursts import assert_bursts, build_replica
@@ -73,9 +74,11 @@ def test_whole_trials_of_three_channels_keep_the_files_precision(root):
     np.testing.assert_allclose(eeg, native - np.median(native, axis=1)[:, None], atol=1e-4)
 
 
-def test_the_published_list_takes_2400_training_trials_to_1720(root):
+def test_the_published_list_takes_2400_training_trials_to_1720(root, monkeypatch):
     noise = np.random.default_rng(0).integers(-9, 9, 22500)
     replica.write_columns(root / "one.csv", {"C3": noise})
+    parsed = csv_columns._read_numbers(root / "one.csv")  # once, for the 240 links to it
+    monkeypatch.setattr(csv_columns, "_read_numbers", lambda _: dict(parsed))
     for subject in range(1, 31):
         for session in range(1, 9):
             path = root / f"MI/train/S{subject}/{session}/EEGdata.csv"
