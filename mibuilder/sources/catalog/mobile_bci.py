@@ -1,6 +1,4 @@
-import json
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,14 +11,20 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.records import Cue, Decision, Motion, Origin, Recording
 from mibuilder.sources.base import Entry, Listing, Paths
-from mibuilder.sources.catalog._osf import INDEX_FOLDER, osf_files
+from mibuilder.sources.catalog._mobile_bci_index import PROJECT, fetched_index, saved_index
+from mibuilder.sources.catalog._mobile_bci_versions import (
+    TREES,
+    best_header,
+    commonest_version,
+    header_rate,
+    is_ours,
+)
 from mibuilder.sources.electrodes import Verdict
 from mibuilder.sources.events import labelled_cues
 from mibuilder.sources.facts import Activity, Citation, Facts, numbered
 from mibuilder.sources.formats.native import NativeFile
 from mibuilder.sources.formats.opening import open_file
 from mibuilder.sources.hosts.hosted import HostedSource, Parcel, Remote
-from mibuilder.sources.hosts.receipts import Receipts, lock_of
 from mibuilder.sources.local_copy import LocalCopy
 from mibuilder.sources.reading import to_recording, with_cues
 
@@ -60,14 +64,10 @@ _TASKS = {
 }
 _SPEEDS = {1: 0.0, 2: 0.0, 3: 0.8, 4: 1.6, 5: 2.0}
 _RUNNING = 5  # the session that not everyone did
-_TREES = {100: "", 500: "sourcedata/"}  # where a version is looked for first; its headers decide
 _SIGNAL_BYTES = {100: 20_000_000, 500: 70_000_000}
 _TEXT_BYTES = 8_000
-_USUAL_RATE = 100
-_PROJECT = "r7s9b"
 _EAR = re.compile(r"[LR]\d{1,2}")
 _INERTIAL = re.compile(r"[HLR](acc|gyro|mag)[XYZ]", re.IGNORECASE)
-_INTERVAL = re.compile(rb"^SamplingInterval\s*=\s*([1-9]\d*(?:\.\d*)?(?:[eE]\+?\d)?)", re.M)
 
 _FACTS = Facts(
     title="Mobile BCI",
@@ -91,7 +91,7 @@ _FACTS = Facts(
             "10.1038/s41597-021-01094-4",
         ),
     ),
-    homepage=f"https://osf.io/{_PROJECT}/",
+    homepage=f"https://osf.io/{PROJECT}/",
     caveats=(
         "It holds no motor imagery.",
         "It was published in two versions under the same file names, and a build reads one. Only "
@@ -126,7 +126,7 @@ class MobileBci(HostedSource):
     @field_validator("rate")
     @classmethod
     def _is_a_version(cls, rate: int | None) -> int | None:
-        if rate is not None and rate not in _TREES:
+        if rate is not None and rate not in TREES:
             raise ValueError("the versions are 100 and 500. For another rate, add `resample`")
         return rate
 
@@ -143,13 +143,13 @@ class MobileBci(HostedSource):
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         pattern = f"sub-*/ses-*/eeg/*_task-{self.task.upper()}_eeg.vhdr"
-        names = [name for tree in _TREES.values() for name in copy.glob(tree + pattern)]
-        held = {name: _header_rate(copy.path(name)) for name in names}
+        names = [name for tree in TREES.values() for name in copy.glob(tree + pattern)]
+        held = {name: header_rate(copy.path(name)) for name in names}
         # What we downloaded for another recipe must not change what this one means.
-        theirs = {name: rate for name, rate in held.items() if not _is_ours(name, copy)}
-        rate = self.rate or _commonest_version(theirs)
+        theirs = {name: rate for name, rate in held.items() if not is_ours(name, copy)}
+        rate = self.rate or commonest_version(theirs)
         entries, decisions = [], []
-        if not self.rate and set(_TREES) <= set(theirs.values()):
+        if not self.rate and set(TREES) <= set(theirs.values()):
             detail = f"the copy holds both versions, and {rate} Hz is read; see the key `rate`"
             origin = Origin(self.title)
             decisions.append(Decision("subject", origin, "flagged", "read", "two_versions", detail))
@@ -162,17 +162,17 @@ class MobileBci(HostedSource):
     def entries_like(self, path: Path) -> Sequence[Entry]:
         if path.suffix.lower() != ".vhdr":
             return ()
-        rate = self.rate or _header_rate(path)  # both versions have the same names
+        rate = self.rate or header_rate(path)  # both versions have the same names
         return [replace(entry, rate=rate) for entry in super().entries_like(path)]
 
     def _headers(
         self, subject: str, rate: int, held: Mapping[str, float | None], copy: LocalCopy
     ) -> dict[int, str]:
         """Return the header of each of the subject's sessions, whether it is here or to come."""
-        task, index = _TASKS[self.task], _saved_index(subject, copy)
-        trees = sorted(_TREES.values(), key=lambda tree: tree != _TREES[rate])
+        task, index = _TASKS[self.task], saved_index(subject, copy)
+        trees = sorted(TREES.values(), key=lambda tree: tree != TREES[rate])
         names = {n: [tree + self._header(subject, n) for tree in trees] for n in task.sessions}
-        chosen = {n: _choose(names[n], rate, held, index or {}, copy) for n in task.sessions}
+        chosen = {n: best_header(names[n], rate, held, index or {}, copy) for n in task.sessions}
         found = {n: name for n, name in chosen.items() if name}
         if copy.may_download:
             is_settled = index is not None or set(task.sessions) - {_RUNNING} <= set(found)
@@ -201,38 +201,17 @@ class MobileBci(HostedSource):
                 yield Decision("session", origin, "flagged", "read", "missing_session", detail)
 
     def parcel(self, file: str) -> Parcel:
-        rate = 500 if file.startswith(_TREES[500]) else 100
+        rate = 500 if file.startswith(TREES[500]) else 100
         return Parcel(file, _SIGNAL_BYTES[rate] if file.endswith(".eeg") else _TEXT_BYTES)
 
     def address(self, parcel: Parcel, copy: LocalCopy) -> Remote | None:
-        from filelock import FileLock
-
         subject = Path(parcel.name).name.partition("_")[0].removeprefix("sub-")
-        saved = _index_path(subject, copy)
-        saved.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(lock_of(saved)):
-            if (index := _saved_index(subject, copy)) is None:
-                index = self._read_index(f"sub-{subject}", copy)
-                saved.with_suffix(".part").write_text(json.dumps(index), encoding="utf-8")
-                name = saved.relative_to(copy.home).as_posix()
-                Receipts(copy.home).put(saved.with_suffix(".part"), name)
-        return index.get(parcel.name)
-
-    def _read_index(self, folder: str, copy: LocalCopy) -> dict[str, Remote]:
-        def enter(name: str) -> bool:
-            return name == folder or not name.startswith(("sub-", "derivatives"))
-
-        index = {}
-        for path, remote in osf_files(_PROJECT, enter, self, copy):
-            above, found, below = path.partition(f"{folder}/")
-            if found:
-                index[(_TREES[500] if _TREES[500] in above else "") + found + below] = remote
-        return index
+        return fetched_index(subject, self, copy).get(parcel.name)
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         path, task = paths[entry.files[0]], _TASKS[self.task]
-        if (rate := _header_rate(path)) and rate != entry.rate:
-            remedy = f", or build its version with `rate: {rate:g}`" if rate in _TREES else ""
+        if (rate := header_rate(path)) and rate != entry.rate:
+            remedy = f", or build its version with `rate: {rate:g}`" if rate in TREES else ""
             raise BrokenRecording(
                 "other_version",
                 f"it is sampled at {rate:g} Hz, but this build reads the {entry.rate:g} Hz "
@@ -247,52 +226,6 @@ class MobileBci(HostedSource):
             _require_own_markers(cues, task)
         columns = {"speed": _SPEEDS[int(entry.session)]}
         yield with_cues(replace(recording, motion=_motion(file), columns=columns), cues, file)
-
-
-def _header_rate(path: Path) -> float | None:
-    """Return a header's rate, or None if it is broken, which reading it then records."""
-    interval = _INTERVAL.search(path.read_bytes()) if path.is_file() else None
-    return round(1e6 / float(interval[1]), 3) if interval else None
-
-
-def _commonest_version(held: Mapping[str, float | None]) -> int:
-    """Let the main tree decide, and `sourcedata/` only where there is no other."""
-    main = [rate for name, rate in held.items() if not name.startswith(_TREES[500])]
-    counts = Counter(main or held.values())
-    return max(_TREES, key=lambda rate: (counts[rate], rate == _USUAL_RATE))
-
-
-def _choose(
-    names: Sequence[str],
-    rate: int,
-    held: Mapping[str, float | None],
-    index: Mapping[str, Remote],
-    copy: LocalCopy,
-) -> str | None:
-    """Of a session's header in each tree, return the best: of this version, to come, or other."""
-    right = [name for name in names if held.get(name) == rate]
-    coming = [name for name in names if name in index and name not in held]
-    if not right and copy.may_download and names[0] not in held and not index:
-        return None  # the host may have it
-    if names[0] in held and not _is_ours(names[0], copy):
-        coming = []  # a stray copy hides the host's file, and says nothing of the other tree
-    begun = [name for name in names if name in held or copy.has(name.removesuffix("vhdr") + "eeg")]
-    return next(iter([*right, *coming, *begun]), None)
-
-
-def _is_ours(name: str, copy: LocalCopy) -> bool:
-    return copy.may_download and copy.path(name) == copy.home / name
-
-
-def _index_path(subject: str, copy: LocalCopy) -> Path:
-    return copy.home / INDEX_FOLDER / f"sub-{subject}.json"
-
-
-def _saved_index(subject: str, copy: LocalCopy) -> dict[str, Remote] | None:
-    path = _index_path(subject, copy)
-    if not copy.may_download or not path.exists():
-        return None
-    return {name: Remote(*fields) for name, fields in json.loads(path.read_bytes()).items()}
 
 
 def _others(file: NativeFile) -> dict[str, Verdict]:
