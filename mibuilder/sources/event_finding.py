@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from pathlib import Path
 
 from mibuilder.sources.event_settings import FIELD
@@ -15,6 +16,12 @@ _ENDINGS = tuple(f"{joint}events{suffix}" for joint in "_.-" for suffix in _TEXT
 
 def stem_of(recording: str) -> str:
     return re.sub(r"(?i)\.[^.]*(?:\.gz)?$", "", recording.rpartition("/")[2])
+
+
+def stems_of(recording: str) -> list[str]:
+    """Return what its tables may be named for: `x_events.csv` belongs to `x_eeg.edf` too."""
+    stem = stem_of(recording)
+    return list(dict.fromkeys([stem, re.sub(r"(?i)[_-](?:eeg|raw)$", "", stem)]))
 
 
 def is_named_as_events(name: str) -> bool:
@@ -45,7 +52,7 @@ class TableFinder:
     def conventional(self, recording: str, is_expected: bool = False) -> list[str]:
         """Return the tables named for the recording. An expected one may have any columns."""
         folder, stem = recording[: recording.rfind("/") + 1], stem_of(recording)
-        stems = dict.fromkeys([stem, re.sub(r"(?i)[_-](?:eeg|raw)$", "", stem)])
+        stems = stems_of(recording)
         found = [t for s in stems for ending in _ENDINGS for t in self._like(folder, s + ending)]
         if not recording.lower().endswith(_TEXT):
             # Such a table may as well be an export of the signal, or answers to a questionnaire.
@@ -56,8 +63,10 @@ class TableFinder:
 
     def named(self, table: str, recording: str, fields: Mapping[str, str]) -> list[str]:
         """Return what matches from the recording's own folder, or else from the root."""
-        path = filled(table, recording, fields)
-        for folder in (recording[: recording.rfind("/") + 1], ""):
+        # Before a `*`, the shorter stem of `run1_eeg` would match the table of `run10`.
+        stems = stems_of(recording)[: 1 if "*" in table else None]
+        paths = [filled(table, recording, {**fields, "stem": stem}) for stem in stems]
+        for folder, path in product((recording[: recording.rfind("/") + 1], ""), paths):
             if found := [name for name in self._below(folder, path) if name != recording]:
                 return found
         return []

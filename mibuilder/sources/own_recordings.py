@@ -1,7 +1,7 @@
 """The keys with which a user describes recordings that no built-in source knows."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
@@ -9,11 +9,14 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from mibuilder.core.errors import SettingError, nearest
 from mibuilder.core.labels import VOCABULARY, in_order
 from mibuilder.core.licences import hub_id
+from mibuilder.core.log import DecisionLog
+from mibuilder.core.records import Origin
 from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Source
 from mibuilder.sources.caps import cap_name
 from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
+from mibuilder.sources.formats.event_checks import IMPLAUSIBLE_DURATIONS
 
 
 class OwnRecordings(Source):
@@ -115,3 +118,9 @@ class OwnRecordings(Source):
 
     def cue_codes(self, classes: Collection[str]) -> list[str]:
         return [code for code, label in (self.labels or {}).items() if label in classes]
+
+    def flag_events(self, doubts: Mapping[str, str], origin: Origin, log: DecisionLog) -> None:
+        """Log the doubts about a recording's events, but none that `task_seconds` has settled."""
+        for reason, detail in doubts.items():
+            if not (self.task_seconds and reason == IMPLAUSIBLE_DURATIONS):
+                log.flag_recording_once(origin, reason, detail)

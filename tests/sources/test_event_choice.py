@@ -173,7 +173,7 @@ def test_durations_in_another_unit_are_flagged_and_not_stored(tmp_path):
     record(tmp_path)
     table(tmp_path, text("onset,duration,label", "{s},4000,{code}"))
     summary = build(tmp_path)
-    assert "duration_ms" in notes(summary)["implausible_durations"]
+    assert "duration_ms" in notes(summary)["implausible_duration"]
     assert not any((row["task_seconds"] or 0) > 0 for row in rows(summary.path, "default"))
 
 
@@ -272,6 +272,15 @@ def test_times_that_fit_both_the_clock_and_the_first_sample_need_a_unit(tmp_path
     with pytest.raises(InputError, match="Add `unit: seconds` or `unit: clock`"):
         build(tmp_path, pattern="{subject}/{run}.csv")
     assert_planted(build(tmp_path, pattern="{subject}/{run}.csv", events={"unit": "clock"}))
+
+
+@pytest.mark.parametrize("cue", ["cue_time", "stimOnset", "cue.started", "imagery_start"])
+def test_the_start_of_a_trial_is_not_taken_for_its_cue(tmp_path, cue):
+    record(tmp_path)
+    table(tmp_path, "\n".join([f"start,{cue},label", *(f"{s - 2},{s},{c}" for s, c in CUES)]))
+    with pytest.raises(InputError, match=f"`onset: start` or `onset: {cue}`"):
+        build(tmp_path)
+    assert_planted(build(tmp_path, events={"onset": cue}))
 
 
 def test_two_tables_that_disagree_are_refused(tmp_path):

@@ -1,17 +1,17 @@
 """A recording's `events.tsv`, and which task and column of a dataset the labels are meant for."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording, SettingError, some
-from mibuilder.core.records import Cue
 from mibuilder.core.text import TextError
-from mibuilder.sources.catalog._bids_channels import Flag
 from mibuilder.sources.catalog._bids_layout import EVENTS, Found, kind_of
 from mibuilder.sources.catalog._bids_sidecars import blaming
 from mibuilder.sources.event_codes import match_codes
-from mibuilder.sources.formats.native import Event, NativeFile
+from mibuilder.sources.formats.event_columns import CODES, columns_like
+from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.tables import read_table
 
 USUAL_COLUMNS = ("trial_type", "value")
@@ -31,9 +31,7 @@ class EventsFile:
 
     def events(self, column: str) -> list[Event]:
         """Return the rows that have an onset and a code in this column."""
-        durations = self._durations or [None] * len(self._onsets)
-        rows = zip(self._onsets, durations, self._texts(column), strict=True)
-        return [Event(at, span or 0.0, code) for at, span, code in rows if code and at is not None]
+        return [event for _, event in self.rows(column) if not math.isnan(event.onset)]
 
     def usual_events(self) -> list[Event]:
         """Return the events of both usual columns; either may mark a join or a bad span."""
@@ -42,10 +40,27 @@ class EventsFile:
     def codes(self, column: str) -> set[str]:
         return set(filter(None, self._texts(column))) if self._has(column) else set()
 
-    def untimed(self, column: str) -> list[tuple[int, str]]:
-        """Return the line and the code of each row without an onset."""
-        rows = zip(self._table.rows, self._onsets, self._texts(column), strict=True)
-        return [(row.line, code) for row, onset, code in rows if code and onset is None]
+    def rows(self, column: str) -> list[tuple[int, Event]]:
+        """Return the line and the event of each row with a code. A missing onset is NaN."""
+        durations = self._durations or [None] * len(self._onsets)
+        rows = zip(self._table.rows, self._onsets, durations, self._texts(column), strict=True)
+        return [
+            (row.line, Event(math.nan if at is None else at, span or 0.0, code))
+            for row, at, span, code in rows
+            if code
+        ]
+
+    def telling_column(self) -> str:
+        """Return the likeliest column of classes, for a reader who knows no labels yet."""
+        header, rows = self._table.header, self._table.rows
+        known = [*USUAL_COLUMNS, *(header[at] for at in columns_like(header, CODES))]
+        worded = [
+            name
+            for at, name in enumerate(header)
+            if 1 < len(cells := {row.cells[at] for row in rows} - {"", "n/a"}) <= len(rows) / 2
+            and all(cell[0].isalpha() for cell in cells)
+        ]
+        return max([*known, *worded], key=lambda name: min(2, len(self.codes(name))))
 
     def hint(self, column: str, labels: Mapping[str, str]) -> str:
         """Say where the events were looked for, and which other column has labelled ones."""
@@ -125,35 +140,3 @@ def several_tasks(tasks: Sequence[str]) -> SettingError:
         f"mean something else in each. Add `task: {tasks[-1]}`, or "
         f"`task: [{', '.join(tasks[:8])}]` to put them together.",
     )
-
-
-def require_own_events(cues: Sequence[Cue], file: NativeFile, name: str) -> None:
-    """A table of an epoched file may count in the uncut recording, which only the file can show."""
-    rate = max(channel.rate for channel in file.channels)
-    own = {round(e.onset * rate) + slip for e in file.annotations() for slip in (-1, 0, 1)}
-    if strange := sum(round(cue.onset * rate) not in own for cue in cues):
-        raise BrokenRecording(
-            "events_outside",
-            f"it is cut into epochs, and {strange} of the {len(cues)} cues in {name} are at none "
-            "of its own events. Count onsets as if its epochs lay end to end, or remove the table",
-        )
-
-
-def in_seconds(cues: Sequence[Cue], seconds: float, name: str, flag: Flag) -> list[Cue]:
-    """Refuse a table whose times are not this recording's seconds."""
-    late = [cue.onset for cue in cues if cue.onset > seconds]
-    if len(late) > len(cues) / 2:
-        raise BrokenRecording(
-            "events_outside",
-            f"it lasts {seconds:g} s, but {len(late)} of the {len(cues)} cues in {name} come "
-            f"later, up to {max(late):g}. Give onsets in seconds from the first sample",
-        )
-    longest = max(cue.task_seconds or 0 for cue in cues)
-    if longest > 2 * seconds:
-        detail = (
-            f"it lasts {seconds:g} s, but {name} has a duration of {longest:g}, so no duration is "
-            "used. Give durations in seconds, or add `task_seconds` to the source"
-        )
-        flag("implausible_duration", detail)
-        return [Cue(cue.onset, cue.label) for cue in cues]
-    return list(cues)

@@ -1,7 +1,9 @@
 """A recording's file as its sidecars describe it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Piece
@@ -17,6 +19,9 @@ from mibuilder.sources.catalog._bids_events import EventsFile
 from mibuilder.sources.catalog._bids_layout import CHANNELS, EVENTS, entities, kind_of
 from mibuilder.sources.catalog._bids_positions import points_of
 from mibuilder.sources.electrodes import UNKNOWN, identify, renamed
+from mibuilder.sources.event_codes import match_codes
+from mibuilder.sources.formats.event_checks import usable_cues
+from mibuilder.sources.formats.event_times import misfit, time_axis
 from mibuilder.sources.formats.native import Event, NativeFile, as_position
 from mibuilder.sources.reading import is_break
 
@@ -77,10 +82,28 @@ class BidsFile(NativeFile):
                 for channel, point in zip(self.channels, found, strict=True)
             ]
 
-    def placed(self, events: list[Event]) -> list[Event]:
+    def checked_events(
+        self, table: EventsFile, column: str, labels: Collection[str], rate: float
+    ) -> tuple[list[Event], dict[str, str]]:
+        """Return the table's events, and what to flag about the labelled ones, by reason."""
+        rows, name, axis = table.rows(column), table.path.name, time_axis(self, rate)
+        meant = match_codes((event.code for _, event in rows), labels)
+        labelled = {line: event for line, event in rows if event.code in meant}
+        cues, doubts = usable_cues(self._placed(labelled.values()), list(labelled), axis)
+        if self.epoching:
+            _require_own_events(cues, self.native, rate, name)
+        if problem := misfit(np.array([cue.onset for cue in cues]), "seconds", axis, is_told=True):
+            raise BrokenRecording(
+                "bad_event_table",
+                f"{name}: {problem}. Give onsets in seconds from the first sample",
+            )
+        others = [event for _, event in rows if event.code not in meant]
+        return cues + others, {reason: f"{name}: {detail}" for reason, detail in doubts.items()}
+
+    def _placed(self, events: Iterable[Event]) -> list[Event]:
         """Move the table's events, which count as if epochs lay end to end, to where those lie."""
         if self.epoching is None:
-            return events
+            return list(events)
         period, lead, seconds = self.epoching
         slack = 0.5 / max(channel.rate for channel in self.channels)
         return [
@@ -92,7 +115,7 @@ class BidsFile(NativeFile):
         own = self.native.annotations()
         if self.table is None:
             return own
-        return [*filter(is_break, own), *self.placed(self.table.usual_events())]
+        return [*filter(is_break, own), *self._placed(self.table.usual_events())]
 
     def triggers(self) -> list[Event]:
         return self.native.triggers() if self.table is None else []
@@ -111,3 +134,14 @@ class BidsFile(NativeFile):
                 f"both {tables[0].name} and {tables[1].name} apply to it. Keep one",
             )
         return tables[0] if tables else None
+
+
+def _require_own_events(cues: Sequence[Event], file: NativeFile, rate: float, name: str) -> None:
+    """A table of an epoched file may count in the uncut recording, which only the file can show."""
+    own = {round(e.onset * rate) + slip for e in file.annotations() for slip in (-1, 0, 1)}
+    if strange := sum(round(cue.onset * rate) not in own for cue in cues):
+        raise BrokenRecording(
+            "bad_event_table",
+            f"it is cut into epochs, and {strange} of the {len(cues)} cues in {name} are at none "
+            "of its own events. Count onsets as if its epochs lay end to end, or remove the table",
+        )

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PositiveFloat
 
-from mibuilder.core.errors import BrokenRecording, SettingError, some, suggest
+from mibuilder.core.errors import BrokenRecording, SettingError, suggest
 from mibuilder.core.log import DecisionLog
 from mibuilder.core.options import Options
 from mibuilder.core.records import Cue, Decision, Origin, Recording
@@ -15,13 +15,7 @@ from mibuilder.core.subjects import Names
 from mibuilder.sources.base import Entry, Listing, Paths
 from mibuilder.sources.catalog import _bids_layout as layout
 from mibuilder.sources.catalog._bids_channels import Flag
-from mibuilder.sources.catalog._bids_events import (
-    in_seconds,
-    named,
-    require_own_events,
-    several_tasks,
-    task_and_column,
-)
+from mibuilder.sources.catalog._bids_events import several_tasks, task_and_column
 from mibuilder.sources.catalog._bids_file import BidsFile
 from mibuilder.sources.catalog._bids_reference import cross_check
 from mibuilder.sources.catalog._bids_sidecars import acquisition, credit_of, require_content
@@ -206,21 +200,18 @@ class Bids(OwnRecordings):
 
     def _cues(self, file: BidsFile, recording: Recording, log: DecisionLog) -> list[Cue]:
         labels, table, column = self.labels or {}, file.table, self._column
-        flag: Flag = partial(log.note, "recording", recording.origin, "flagged")
-        events = file.placed(table.events(column)) if table else all_events(file.native)
+        if table:
+            events, doubts = file.checked_events(table, column, labels, recording.rate)
+        else:
+            events = all_events(file.native)
+            doubts = {"no_event_table": "no events.tsv applies to it, so its own markers are used"}
         try:
             cues = checked_cues(recording, events, labels, self.task_seconds, log)
         except BrokenRecording as fault:
             where = table.hint(column, labels) if table else "No events.tsv applies to it"
             raise BrokenRecording(fault.reason, f"{fault.detail}. {where}") from fault
-        if table is None:
-            flag("no_event_table", "no events.tsv applies to it, so its own markers are used")
-            return cues
-        if lines := [str(line) for line, code in table.untimed(column) if named([code], labels)]:
-            flag("cue_without_onset", f"{table.path.name} has no onset in line {some(lines)}")
-        if file.epoching:
-            require_own_events(cues, file.native, table.path.name)
-        return in_seconds(cues, recording.seconds, table.path.name, flag)
+        self.flag_events(doubts, recording.origin, log)
+        return cues
 
     @property
     def _column(self) -> str:

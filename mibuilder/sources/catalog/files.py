@@ -36,7 +36,8 @@ class Files(OwnRecordings):
     name = "files"
     pattern: str = Field(
         description="The recordings' paths inside `path`, such as `{subject}/{session}_{run}.edf`. "
-        "`{session}` and `{run}` are optional, a field may repeat, and `*` matches without naming."
+        "`{session}` and `{run}` are optional, a field may repeat, and `*` matches without naming. "
+        "A field takes as much of a name as it can; with `?`, as in `{subject?}`, as little."
     )
     rate: PositiveFloat | None = Field(
         None,
@@ -151,8 +152,7 @@ class Files(OwnRecordings):
             return recording
         found = self._choice(file, recording.rate).events(tables)
         cues = checked_cues(recording, found.events, self.labels, self.task_seconds, log)
-        for reason, detail in found.flags.items():
-            log.flag_recording_once(origin, reason, detail)
+        self.flag_events(found.flags, origin, log)
         return with_cues(recording, cues, file)
 
     def _choice(self, file: NativeFile, rate: float | None = None) -> EventChoice:

@@ -10,9 +10,13 @@ from mibuilder.sources.formats.event_times import TimeUnit
 from mibuilder.sources.formats.table_layout import column_key
 from mibuilder.sources.formats.tables import sniff_layout
 
+_CUES = ("cue", "stim", "stimulus", "marker", "trigger")
 ONSETS = (
-    *("onset", "onset_time", "cue_onset", "event_onset", "start", "start_time", "time"),
+    *("onset", "onset_time", "event_onset", "start", "start_time", "time"),
     *("event_time", "latency", "timestamp", "time_stamp"),
+    # A log that has these beside a trial's `start` must say which of them is meant.
+    *(f"{cue}_{at}" for cue in _CUES for at in ("onset", "time", "start", "started")),
+    *(f"{task}_{at}" for task in ("task", "imagery", "mi") for at in ("onset", "start")),
     "",  # a unit alone, such as `sample`
 )
 CODES = (

@@ -15,6 +15,7 @@ from mibuilder.sources.event_codes import match_codes
 from mibuilder.sources.event_settings import EventSettings
 from mibuilder.sources.events import all_events
 from mibuilder.sources.formats import event_columns as names
+from mibuilder.sources.formats.event_checks import usable_cues
 from mibuilder.sources.formats.event_times import TimeAxis, TimeUnit, settled_unit
 from mibuilder.sources.formats.native import Event
 from mibuilder.sources.formats.table_numbers import is_missing
@@ -80,23 +81,16 @@ class EventTable:
             for row in coded:
                 legible(row.cells[code], row.line)
         cues = [row for row in coded if row.cells[code] in meant or not self.labels]
-        times, doubts = self._times(cues), dict[str, str]()
-        durations = self._durations(cues, times, doubts)
-        timed = ~np.isnan(times.onsets)
-        events = [
-            Event(float(times.onsets[i]), float(durations[i]), cues[i].cells[code])
-            for i in np.flatnonzero(timed)
-        ]
+        times = self._times(cues)
+        read = zip(times.onsets, self._durations(cues, times.unit), cues, strict=True)
+        events, doubts = usable_cues(
+            [Event(float(onset), float(length), row.cells[code]) for onset, length, row in read],
+            [row.line for row in cues],
+            self.axis,
+        )
         # Other rows are never cut, and are kept only so that messages can list their codes.
         others = [row for row in coded if self.labels and row.cells[code] not in meant]
         events += [Event(np.nan, 0.0, row.cells[code]) for row in others]
-        if untimed := [str(cues[i].line) for i in np.flatnonzero(~timed)]:
-            doubts["untimed_events"] = f"the cue in line {some(untimed)} has no time, so no trial"
-        if outside := self.axis.outside(times.onsets):
-            doubts["events_outside"] = (
-                f"{outside} of its {len(cues)} cues lie outside the {self.axis.seconds:g} s "
-                "recorded. Check that the table belongs to this recording"
-            )
         self._require_same_start(times)
         unit = "samples from 0" if times.unit == "samples" else times.unit.replace("_", " ")
         how = f"codes in '{self._name(code)}', times in '{self._name(times.column)}' as {unit}"
@@ -145,7 +139,10 @@ class EventTable:
                     "only a column whose name does not say so has the labelled codes. "
                     f"If these are its events, add {lines} under `events`"
                 )
-            columns.sort(key=lambda column: all(is_missing(row.cells[column]) for row in rows))
+            # A column that says `cue` in every row tells less than one that has the classes.
+            columns.sort(
+                key=lambda i: -min(2, len({r.cells[i] for r in rows if not is_missing(r.cells[i])}))
+            )
         if not columns:
             raise TextError(f"no column is named as one of event codes. {self._ask('code')}")
         classes = [self._classes(column) for column in holding]
@@ -214,23 +211,13 @@ class EventTable:
         below = "".join(self.table.units[column : column + 1])
         return names.name_and_unit(self._name(column))[1] or names.name_and_unit(below)[1]
 
-    def _durations(self, cues: Sequence[TableRow], times: _Times, doubts: dict[str, str]) -> Matrix:
-        """Return seconds, or zeros if there is no saying what the column means."""
+    def _durations(self, cues: Sequence[TableRow], unit: TimeUnit) -> Matrix:
+        """Return seconds. The column is in the `unit` of the times, unless it names its own."""
         columns = self._columns("duration", names.DURATIONS)
-        if not columns or not cues:
+        if not columns:
             return np.zeros(len(cues))
-        column = columns[0]
-        values = np.nan_to_num(np.array([self.table.number(r, column) for r in cues], dtype=float))
-        lengths = self.axis.lengths(values, self._named_unit(column) or times.unit)
-        gaps = np.diff(np.unique(times.onsets[~np.isnan(times.onsets)]))
-        longest = min(self.axis.seconds, 10 * np.median(gaps) if len(gaps) else np.inf)
-        if lengths.min() >= 0 and np.median(lengths) <= longest:
-            return lengths
-        doubts["implausible_durations"] = (
-            f"its column '{self._name(column)}' is not used, as it gives {np.median(lengths):g} s "
-            "for a task. Put the unit in its name, as in `duration_ms`, or set `task_seconds`"
-        )
-        return np.zeros(len(cues))
+        values = np.array([self.table.number(row, columns[0]) for row in cues], dtype=float)
+        return self.axis.lengths(np.nan_to_num(values), self._named_unit(columns[0]) or unit)
 
 
 def _columns_with_labels(

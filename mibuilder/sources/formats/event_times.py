@@ -92,7 +92,7 @@ def settled_unit(
         return "seconds"
     if not told and not unit.startswith("samples") and _is_on_clock(values, column, axis, unit):
         return "clock"
-    problem = _misfit(values, unit, axis, _MOST_OUTSIDE_IF_TOLD if told else _MOST_OUTSIDE)
+    problem = misfit(values, unit, axis, is_told=bool(told))
     if not (problem or told or named) and _look_counted(values, axis):
         problem = "its cues are whole numbers so far apart that they may be samples or milliseconds"
     if problem:
@@ -112,7 +112,7 @@ def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) ->
     # Only a calendar's stamps show their own unit; others may as well count samples.
     if start < _CALENDAR and scale != (1e-3 if unit == "milliseconds" else 1):
         return False
-    if _misfit(values, unit, axis):
+    if misfit(values, unit, axis):
         return start > axis.seconds
     if abs(start) > axis.tolerance:
         raise TextError(
@@ -122,11 +122,12 @@ def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) ->
     return False
 
 
-def _misfit(values: Matrix, unit: TimeUnit, axis: TimeAxis, most: float = _MOST_OUTSIDE) -> str:
+def misfit(values: Matrix, unit: TimeUnit, axis: TimeAxis, *, is_told: bool = False) -> str:
     """Return what is wrong with these times in this unit, if anything."""
     if unit == "clock" and axis.first_stamp is None:
         return "nothing relates it to the recording, which has no time stamps"
     onsets = axis.onsets(values, unit)
+    most = _MOST_OUTSIDE_IF_TOLD if is_told else _MOST_OUTSIDE
     if (outside := axis.outside(onsets)) > most * len(onsets):
         span = f" ({values.min():g} to {values.max():g})" * bool(abs(values).max() < _CALENDAR)
         return (
@@ -147,7 +148,7 @@ def _remedy(values: Matrix, axis: TimeAxis) -> str:
     fitting = [
         f"`unit: {unit}`"
         for unit in get_args(TimeUnit)
-        if not _misfit(values, unit, axis, _MOST_OUTSIDE_IF_TOLD)
+        if not misfit(values, unit, axis, is_told=True)
     ]
     if fitting:
         return f"Under the source's `events` key, add whichever is true: {' or '.join(fitting)}"

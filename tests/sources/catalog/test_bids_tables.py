@@ -119,7 +119,7 @@ def test_a_cue_without_an_onset_is_reported_and_a_row_without_a_code_is_passed_o
     write_table(events, *rows_of(events), ["n/a", 4, "T1", 1, 0], [1, "n/a", "n/a", 7, 160])
     build()
     assert_planted(stored())
-    assert noted("cue_without_onset")[0]["detail"].endswith("line 8")
+    assert "line 8 has no time" in noted("untimed_events")[0]["detail"]
 
 
 @pytest.mark.parametrize("factor", [RATE, 1000])
@@ -131,7 +131,16 @@ def test_times_in_samples_or_milliseconds_are_not_taken_for_seconds(factor):
     write_table(events, header, *([t, 4 * factor, code] for t, code in CUES))
     build()
     assert_planted(stored())
-    assert flags() == {"implausible_duration"}
+    assert flags() == {"implausible_durations"}
+    build(task_seconds=4)
+    assert flags() == set()
+
+
+def test_times_that_were_divided_once_too_often_are_not_taken_for_seconds():
+    events, header = sidecar(write_run(), "events.tsv"), ["onset", "duration", "trial_type"]
+    write_table(events, header, *([t / RATE, 4, code] for t, code in CUES))
+    with pytest.raises(InputError, match=r"all its cues lie in the first .* onsets in seconds"):
+        build()
 
 
 def test_the_nearest_table_is_inherited_as_mne_bids_finds_it_and_json_is_merged():
