@@ -58,8 +58,11 @@ def _licence(findings: Findings) -> Section:
     bids = findings.folder.bids
     if bids and bids.license != "unknown":
         return Section([f"license: {quoted(bids.license)}  # from dataset_description.json"])
+    # The key would hide a licence that is later added to a BIDS dataset's description.
+    key = "# license:" if bids else "license: unknown"
+    alias = [f"alias: {bids.alias}  # begins each subject's name"] if bids else []
     return Section(
-        ["license: unknown  # such as cc-by-4.0, or `other` for data under an agreement"],
+        [*alias, f"{key}  # such as cc-by-4.0, or `other` for data under an agreement"],
         advised=["license: fill it in before you publish."],
     )
 

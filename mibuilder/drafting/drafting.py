@@ -12,6 +12,7 @@ from mibuilder.drafting.findings import Findings
 from mibuilder.drafting.quoting import shown
 from mibuilder.drafting.sourcing import Folder, Listed, read_folder
 from mibuilder.pipeline.progress import Progress, counter
+from mibuilder.sources.event_finding import TableFinder
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,15 @@ def init(
     """
     root, path = (Path(os.path.expanduser(name)) for name in (folder, out))  # noqa: PTH111
     _require_new(path)
-    text, message = compose(_findings(_folder(root), progress), path)
+    text, message = compose(_findings(_folder(root, path), progress), path)
     _write(path, text)
     return Draft(path, message)
 
 
-def _folder(root: Path) -> Folder:
+def _folder(root: Path, recipe: Path) -> Folder:
     try:
         if root.is_dir():
-            return read_folder(root)
+            return read_folder(root, recipe)
         what = "is a file" if root.exists() else "does not exist"
     except OSError as error:
         place = shown(str(error.filename or root))
@@ -68,9 +69,9 @@ def _examined(
     folder: Folder, sample: Sequence[Listed], stage: str, progress: Progress | None
 ) -> list[Sighting]:
     advance = counter(progress, stage, len(sample))
-    sightings = []
+    sightings, finder = [], TableFinder(folder.root)
     for listed in sample:
-        sightings.append(examine(folder.root, listed))
+        sightings.append(examine(folder.root, listed, finder))
         advance()
     return sightings
 

@@ -74,24 +74,38 @@ def _described(tally: Tally, findings: Findings) -> str:
 
 
 def _places(findings: Findings) -> Section:
-    section = Section()
-    if findings.reads_tables:
-        section.lines.append(f"events: {quoted(str(findings.folder.event_tables))}")
-    elif tables := [seen.event_table for seen in findings.sightings if seen.event_table]:
-        section.lines += comment(f"Events come from tables such as {shown(tables[0])}.")
-    elif other := findings.folder.event_tables:
-        section.lines.append(f"# events: {quoted(other)}  # in place of the files' own events")
+    section = Section(_events_key(findings))
     if faulty := [seen for seen in findings.sightings if seen.event_fault]:
-        why = f"The events of {findings.share(len(faulty))} cannot be read"
-        section.lines += comment(f"{why}. {shown(faulty[0].file)}: {faulty[0].event_fault}.")
-        section.advised.append(f"{why}. {shown(faulty[0].file)}: {faulty[0].event_fault}.")
+        why = (
+            f"The events of {findings.share(len(faulty))} cannot be used yet. "
+            f"{shown(faulty[0].file)}: {faulty[0].event_fault}."
+        )
+        section.lines[:0] = comment(why)
+        section.advised.append(f"events: {why}")
     return section
+
+
+def _events_key(findings: Findings) -> list[str]:
+    sightings, form = findings.sightings, findings.folder.event_tables
+    if units := next((seen.event_units for seen in sightings if seen.event_units), None):
+        table = [f"  table: {quoted(str(form))}"] if findings.reads_tables else []
+        return ["events:", *table, *(f"  # unit: {unit}" for unit in units)]
+    if findings.reads_tables:
+        return [f"events: {quoted(str(form))}"]
+    columns = Counter(seen.event_column for seen in sightings if seen.events)
+    if column := max(columns, key=columns.__getitem__, default=""):
+        return [f"events: {{code: {quoted(column)}}}  # the column of events.tsv that is listed"]
+    if tables := [seen.event_table for seen in sightings if seen.event_table]:
+        return comment(f"Events come from tables such as {shown(tables[0])}.")
+    return [f"# events: {quoted(form)}  # in place of the files' own events"] if form else []
 
 
 def _without_events(findings: Findings, section: Section) -> Section:
     text = "No events were found, so the build cuts unlabelled windows."
     if any(seen.needs.get("stream") and not seen.streams for seen in findings.sightings):
         text = "No events can be listed without `stream`; a build with `labels` lists them."
+    elif any(seen.event_fault for seen in findings.sightings):
+        text = "No events can be listed yet, so the build cuts unlabelled windows."
     section.summary.append(text)
     if not findings.folder.bids:
         text += " If they are in tables or on a channel, name those under `events`."

@@ -20,6 +20,8 @@ from mibuilder.sources.catalog._bids_layout import EVENTS, kind_of
 from mibuilder.sources.catalog.bids import Bids
 from mibuilder.sources.catalog.files import Files
 from mibuilder.sources.electrodes import identify_all, told_apart
+from mibuilder.sources.event_finding import TableFinder
+from mibuilder.sources.event_settings import EventSettings, table_settings
 from mibuilder.sources.events import all_events
 from mibuilder.sources.formats.native import Event, NativeFile
 from mibuilder.sources.formats.opening import open_file
@@ -63,7 +65,11 @@ class Sighting:
     is_measured: bool = False
     events: list[Event] = field(default_factory=list)
     event_table: str = ""
+    event_column: str = ""
+    """Of a BIDS table, if a build would not look there by itself."""
     event_fault: str = ""
+    event_units: list[str] = field(default_factory=list)
+    """Those to choose from, if the unit of its table's times is in doubt."""
 
 
 def spread_sample(root: Path, recordings: Sequence[Listed]) -> list[Listed]:
@@ -83,13 +89,14 @@ def spread_sample(root: Path, recordings: Sequence[Listed]) -> list[Listed]:
     return sorted(chosen.values(), key=lambda one: one.file)
 
 
-def examine(root: Path, listed: Listed) -> Sighting:
+def examine(root: Path, listed: Listed, finder: TableFinder) -> Sighting:
+    """`finder` looks below `root`, and lists each folder only once."""
     seen = Sighting(listed.file, listed.task)
     try:
         if not ((root / listed.file).is_file() or (root / listed.file).is_dir()):
             raise BrokenRecording("missing", "it is no file, or a link that leads nowhere")
         source, file = _opened(listed.source, root / listed.file, seen)
-        _note_events(Listed(source, listed.entry), root, file, seen)
+        _note_events(Listed(source, listed.entry), root, file, finder, seen)
         _note_signal(_recording(Listed(source, listed.entry), root, file, seen), seen)
     except BrokenRecording as fault:
         if fault.reason == "implausible_amplitude":
@@ -133,13 +140,14 @@ def _opened(source: Files | Bids, path: Path, seen: Sighting) -> tuple[Files | B
         return _opened(source.model_copy(update={key: stand_in}), path, seen)
 
 
-def _note_events(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -> None:
+def _note_events(
+    listed: Listed, root: Path, file: NativeFile, finder: TableFinder, seen: Sighting
+) -> None:
     try:
         if isinstance(listed.source, Files):
-            found = listed.source.events_of(file, root / listed.file)
-            events, seen.event_table = found.events, found.table
+            events = _own_events(listed.source, root / listed.file, file, finder, seen)
         else:
-            events = _bids_events(listed, root, file)
+            events = _bids_events(listed, root, file, seen)
     except BrokenRecording as fault:
         events, seen.event_fault = [], fault.detail
     seen.events = sorted(event for event in events if event.code.strip() and not is_break(event))
@@ -147,11 +155,31 @@ def _note_events(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -
         seen.event_fault = seen.event_fault or file.missing_events
 
 
-def _bids_events(listed: Listed, root: Path, file: NativeFile) -> list[Event]:
+def _own_events(
+    source: Files, path: Path, file: NativeFile, finder: TableFinder, seen: Sighting
+) -> list[Event]:
+    """Read them; if the unit of their times is in doubt, with a stand-in, so as to count them."""
+    try:
+        found = source.events_of(file, path, finder)
+    except BrokenRecording as fault:
+        if not (units := re.findall(r"`unit: (\w+)`", fault.detail)):
+            raise
+        seen.event_fault, seen.event_units = fault.detail, units
+        table = (table_settings(source.events) or EventSettings()).table
+        told = source.model_copy(update={"events": EventSettings(table=table, unit=units[0])})
+        found = told.events_of(file, path, finder)
+    seen.event_table = found.table
+    if len(seen.event_units) > 1:
+        return [Event(0.0, 0.0, event.code) for event in found.events]
+    return found.events
+
+
+def _bids_events(listed: Listed, root: Path, file: NativeFile, seen: Sighting) -> list[Event]:
     if not (tables := [name for name in listed.entry.files if kind_of(name) == EVENTS]):
         return all_events(file)
     table = EventsFile(root / tables[0])
-    column = max(USUAL_COLUMNS, key=lambda name: min(2, len(table.codes(name))))
+    if (column := table.telling_column()) not in USUAL_COLUMNS:
+        seen.event_column = column
     return table.events(column) if table.codes(column) else []
 
 

@@ -5,20 +5,21 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import combinations, product
 from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.drafting.names import suffix_of
-from mibuilder.sources.event_finding import is_named_as_events
+from mibuilder.sources.event_finding import is_named_as_events, stems_of
 from mibuilder.sources.formats.event_columns import is_event_table
 from mibuilder.sources.formats.event_times import time_axis
-from mibuilder.sources.formats.headset import TABLE_SUFFIXES
 from mibuilder.sources.formats.headset_columns import is_recording
-from mibuilder.sources.formats.opening import companions, open_file
+from mibuilder.sources.formats.opening import TABLE_SUFFIXES, companions, open_file
 from mibuilder.sources.pattern import walk
 
 _ALL_OPENED = 200  # tables or copies; beyond this, three speak for all of their kind
 _SAME_LENGTH = 1.5  # seconds; an export to EDF is padded to a whole record
+_LATER_PART = re.compile(r"(?i)-\d+\.fif|_split-")
 # What MNE saves beside a recording, under the same extension.
 _NO_SIGNAL = re.compile(r"(?i)[-_](ica|eve|cov|fwd|inv|trans|proj|src|bem|annot|ave)\.fif(\.gz)?$")
 
@@ -42,7 +43,9 @@ def look_through(root: Path) -> Contents:
     folders = dict(walk(root))
     builds = tuple(f for f, names in folders.items() if f and {"build.json", "README.md"} <= names)
     for folder, names in folders.items():
-        mains = set() if folder.startswith(builds) else _main_files(root / folder, names)
+        mains = (
+            set() if not names or folder.startswith(builds) else _main_files(root / folder, names)
+        )
         for name in names:
             if is_named_as_events(name):
                 continue  # no pattern takes these for recordings
@@ -56,22 +59,35 @@ def look_through(root: Path) -> Contents:
 
 def event_tables(root: Path, contents: Contents) -> str | None:
     """Return the name, such as `{stem}_log.csv`, of the tables of events that most have."""
-    stems = {file.removesuffix(suffix_of(file)) for file in contents.recordings}
-    endings = defaultdict(list)
+    stems = {
+        file[: file.rfind("/") + 1] + s for file in contents.recordings for s in stems_of(file)
+    }
+    forms = defaultdict(list)
     for table in (file for file in contents.clutter if file.lower().endswith(TABLE_SUFFIXES)):
-        joints = reversed([joint.start() for joint in re.finditer(r"[-_ .]", table)])
-        if at := next((at for at in joints if table[:at] in stems), None):
-            endings[table[at:]].append(table)
-    for ending, found in sorted(endings.items(), key=lambda item: -len(item[1])):
-        is_usual = 2 * len(found) >= len(stems) and not re.search(r"[{}*\\]", ending)
-        if is_usual and is_event_table(root / found[0]):
-            return "{stem}" + ending
+        if not re.search(r"[{}*\\]", table.rpartition("/")[2]) and (form := _form(table, stems)):
+            forms[form].append(table)
+    for form, found in sorted(forms.items(), key=lambda item: -len(item[1])):
+        if 2 * len(found) >= len(contents.recordings) and is_event_table(root / found[0]):
+            return form
+    return None
+
+
+def _form(table: str, stems: Collection[str]) -> str | None:
+    """Put `{stem}` for the name of a recording that lies beside the table, or one folder above."""
+    name = table.rpartition("/")[2]
+    folder = table.removesuffix(name)
+    joints = [-1, *(joint.start() for joint in re.finditer(r"[-_ .]", name))]
+    spans = sorted(((a + 1, b) for a, b in combinations(joints, 2)), key=lambda s: s[0] - s[1])
+    for home, (a, b) in product((folder, re.sub(r"[\w -]+/$", "", folder)), spans):
+        if home + name[a:b] in stems:
+            return f"{folder.removeprefix(home)}{name[:a]}{{stem}}{name[b:]}"
     return None
 
 
 def _main_files(folder: Path, names: Collection[str]) -> set[str]:
     mains = {name for name in names if suffix_of(name) and not _NO_SIGNAL.search(name)}
-    for name in sorted(name for name in mains if ".fif" in name.lower()):
+    fifs = sorted(name for name in mains if ".fif" in name.lower())
+    for name in fifs if any(map(_LATER_PART.search, fifs)) else ():
         if name in mains and (folder / name).is_file():
             mains.difference_update(companions(folder / name, names))
     return mains

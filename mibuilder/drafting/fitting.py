@@ -40,7 +40,11 @@ def fit(
         if pattern in tried:
             continue
         tried.add(pattern)
-        strays = _try(compile_pattern(pattern), files, subjects, others, clutter)
+        try:
+            matcher = compile_pattern(pattern)
+        except ValueError:
+            continue  # it has more fields and stars than a recipe may
+        strays = _try(matcher, files, subjects, others, clutter)
         if strays is not None and (best is None or len(strays) < len(best.strays)):
             best = Fit(pattern, strays)
             if not strays:

@@ -44,7 +44,7 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Layout:
         persons, certainty = find_persons(files, known)
         found = _Search(files, persons, near).layout(certainty)
         if len(found.unmatched) > len(files) / 4:
-            fallback = _Search(files, whole_names(files), near).layout("guessed")
+            fallback = _Search(files, whole_names(files, persons.level), near).layout("guessed")
             fallback.namesakes = _namesakes(files, persons)
             found = min(found, fallback, key=lambda one: len(one.unmatched))
         layout.add(found)
@@ -55,7 +55,7 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Layout:
 
 def _namesakes(files: Sequence[str], persons: Column) -> list[list[str]]:
     groups = _grouped(files, lambda file: persons.values.get(file, file))
-    names = (sorted({persons.paths[file][-1] for file in group}) for group in groups)
+    names = (sorted({persons.paths[file][persons.level] for file in group}) for group in groups)
     return [group for group in names if len(group) > 1]
 
 

@@ -30,7 +30,8 @@ _COMMON = frozenset(
     record recording recordings file files export exported original converted clean cleaned
     filtered preprocessed processed final copy new backup study experiment exp pilot sourcedata
     derivatives acq edf bdf gdf fif csv tsv xdf set eeglab brainvision muse mind monitor openbci
-    emotiv epoc unicorn default""".split()
+    emotiv epoc unicorn default
+    links rechts ruhe gauche droite repos izquierda derecha reposo""".split()
 )
 _DATE = (
     r"(?<!\d)(?:(?:19|20)\d\d[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d|\d\d[-_.]\d\d[-_.](?:19|20)\d\d)"
@@ -53,6 +54,10 @@ _PLAIN = re.compile(
     rf"(?P<code>(?<!{_LETTER})(?:[A-Z]{{1,4}}|[A-Za-z]{{1,2}}|[SPsp][-_ ])\d+)"
     rf"|(?P<number>\d+)|(?P<word>{_LETTER}(?:(?!(?<=[a-z])[A-Z]){_LETTER})*)"
 )
+_SUFFIX = re.compile(
+    rf"(?:{'|'.join(map(re.escape, RECORDING_SUFFIXES))})\Z", re.IGNORECASE | re.ASCII
+)
+_LONGEST_SUFFIX = max(map(len, RECORDING_SUFFIXES))
 
 
 class Token(NamedTuple):
@@ -82,9 +87,8 @@ def _token(match: re.Match[str]) -> Token:
 
 def suffix_of(name: str) -> str:
     """Return the extension that makes this the name of a recording, as it is spelt, or nothing."""
-    if not (folded := name.lower()).endswith(RECORDING_SUFFIXES):
-        return ""
-    return name[-max(len(known) for known in RECORDING_SUFFIXES if folded.endswith(known)) :]
+    found = _SUFFIX.search(name, max(0, len(name) - _LONGEST_SUFFIX))
+    return found[0] if found else ""
 
 
 def levels_of(file: str) -> tuple[str, ...]:

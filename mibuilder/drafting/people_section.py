@@ -55,10 +55,11 @@ def division(findings: Findings) -> Section:
 def left_out(findings: Findings) -> Section:
     layout, contents = findings.folder.layout, findings.folder.contents
     tables = [table for table in contents.tables if table not in layout.strays]
+    are_read = any(seen.event_table for seen in findings.sightings)
     kinds = {
         "Left out, as no pattern fits them beside the others (rename them)": layout.unmatched,
         "Left out, as copies in another format": contents.copies,
-        "Passed over, as tables without EEG": [] if findings.reads_tables else tables,
+        "Passed over, as tables without EEG": [] if are_read else tables,
         "Matched, though they seem to be no recordings (move them away)": layout.strays,
     }
     section = Section()

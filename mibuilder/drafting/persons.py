@@ -19,6 +19,7 @@ Span = tuple[int, int]
 Certainty = Literal["stated", "guessed", "absent"]
 _IDENTIFIERS = ("subject", "code", "number", "word")
 _PERSON_CODE = re.compile(r"[SPsp][-_ ]?\d+")
+_OCCASION = re.compile(r"(?i)r\d+|[tvd]0?\d")  # a run, time, visit or day
 _MOST_COLUMNS = 4  # in one name
 _FEWEST_NAMED = 0.75  # the share of the files that must have a part for it to be the subject
 
@@ -59,15 +60,17 @@ def find_persons(files: Sequence[str], known: Sequence[Column] = ()) -> tuple[Co
     familiar = [column for column in columns if any(_are_peers(column, one) for one in known)]
     chosen = next(iter(stated + familiar), None) or _likeliest(columns)
     is_first = all(len(column.distinct) == 1 for column in _before(chosen, columns))
-    is_stated = chosen.kind == "subject" or (chosen.is_person_code and is_first)
+    is_rivalled = any(_outranks(column, chosen) for column in columns)
+    is_stated = chosen.kind == "subject" or (chosen.is_person_code and is_first and not is_rivalled)
     return _widened(_without_counter(chosen)), "stated" if is_stated else "guessed"
 
 
-def whole_names(files: Sequence[str]) -> Column:
-    """Return the division that takes each file's name for a subject."""
+def whole_names(files: Sequence[str], level: int | None = None) -> Column:
+    """Return the division that takes each name at a level, or each file's, for a subject."""
     paths = {file: levels_of(file) for file in files}
-    spans = {file: (0, len(levels[-1])) for file, levels in paths.items()}
-    return Column(len(paths[files[0]]) - 1, "word", spans, paths)
+    level = len(paths[files[0]]) - 1 if level is None else level
+    spans = {file: (0, len(levels[level])) for file, levels in paths.items()}
+    return Column(level, "word", spans, paths)
 
 
 def lookalikes(subjects: Iterable[str]) -> list[list[str]]:
@@ -138,13 +141,31 @@ def _likeliest(columns: Sequence[Column]) -> Column:
     fixed = [column for column in _before(first, columns) if len(column.distinct) == 1]
     if alone := [column for column in fixed if column.is_person_code]:
         return alone[0]
-    if first.kind in ("number", "code") and _only_counts(first):
-        return next((column for column in fixed if column.kind != "number"), first)
+    owner = next((column for column in fixed if column.kind != "number"), None)
+    if owner and first.kind in ("number", "code") and _only_counts(first):
+        return first if _has_sessions_within(first) else owner
+    for later in varying[1:]:
+        is_named = later.is_person_code or later.kind == "word"
+        is_occasion = is_named and all(map(_OCCASION.fullmatch, first.distinct))
+        if (is_occasion or _outranks(later, first)) and len(later.distinct) > len(first.distinct):
+            return later
     if not first.is_person_code and first.kind != "code":
         for later in varying[1:]:
             if _is_member(later, first):
                 return later
     return first
+
+
+def _outranks(column: Column, other: Column) -> bool:
+    """Beside `P01`, an `S1` may as well be a session."""
+    letters = [{value[0].upper() for value in one.distinct} for one in (column, other)]
+    return column.is_person_code and other.is_person_code and letters == [{"P"}, {"S"}]
+
+
+def _has_sessions_within(column: Column) -> bool:
+    """The number of a folder that holds sessions is not that of a session."""
+    below = {name for levels in column.paths.values() for name in levels[column.level + 1 :]}
+    return any(token.kind == "session" for name in below for token in tokens(name))
 
 
 def _before(column: Column, columns: Iterable[Column]) -> list[Column]:

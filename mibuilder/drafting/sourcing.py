@@ -53,7 +53,7 @@ class Folder:
         return sorted({one.entry.subject for one in self.recordings}, key=natural_key)
 
 
-def read_folder(root: Path) -> Folder:
+def read_folder(root: Path, recipe: Path) -> Folder:
     """Raises InputError if there is nothing to build, and OSError if a folder cannot be read."""
     try:
         if _is_bids(root):
@@ -64,9 +64,18 @@ def read_folder(root: Path) -> Folder:
         tops = {file.partition("/")[0] for file in contents.recordings}
         if len(tops) == 1 and _is_bids(inner := root / tops.pop()):
             return _bids(inner)
+        contents.clutter += _still_to_come(root, recipe)
         return _files(root, contents)
     except SettingError as error:
         raise InputError(f"{shown(str(root))}: its {error.key} {error.problem}") from error
+
+
+def _still_to_come(root: Path, recipe: Path) -> list[str]:
+    """Return what a pattern must not match later, if the recipe is to lie among the recordings."""
+    if not (recipe := recipe.resolve()).is_relative_to(root := root.resolve()):
+        return []
+    files = [recipe, *(recipe.parent / "clean-mi/a" / name for name in ("a.md", "a/a.parquet"))]
+    return [file.relative_to(root).as_posix() for file in files]
 
 
 def _is_bids(root: Path) -> bool:

@@ -266,6 +266,39 @@ def test_events_are_found_in_tables_beside_the_recordings(ending):
     assert_trials(12, "C3", "C4")
 
 
+@pytest.mark.parametrize("form", ["events/{}_eeg.csv", "log-{}_eeg.csv", "{}_markers.csv"])
+def test_tables_are_found_by_any_name_that_holds_the_recordings(form):
+    planted("S01/run1_eeg.edf", FEW, cues=[])
+    rows = [f"{at:g},cue,{code}" for at, code in CUES]
+    write("S01/" + form.format("run1"), ["onset,trial_type,label", *rows])
+    assert "T1 (3), T2 (3)" in draft()[0]
+    label()
+    assert_trials(6, "C3", "C4")
+
+
+@pytest.mark.parametrize("name", ["S01_events.csv", "S01_log.csv"])
+def test_events_are_counted_while_the_unit_of_their_times_is_asked_for(name):
+    planted("S01.edf", FEW, cues=[])
+    write(name, ["onset,label", *(f"{1000 * at:.0f},{code}" for at, code in CUES)])
+    message, _ = draft()
+    assert "T1 (3), T2 (3)" in message
+    assert "`unit: milliseconds`" in message
+    label()
+    complete("unit")
+    assert_trials(6, "C3", "C4")
+
+
+def test_the_column_of_a_bids_table_that_tells_events_apart_is_listed():
+    events = bids_datasets.sidecar(bids_datasets.write_run(), "events.tsv")
+    rows = [f"{at:g}\t4\tcue\t{code}\n" for at, code in CUES]
+    events.write_text("".join(["onset\tduration\ttrial_type\tside\n", *rows]))
+    message, recipe = draft("data")
+    assert "T1 (3), T2 (3)" in message
+    assert "license" not in recipe["source"]
+    label()
+    assert [row["label_name"] for row in build()] == [LABELS[code] for _, code in CUES]
+
+
 def test_headset_tables_are_told_from_other_tables():
     for name in ["alice_day1_left", "alice_day2_left", "bob_day1_left"]:
         write(f"{name}.csv", headsets.muse_lsl())
@@ -328,6 +361,13 @@ def test_a_large_folder_is_sampled_from_end_to_end():
     assert f"{MOST_OPENED} of the 400 recordings were opened" in message
     assert steps[-1] == ("Opening", MOST_OPENED, MOST_OPENED)
     assert all(f'"{a}{b}":' in RECIPE.read_text() for a, b in product("01", "0123"))
+
+
+def test_a_recipe_among_the_recordings_does_not_match_itself():
+    mne.io.read_raw(planted("S01.edf", FEW), verbose="error").save("lab/S02.fif", verbose="error")
+    recipe = mibuilder.init("lab", "lab/recipe.yaml").path
+    units = make_plan(load_recipe(recipe), Path()).units
+    assert sorted(file for unit in units for file in unit.paths) == ["S01.edf", "S02.fif"]
 
 
 def test_the_path_is_relative_to_the_recipe():

@@ -1,7 +1,7 @@
 from itertools import product
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mibuilder.drafting.layout import infer_layout
@@ -58,6 +58,13 @@ def divided(files, clutter=()):
         ("edf/000/{0}/s00{1}_2015/{0}_s00{1}_t00{2}.edf", ("aaaaaaaa", "aaaaaaab"), ["12", "01"]),
         ("{0}/{1}", CODES, [("a.edf", "b.EDF", "c.bdf", "d.vhdr")]),
         ("{0}.{1}", CODES, [("edf", "bdf")]),
+        ("R{1}_{0}.edf", CODES, [("04", "08")]),
+        ("S{1}/{0}.edf", ("P01", "P02", "P03"), ["12"]),
+        ("{0}_P{1}.edf", CODES, ["12"]),
+        ("T{1}_{0}.edf", NAMES, ["12"]),
+        ("V{1}/{0}.edf", NAMES, ["12"]),
+        ("{1}_{0}.edf", NAMES, [("links", "rechts")]),
+        ("{0}/day{1}_run{2}.edf", ("Kind 1", "Kind 2"), ["12", "12"]),
     ],
 )
 def test_one_pattern_gives_each_file_its_person(form, people, others):
@@ -102,6 +109,13 @@ def test_a_file_that_no_pattern_can_take_is_named():
     assert {own["subject"] for own in fields.values()} == {"S01", "S02"}
 
 
+def test_folders_of_one_person_that_no_pattern_can_join_stay_the_subjects():
+    folders = [f"{name}{again}" for name in CODES for again in ("", "_retest")]
+    layout, fields = divided([f"{folder}/r1.edf" for folder in folders])
+    assert {own["subject"] for own in fields.values()} == set(folders)
+    assert ["S02", "S02_retest"] in layout.namesakes
+
+
 def test_files_of_one_person_that_no_pattern_can_join_are_known_as_such():
     layout, _ = divided(["S01.edf", "S02.edf", "S02_retest.edf", "S03.edf"])
     assert (layout.namesakes, layout.certainty) == ([["S02", "S02_retest"]], "guessed")
@@ -112,6 +126,7 @@ def test_files_of_one_person_that_no_pattern_can_join_are_known_as_such():
     [
         (["sub-01/a.edf", "sub-02/a.edf"], "stated"),
         (["ann_1.edf", "bob_1.edf"], "guessed"),
+        (["S1_P1.edf", "S2_P1.edf", "S1_P2.edf", "S2_P2.edf"], "guessed"),
         (["run1.edf", "run2.edf"], "absent"),
     ],
 )
@@ -132,6 +147,7 @@ _PATH = st.tuples(
 ).map("".join)
 
 
+@example(["S01S01day1/S01.edf", "_S01day1S01/S01.edf"])
 @given(st.lists(_PATH, min_size=1, max_size=10, unique=True))
 def test_any_names_match_once_in_a_place_of_their_own_or_are_named(files):
     layout, _ = divided(files)
