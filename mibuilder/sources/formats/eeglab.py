@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mibuilder.core.errors import BrokenRecording
+from mibuilder.sources.formats.eeglab_from_mne import TELLING_FIELDS, Mark, is_export, own_events
 from mibuilder.sources.formats.epoched import EpochedFile, EpochEvent
 from mibuilder.sources.formats.flat import FlatFile, Loaded, OnDisk, Store
 from mibuilder.sources.formats.limits import (
@@ -55,11 +56,15 @@ def open_eeglab(path: Path) -> NativeFile:
     rows = _rows(eeg.get("event"), "latency")
     require_at_most(len(rows), MOST_EVENTS, "events")
     timed = [(at - 1, row) for row in rows if (at := _number(row["latency"])) is not None]
-    if epochs == 1:
+    zero = -(_number(eeg.get("xmin")) or 0.0) * rate
+    if is_export(eeg, rows):
+        marks = [Mark(at, _seconds(row, rate), _code(row)) for at, row in timed]
+        placed = own_events(marks, size, epochs, zero)
+    elif epochs == 1:
         events = [Event(at / rate, _seconds(row, rate), _code(row)) for at, row in timed]
         return FlatFile(channels, store, events)
-    placed = [event for at, row in timed if (event := _in_epoch(at, row, size, epochs, rate))]
-    zero = -(_number(eeg.get("xmin")) or 0.0) * rate
+    else:
+        placed = [event for at, row in timed if (event := _in_epoch(at, row, size, epochs, rate))]
     return EpochedFile(FlatFile(channels, store, []), size, zero, placed)
 
 
@@ -73,7 +78,7 @@ def eeglab_companions(path: Path, siblings: Collection[str]) -> list[str]:
 
 def _dataset(path: Path) -> Struct:
     """Since 2021, EEGLAB saves the fields as variables; before, as one struct."""
-    eeg = read_variables(path, ("EEG", *_FIELDS), _LARGE_FIELDS)
+    eeg = read_variables(path, ("EEG", *_FIELDS, *TELLING_FIELDS), _LARGE_FIELDS)
     while isinstance(eeg.get("EEG"), dict):
         eeg = eeg["EEG"]
     if missing := [key for key in ("data", "srate", "nbchan", "pnts") if key not in eeg]:

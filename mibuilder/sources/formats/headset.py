@@ -12,20 +12,19 @@ from mibuilder.sources.formats.headset_cells import Cells, read_cells
 from mibuilder.sources.formats.headset_columns import (
     Role,
     headings,
+    require_row_per_sample,
     sniff,
     stated_rate,
     stated_unit,
 )
 from mibuilder.sources.formats.headset_times import in_seconds
 from mibuilder.sources.formats.limits import MOST_CHANNELS, require_at_most
-from mibuilder.sources.formats.markers import column_events, merged
+from mibuilder.sources.formats.markers import column_events, from_time_zero, merged
 from mibuilder.sources.formats.native import NO_HINTS, Channel, Event, Hints
 from mibuilder.sources.formats.stamped import Column, StampedFile
 from mibuilder.sources.formats.table_numbers import parse_number
-from mibuilder.sources.formats.timestamps import counter_step, lay_out
+from mibuilder.sources.formats.timestamps import UNIX_TIMES, counter_step, lay_out
 from mibuilder.sources.units import parse_unit
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 class HeadsetFile(StampedFile):
@@ -47,6 +46,7 @@ class HeadsetFile(StampedFile):
 
     def _read(self, path: Path, hints: Hints) -> None:
         layout = sniff(path)
+        require_row_per_sample(layout)
         require_at_most(max(map(len, [layout.header, *layout.rows])), MOST_CHANNELS, "columns")
         named = headings(layout)
         if not layout.rows:
@@ -129,7 +129,8 @@ class HeadsetFile(StampedFile):
         words, kept = list(cells.words), self._is_sample
         if "event" in cells.heading.label.casefold() and self._with_role("event_time"):
             return self._dated_events(cells)
-        trials = self._with_role("trial")
+        # A column named `epoch` may hold Unix time instead.
+        trials = [c for c in self._with_role("trial") if not _counts_from_1970(c)]
         events = column_events(
             cells.values[kept],
             words,
@@ -137,6 +138,7 @@ class HeadsetFile(StampedFile):
             is_state=cells.heading.role != "marker",
             restarts=np.flatnonzero(np.diff(trials[0].values[kept])) + 1 if trials else None,
         )
+        events = from_time_zero(events, self.timeline, cells.values[kept])
         notes = np.flatnonzero(~kept & (cells.values > 0))
         onsets = self._onsets_between_samples(notes).tolist()
         codes = [words[code] for code in cells.values[notes]]
@@ -203,6 +205,10 @@ class HeadsetFile(StampedFile):
                 rows = flags > 0 if cells.heading.role == "invented" else flags == 0
                 invented |= rows & (rows.mean() < 0.5)
         return invented
+
+
+def _counts_from_1970(cells: Cells) -> bool:
+    return bool((cells.offset or 0) + cells.values[0] > UNIX_TIMES[0])
 
 
 def _texts(cells: Cells, rows: Indices) -> Sequence[str]:

@@ -68,7 +68,9 @@ class Cells:
         for text, line in zip(coded.dictionary.to_pylist(), firsts, strict=True):
             word = "" if text.strip().casefold() in _NO_MARKER else text.strip()
             if self.heading.role in ("marker", "state"):
-                word = _as_code(legible(word, line), decimal, line)
+                word = legible(word, line)
+            if self.heading.role in ("marker", "state", "other"):
+                word = _as_code(word, decimal, line)
             if len(self.words) > MOST_EVENTS:
                 raise TextError(f"a column has over {MOST_EVENTS:,} different texts", line)
             places.append(self.words.setdefault(word, len(self.words)))

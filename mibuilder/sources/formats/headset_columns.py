@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mibuilder.core.arrays import Matrix
+from mibuilder.core.errors import BrokenRecording, some
 from mibuilder.core.montage import electrode
 from mibuilder.core.text import TextError
 from mibuilder.sources.formats.table_layout import column_key
@@ -51,7 +52,7 @@ _ROLES: Sequence[tuple[Role, str]] = (
     ("time", "|".join(TIME_UNITS) + "|temps|tiempo|tempo|tijd"),
     ("counter", r"(eeg )?(counter|count|index|idx|n|unnamed 0|)|serial number|sequence( .*)?"),
     ("counter", r"(samples?|packet|package|frame)( (index|idx|count(er)?|num(ber)?|n[or]?|id))?"),
-    ("trial", r"trials?( (index|id|num(ber)?|n[or]))?"),
+    ("trial", r"(trial|epoch)s?( (index|id|num(ber)?|n[or]))?"),
     ("invented", r"(eeg )?interpolated"),
     ("valid", r"validation( indicator)?"),
     ("other", r".*\b(acc(el(erometer)?)?|gyro?(scope)?|mag|mot|ppg|optics|battery|aux)\b.*"),
@@ -103,6 +104,16 @@ def is_recording(path: Path) -> bool:
     return is_named or stated_rate(layout) is not None or (len(restless) > 1 and _is_fast(layout))
 
 
+def require_row_per_sample(layout: TableLayout) -> None:
+    firsts = [row[0] for row in layout.rows if row]
+    if len(set(firsts)) == len(firsts) and 2 * sum(map(names_electrode, firsts)) > len(firsts):
+        raise BrokenRecording(
+            "unreadable",
+            f"it has a row for each channel ({some(firsts, 4)}). Save it transposed, with a row "
+            "for each sample and the channels' names above",
+        )
+
+
 def sniff(path: Path) -> TableLayout:
     """Return the layout, with a header that is really one."""
     layout = sniff_layout(path)
@@ -132,10 +143,19 @@ def headings(layout: TableLayout) -> list[Heading]:
         role, is_text = _role(label, unit), _is_text(_cells(layout, i))
         if role == "signal" and is_text and not names_electrode(label):
             role = "time" if _is_clock_text(_cells(layout, i)) else "other"
+        if role == "signal" and _may_hold_notes(label, layout, i):
+            role, is_text = "other", True
         is_text = role != "signal" and (is_text or role in ("marker", "state"))
         label = re.sub(r"(?i)^raw[ _.](?=\w)", "", label) if role == "signal" else label
         named.append(Heading(label or f"Column {i + 1}", role, unit, is_text))
     return named
+
+
+def _may_hold_notes(label: str, layout: TableLayout, column: int) -> bool:
+    """Recognise a column of sparse text under any name, by its being empty beside samples."""
+    if names_electrode(label) or re.search(r"\d", label) or _cells(layout, column):
+        return False
+    return any(sum(map(is_number, row)) > len(row) / 2 for row in layout.rows)
 
 
 def stated_rate(layout: TableLayout) -> float | None:

@@ -1,5 +1,6 @@
 """A table's time column in seconds, whether it counts in some unit or spells out dates."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _LIKELY_RATES = (20, 8200)  # under a thousandfold apart, so that only one unit fits
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _TIME_OF_DAY = r"(?:(?P<h>\d{1,2}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.:](?P<part>\d+))?"
-_HALF_DAY, _HOUR = 43_200, 3600
+_DAY, _HOUR = 86_400, 3600
+_LONG_UNIT = re.compile(r"[ _(\[/](min(?:ute)?s?|h(?:ours?|rs?)?|days)[)\]]?$", re.IGNORECASE)
+_LONG_UNITS = {"m": 60, "h": _HOUR, "d": _DAY}
 
 
 def spelt_seconds(cells: Any) -> Matrix:
@@ -40,7 +43,9 @@ def spelt_seconds(cells: Any) -> Matrix:
         np.array(compute.binary_join_element_wise(lead, part, "").cast(pa.float64()))
         for lead, part in zip(("0", "0", "0", "0."), parts, strict=True)
     )
-    return np.asarray(hours * _HOUR + minutes * 60 + seconds + fraction)
+    # pandas spells a second before time 0 as `-1 days +23:59:59`.
+    is_before = np.array(compute.starts_with(cells, "-1 day").fill_null(False))
+    return np.asarray(hours * _HOUR + minutes * 60 + seconds + fraction - is_before * _DAY)
 
 
 def in_seconds(values: Matrix, heading: Heading, rate: float | None) -> Matrix | None:
@@ -52,10 +57,12 @@ def in_seconds(values: Matrix, heading: Heading, rate: float | None) -> Matrix |
     level = float(np.median(values[known]))
     if heading.is_text:
         if level < UNIX_TIMES[0]:
-            values[known] = np.unwrap(values[known], period=_HOUR if level < _HOUR else _HALF_DAY)
+            values[known] = np.unwrap(values[known], period=_HOUR if level < _HOUR else _DAY / 2)
         return values
     if scale := TIME_UNITS.get((heading.unit or heading.label).casefold()):
         return values * scale
+    if long := _LONG_UNIT.search(heading.label):
+        return values * _LONG_UNITS[long[1][0].lower()]
     unix = [scale for scale in _SCALES if UNIX_TIMES[0] < level * scale < UNIX_TIMES[1]]
     if not unix and (np.diff(values[known]) == 1).mean() > 0.8:
         return None  # milliseconds at 1000 Hz, or just a count of samples
@@ -64,4 +71,5 @@ def in_seconds(values: Matrix, heading: Heading, rate: float | None) -> Matrix |
     fitting = [scale for scale in _SCALES if low <= 1 / (step * scale) <= high]
     if unix == [1.0] and step < 100:  # no clock in microseconds takes such small steps
         return values
-    return values * (fitting or unix or [1.0])[0]
+    slow = [s for s in _LONG_UNITS.values() if rate and abs(rate * step * s - 1) < 0.02]
+    return values * (fitting or unix or slow or [1.0])[0]

@@ -60,6 +60,23 @@ def column_events(
     ]
 
 
+def from_time_zero(events: Sequence[Event], timeline: Timeline, codes: Indices) -> list[Event]:
+    """In a table of epochs, move a code that fills its epoch from the first row to time 0.
+
+    Such a table's clock begins again with each epoch, and is negative before the cue.
+    """
+    eras, rate = timeline.eras, timeline.rate
+    if not all(era.stamps[0] < -0.5 / rate < era.stamps[-1] for era in eras):
+        return list(events)
+    leads = {}
+    for era in eras:
+        first, last = np.searchsorted(timeline.places, era.places[[0, -1]])
+        if (codes[first : last + 1] == codes[first]).all():
+            leads[int(timeline.places[first])] = round(-era.stamps[0] * rate) / rate
+    moves = ((event, leads.get(round(event.onset * rate), 0.0)) for event in events)
+    return [Event(e.onset + lead, max(0.0, e.duration - lead), e.code) for e, lead in moves]
+
+
 def merged(sources: Mapping[str, Sequence[Event]]) -> list[Event]:
     """Join the events of several columns or streams, keeping one copy of a mirrored event.
 

@@ -126,3 +126,41 @@ def test_no_filter_reaches_from_one_epoch_into_the_next():
         return columns(build(".set", before=[{"bandpass": {"low": 1}}]))["eeg"]
 
     np.testing.assert_array_equal(filtered(1)[[0, 2]], filtered(5)[[0, 2]])
+
+
+def export_with_annotations(first, last, seconds, shift=0.0):
+    """MNE writes the annotations where they were before the cutting, and so into other epochs."""
+    epochs = as_mne(first, last)
+    onsets, names = zip(*((at + shift, ["left", "right"][c - 1]) for at, c in CUES), strict=True)
+    epochs.set_annotations(mne.Annotations(onsets, seconds, names), verbose="error")
+    epochs.export(place("a.set"), verbose="error")
+    return ".set", {"left": "left_hand", "right": "right_hand"}
+
+
+@pytest.mark.parametrize(("first", "seconds"), [(-1, 0), (-1, 2.5), (0.5, 0)])
+def test_annotations_that_mne_exports_into_the_wrong_epochs_are_no_cues(first, seconds):
+    start = max(first, 0)
+    out = build(*export_with_annotations(first, 3.5, seconds), start=start, duration=2)
+    assert_planted(out, start=start)
+    assert len(rows(out, "trials")) == len(CUES)
+
+
+def test_an_exported_annotation_that_hides_an_epochs_own_event_is_refused():
+    with pytest.raises(mibuilder.InputError, match=r"set_annotations\(None\)"):
+        build(*export_with_annotations(0, 3 - 1 / RATE, 0, shift=1))
+
+
+@pytest.mark.parametrize(
+    ("first", "column", "times"),
+    [(0, "condition", None), (-1, "condition", None), (-1, "event", "ms"), (-1, "y", "timedelta")],
+)
+def test_a_table_of_epochs_has_its_cues_at_time_zero(first, column, times):
+    table = as_mne(first, 3).to_data_frame(time_format=times)
+    table.rename(columns={"condition": column}).to_csv(place("a.csv"), index=False)
+    assert_planted(build(".csv", {"left": "left_hand", "right": "right_hand"}))
+
+
+def test_neighbouring_epochs_of_one_class_are_told_apart_by_their_numbers():
+    table = as_mne(0, 3 - 1 / RATE).to_data_frame().sort_values("condition", kind="stable")
+    table.drop(columns="time").to_csv(place("a.csv"), index=False)
+    assert_planted(build(".csv", {"left": "left_hand", "right": "right_hand"}, rate=RATE))

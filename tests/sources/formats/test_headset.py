@@ -335,3 +335,34 @@ def test_a_table_of_events_follows_a_clock_that_drifts(write, zero):
     rows = [f"{zero + onset * 250 / 251},{code}" for onset, code in CUES.items()]
     path.with_name("run_events.csv").write_text("\n".join(["onset,value", *rows]))
     assert_session(build(path))
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds", "rate"),
+    [("Time (min)", 60, None), ("time_hours", 3600, None), ("time", 60, 250), ("time", 86400, 250)],
+)
+def test_a_clock_may_count_minutes_hours_or_days(write, name, seconds, rate):
+    times = np.arange(len(plain()) - 1) / 250 / seconds
+    assert_clean(write(with_times(times, name)), rate)
+
+
+@pytest.mark.parametrize(("cell", "code"), [("links", "links"), ("2.0", "2")])
+def test_a_sparse_column_of_any_name_may_be_named_for_its_events(write, cell, code):
+    values = session(250)[0]
+    lines = [f"{a:.3f},{b:.3f},{cell * (i == 1500)}" for i, (a, b) in enumerate(values[:, :2])]
+    file = HeadsetFile(write(["C3,C4,Bedingung", *lines]), Hints(250))
+    assert [channel.typed_eeg for channel in file.channels] == [True, True, False]
+    assert file.triggers_on(2) == [(6, 0, code)]
+
+
+def test_a_table_with_a_row_for_each_channel_says_so(write):
+    values = session(250)[0].T.round(3)
+    lines = [",".join([site, *map(str, row)]) for site, row in zip(SITES, values, strict=True)]
+    with pytest.raises(BrokenRecording, match=r"row for each channel.*transposed"):
+        HeadsetFile(write(lines), Hints(250))
+
+
+def test_unix_time_in_a_column_named_epoch_begins_no_trials(write):
+    values = session(250)[0][:1000, 0]
+    lines = [f"{1_700_000_000 + i // 250},{x:.3f},{'ab'[i // 500]}" for i, x in enumerate(values)]
+    assert content(write(["epoch,C3,label", *lines]), 250)[2] == [(0, "a"), (2, "b")]
