@@ -68,7 +68,7 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
     marks = [
         event
         for event in file.annotations()
-        if event.code.casefold().startswith("bad") and _kind(event) not in (*_JOINS, *_GAPS)
+        if _kind(event).startswith("bad") and _kind(event) not in (*_JOINS, *_GAPS)
     ]
     if file.is_cropped:  # MNE moves an annotation that cropping cuts through to the first sample
         moved = {
@@ -96,7 +96,8 @@ def _breaks(events: Sequence[Event]) -> list[tuple[float, float]]:
 
 
 def _kind(event: Event) -> str:
-    return event.code.casefold().partition("/")[0]
+    """MNE exports its own marks to BrainVision as comments, such as `Comment/BAD boundary`."""
+    return event.code.casefold().removeprefix("comment/").partition("/")[0]
 
 
 def _marked(cue: Cue, marks: Sequence[Event]) -> Cue:

@@ -181,3 +181,15 @@ def test_positions_are_mne_s():
 def test_a_channel_with_a_reference_of_its_own_is_a_pair():
     edit(path := write(), b"Ch4=Pz,,", b"Ch4=Pz,Oz,")
     assert [c.label for c in open_file(path, "fast").channels] == ["C3", "Cz", "C4", "Pz-Oz"]
+
+
+def test_joins_and_bad_spans_that_mne_exports_as_comments_count():
+    info = mne.create_info(NAMES, RATE, "eeg")
+    halves = [mne.io.RawArray(x * 1e-6, info, verbose="error") for x in np.hsplit(planted(), [600])]
+    raw = mne.concatenate_raws(halves, verbose="error")
+    raw.annotations.append([onset for onset, _ in CUES], 2.5, [str(code) for _, code in CUES])
+    raw.annotations.append(6, 0.5, "BAD_muscle")
+    raw.export(place("a.vhdr"), verbose="error")
+    out = build(".vhdr")
+    assert [row["reason"] for row in rows(out, "trials") if row["onset"] == 2] == ["incomplete"]
+    assert [row["reason"] for row in rows(out, "manifest")].count("marked_artifact") == 1
