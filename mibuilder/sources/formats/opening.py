@@ -12,6 +12,7 @@ from mibuilder.core.options import Engine
 from mibuilder.sources.formats.content import require_as_named
 from mibuilder.sources.formats.edf import EdfFile
 from mibuilder.sources.formats.native import NO_HINTS, Hints, NativeFile
+from mibuilder.sources.formats.other_formats import open_other
 from mibuilder.sources.formats.siblings import names_beside, own_file
 from mibuilder.sources.formats.via_mne import MneFile
 
@@ -62,7 +63,7 @@ def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile
 
         return HeadsetFile(path, hints)
     _refuse_data_file(path)
-    return MneFile.open(path)
+    return open_other(path, [path.with_name(n) for n in companions(path, names_beside(path))])
 
 
 def companions(path: Path, siblings: Collection[str]) -> list[str]:
