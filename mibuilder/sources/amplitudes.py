@@ -64,8 +64,10 @@ def _doubt(recording: Recording, typical: float) -> str:
         own = _by_its_header(recording, typical)
         return f"{seen}. {_leave_it_out(recording, own)}" if _is_plausible(own) else seen
     unit, size = nearest_unit(typical, recording.stored_unit, typical * (1e-3 if loud else 1e3))
-    remedies = [_if_in(recording, unit, size)] if unit != recording.stored_unit else []
-    return ". ".join([seen, *remedies, *([_COUNTS] if loud else [])])
+    # Noise and counts are common and nanovolts are not, and `unit: nV` would hide the noise.
+    is_likely = unit != recording.stored_unit and not unit.endswith("nV")
+    remedies = [_if_in(recording, unit, size)] if is_likely else []
+    return ". ".join([seen, "It is stored as read", *remedies, *([_COUNTS] if loud else [])])
 
 
 def _seen(recording: Recording, typical: float) -> str:

@@ -22,7 +22,8 @@ _DECORATION = re.compile(
 _PARTS = re.compile(r"([^ _:/(\[-]+)[ _:/(\[-]*(.*)")
 _GLUED_EAR = re.compile(r"(.{2,}?)((?:[AM][12]){1,2}|REF)", re.IGNORECASE)
 _COMMON_REFERENCE = re.compile(
-    r"(?:[AM][12]){1,2}2?|[AM]12|AA|[LR]M|C?LE|LER|C?REF[12]?|AR|AV[EGR]?|AVERAGE|CAR|GND|G2|"
+    r"(?:[AM][12]){1,2}2?|[AM]12|AA|[LR]M|C?LE|LER|[CV]?REF[12]?|REFERENCE|CMS|AR|AV[EGR]?|"
+    r"AVERAGE|CAR|GND|G2|"
 )
 _POLYGRAPHIC = re.compile(r"POL[ _]+(.*)", re.IGNORECASE)
 _NOT_EEG = re.compile(

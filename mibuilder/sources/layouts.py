@@ -16,6 +16,7 @@ _ROWS_10_10 = "Fp AF F FT FC T C TP CP P PO O I"
 _ROWS_BETWEEN = "AFp AFF FFT FFC FTT FCC TTP CCP TPP CPP PPO POO OI"
 _COLUMNS = ("z", *map(str, range(1, 11)))
 _FPZ_ON_MNES_SPHERE = 72.0  # degrees from Cz
+_CENTRE_ABOVE_EARS = 0.4226  # of the radius, for ears 115 degrees from Cz
 _REACH = 8.0  # degrees over which neighbouring sites share in moving a point
 
 
@@ -56,7 +57,10 @@ def templates() -> list[Matrix]:
     landmarks = {name: 1000 * average[name] for name in ("LPA", "RPA", "Nz")}
     heads = [colin, average, *map(head_frame, (colin, colin | landmarks, average))]
     frames = [_of_sites(points) for points in heads]
-    return [*map(unit_vectors, frames), *map(on_a_sphere, (92.0, 90.0, _FPZ_ON_MNES_SPHERE))]
+    spheres = [on_a_sphere(fpz) for fpz in (92.0, 90.0, _FPZ_ON_MNES_SPHERE)]
+    # MNE counts a maker's sphere from between the ears, which lie below its centre.
+    raised = [sphere + np.array([0, 0, _CENTRE_ABOVE_EARS]) for sphere in spheres[:2]]
+    return [*map(unit_vectors, frames), *spheres, *map(unit_vectors, raised)]
 
 
 def _of_sites(points: dict[str, Matrix]) -> Matrix:

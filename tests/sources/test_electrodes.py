@@ -7,6 +7,7 @@ from mibuilder.sources.electrodes import identify, identify_all, renamed
 
 SPELLINGS_OF_C3 = (
     "C3|c3|C3..|EEG C3|EEG C3-REF|EEG C3-Ref|EEG C3-LE|EEG.C3|EEG_C3|EEG-C3|EEG:C3|EEGC3|EEG(C3)|"
+    "C3-Vref|C3-CMS|"
     "RAW_C3|C3-A2|C3:A2|C3_M2|C3/M2|C3 - A2|C3A2|C3-A1A2|C3-A12|C3-(A1+A2)/2|C3-AVG|C3 (A2)|C3-|"
     'C3 (uV)|C3 [\u00b5V]|C3_uV|C3_EEG|C3\0\0\0|C3\0junk|EEG\xa0C3|C3\u2013A2|\ufeffC3|"C3"| C3\t'
 ).split("|")

@@ -147,3 +147,12 @@ def test_one_known_site_levels_a_cap_that_is_pitched():
 def test_a_few_measured_points_are_too_few():
     with pytest.raises(BrokenRecording, match="8 points are too few"):
         judge(measured(0, 4)[:8], SITES[:8])
+
+
+@pytest.mark.parametrize("cap", ["biosemi64", "easycap-M1", "brainproducts-RNP-BA-128"])
+@pytest.mark.parametrize("template", ["motor3", "clinical19"])
+def test_a_makers_sphere_is_known_as_mne_places_it(cap, template):
+    sites = list(TEMPLATES[template])
+    info = mne.create_info(sites, 100, "eeg").set_montage(cap, verbose="error")
+    found = judge(np.array([channel["loc"][:3] for channel in info["chs"]]), sites)
+    assert [verdict.name for verdict in found.values()] == sites

@@ -84,13 +84,22 @@ def test_what_is_no_unit_is_refused_with_its_line(unit):
         build(unit=unit)
 
 
-@pytest.mark.parametrize(("microvolts", "factor"), [(1, 1e3), (500, 1e-3)])
-def test_a_thousandfold_error_that_stays_plausible_is_flagged_with_its_line(microvolts, factor):
+@pytest.mark.parametrize(("microvolts", "factor", "unit"), [(1, 1, "mV"), (500, 1e-3, "uV")])
+def test_a_thousandfold_error_that_stays_plausible_is_flagged_with_its_line(
+    microvolts, factor, unit
+):
     true = planted(CAP, "C3", microvolts)
-    write(CAP, true * factor)
+    write(CAP, true * factor, unit=unit)
     assert "doubtful_amplitude" in str(build())
     build(**advice(detail("doubtful_amplitude")))
     np.testing.assert_allclose(stored()[0]["eeg"], true[:, 320:960], atol=microvolts / 100)
+
+
+def test_loud_noise_in_microvolts_is_flagged_but_not_called_nanovolts():
+    write(CAP, planted(CAP, "C3", 1000))
+    build()
+    assert "mostly noise" in detail("doubtful_amplitude")
+    assert "nV" not in detail("doubtful_amplitude")
 
 
 def test_files_that_differ_in_their_unit_are_mended_each_by_itself():
