@@ -16,7 +16,7 @@ from mibuilder.sources.base import Source
 from mibuilder.sources.caps import cap_name
 from mibuilder.sources.electrodes import identify
 from mibuilder.sources.facts import Facts
-from mibuilder.sources.formats.event_checks import IMPLAUSIBLE_DURATIONS
+from mibuilder.sources.formats.event_checks import IMPLAUSIBLE_DURATION
 
 
 class OwnRecordings(Source):
@@ -122,5 +122,5 @@ class OwnRecordings(Source):
     def flag_events(self, doubts: Mapping[str, str], origin: Origin, log: DecisionLog) -> None:
         """Log the doubts about a recording's events, but none that `task_seconds` has settled."""
         for reason, detail in doubts.items():
-            if not (self.task_seconds and reason == IMPLAUSIBLE_DURATIONS):
+            if not (self.task_seconds and reason == IMPLAUSIBLE_DURATION):
                 log.flag_recording_once(origin, reason, detail)

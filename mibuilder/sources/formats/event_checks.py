@@ -8,7 +8,7 @@ from mibuilder.core.errors import some
 from mibuilder.sources.formats.event_times import TimeAxis
 from mibuilder.sources.formats.native import Event
 
-IMPLAUSIBLE_DURATIONS = "implausible_durations"
+IMPLAUSIBLE_DURATION = "implausible_duration"
 
 
 def usable_cues(
@@ -28,7 +28,7 @@ def usable_cues(
             "recorded. Check that the table belongs to this recording"
         )
     if timed and (odd := _odd_duration(timed, axis.seconds)):
-        doubts[IMPLAUSIBLE_DURATIONS] = (
+        doubts[IMPLAUSIBLE_DURATION] = (
             f"its durations are not used, as they give {odd:g} s for a task. Set `task_seconds`, "
             "give them in seconds, or outside BIDS name their unit, as in `duration_ms`"
         )

@@ -131,7 +131,7 @@ def test_times_in_samples_or_milliseconds_are_not_taken_for_seconds(factor):
     write_table(events, header, *([t, 4 * factor, code] for t, code in CUES))
     build()
     assert_planted(stored())
-    assert flags() == {"implausible_durations"}
+    assert flags() == {"implausible_duration"}
     build(task_seconds=4)
     assert flags() == set()
 
