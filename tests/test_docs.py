@@ -1,17 +1,22 @@
-"""The docs say what the code does."""
+"""The docs say what the code does. test_docs_examples.py follows their examples."""
 
+import ast
 import re
-from pathlib import Path
+from typing import get_args
 
 import pytest
+import typer
 
+import mibuilder
+from mibuilder.cli.main import app
+from mibuilder.core.records import Action
 from mibuilder.curation.base import CURATION_STEPS
 from mibuilder.sources.base import SOURCES
 from mibuilder.steps.base import STEPS
 from scripts.generate_docs import generated
+from tests.support.manual import PAGES, ROOT, prose
 
-ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = sorted((ROOT / "mibuilder").rglob("*.py"))
 
 
 def test_generated_files_are_current():
@@ -28,30 +33,94 @@ def test_every_setting_is_described(registry):
         assert [name for name, field in kind.model_fields.items() if not field.description] == []
 
 
-def test_links_lead_to_files():
-    links = [
-        (page, target)
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    return re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page))
+
+
+def test_links_lead_to_files_and_headings():
+    broken = []
+    for page in [*PAGES, *(ROOT / "dataset_cards").iterdir()]:
+        for name, anchor in links(page):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, name, anchor))
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    assert {ROOT / name for name, _ in links(PAGES[0])} >= set(PAGES[1:])
+
+
+def test_the_pages_that_the_code_names_exist():
+    files = [*CODE, *(ROOT / "scripts").glob("*.py"), *(ROOT / "recipes").rglob("*.yaml")]
+    text = "".join(file.read_text("utf-8") for file in files)
+    named = set(re.findall(r"(?<![\w/])docs/[\w-]+\.md", text))
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def options(command):
+    own = {name for parameter in command.params for name in parameter.opts}
+    return own.union(*map(options, getattr(command, "commands", {}).values()))
+
+
+def test_every_command_option_and_public_name_is_in_the_manual():
+    command, manual = typer.main.get_command(app), "".join(p.read_text("utf-8") for p in PAGES)
+    reference = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [name for name in command.commands if f"`mibuilder {name} " not in reference] == []
+    assert [name for name in mibuilder.__all__ if f"{name}`" not in reference] == []
+    assert [name for name in options(command) if name[0] == "-" and name not in manual] == []
+
+
+def test_commands_within_sentences_have_real_options():
+    commands = typer.main.get_command(app).commands
+    found = [
+        (name, re.findall(r"--[\w-]+", rest))
         for page in PAGES
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+        for name, rest in re.findall(r"`mibuilder ([a-z]+)([^`]*)`", prose(page))
     ]
-    assert links
-    assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []
+    assert found
+    assert [(name, used) for name, used in found if set(used) - options(commands[name])] == []
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/dataset.md",
-        "docs/commands.md",
-        "docs/bridges.md",
-        "docs/models.md",
-        "docs/curation.md",
-    ],
-)
-def test_python_examples_run_on_the_demo(page, demo, capsys):
-    Path("clean-mi").mkdir()
-    Path("clean-mi/demo").symlink_to(demo)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-    exec("\n".join(blocks), {})
-    assert capsys.readouterr().out
+def parameters(node):
+    if isinstance(node, ast.FunctionDef):
+        return [argument.arg for argument in node.args.args if argument.arg != "self"]
+    inits = [one for one in node.body if getattr(one, "name", "") == "__init__"]
+    fields = [one.target.id for one in node.body if isinstance(one, ast.AnnAssign)]
+    return parameters(inits[0]) if inits else fields
+
+
+def written_reasons(nodes):
+    """Yield the literals passed as a `reason`, or set as keys of `flags`, `doubts` or `details`."""
+    places = {
+        (node.name, parameters(node).index("reason"))
+        for node in nodes
+        if isinstance(node, ast.FunctionDef | ast.ClassDef) and "reason" in parameters(node)
+    }
+    for node in nodes:
+        given = []
+        if isinstance(node, ast.Call):
+            name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+            given += [value for i, value in enumerate(node.args) if (name, i) in places]
+            given += [keyword.value for keyword in node.keywords if keyword.arg == "reason"]
+        elif isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store):
+            given = [node.slice] * ast.unparse(node.value).endswith(("flags", "doubts", "details"))
+        yield from (value.value for value in given if isinstance(value, ast.Constant))
+
+
+def test_the_list_of_reason_codes_agrees_with_the_code():
+    section = prose(ROOT / "docs/dataset.md").split("## Reason codes")[1].split("\n## ")[0]
+    cells = [line.split("|")[2] for line in section.splitlines() if line.startswith("|")]
+    listed = set(re.findall(r"`(\w+)`", "".join(cells)))
+    nodes = [node for file in CODE for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+    written = set(written_reasons(nodes)) - {"", None, *get_args(Action)}
+    assert {"truncated", "pruned", "common_reference"} <= written
+    assert written - listed == set()
+    literals = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    assert {name for name in listed - literals if not name.startswith("outlying_")} == set()
