@@ -89,11 +89,14 @@ def pytest_unconfigure():
 
 
 @pytest.fixture(autouse=True)
-def _own_folders(tmp_path, monkeypatch):
+def _own_folders(tmp_path):
     """Give each test its own working directory and cache."""
     (work := tmp_path / "work").mkdir()
-    monkeypatch.chdir(work)
-    monkeypatch.setenv("MIBUILDER_CACHE", str(tmp_path / "cache"))
+    # Asking for `monkeypatch` here would undo a test's patches after those of its fixtures.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(work)
+        patch.setenv("MIBUILDER_CACHE", str(tmp_path / "cache"))
+        yield
 
 
 _REAL_DATA = (
