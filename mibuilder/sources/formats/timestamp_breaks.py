@@ -95,7 +95,8 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
         is_short = len(after if shift > 0 else before) < window or near.max() > abs(shift) + margin
         is_jump = abs(shift) > limit + is_short * max(margin, 0.0)
         is_largest = near[0] >= min(near.max(), 0.75 * abs(shift))
-        if is_jump and is_largest and near[0] > 0:
+        is_rounding = -1.5 * period < shift < 0  # a fast clock repeats a stamp now and then
+        if is_jump and is_largest and near[0] > 0 and not is_rounding:
             found.append(last := at)
     return np.array(found, dtype=np.intp)
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mibuilder.core.errors import BrokenRecording
@@ -28,8 +28,22 @@ def stamped(kind, times, rng):
 KINDS = st.sampled_from(["rounded", "jittered", "chunked", "bursts"])
 
 
+def skips_a_tick(rate, drift, kind):
+    """A slow clock that is rounded to whole samples gives the very stamps that a loss does."""
+    return (rate, kind) == (1000, "rounded") and drift > 0
+
+
+def test_a_skipped_tick_counts_as_a_lost_sample_and_moves_no_event():
+    times = 5000 + np.arange(60_000) / 1000 * (1 + 5e-5)
+    timeline = lay_out(len(times), times.round(3))
+    assert (timeline.rate, len(timeline.firsts)) == (1000, 3)
+    place = timeline.seconds_at(times[[55_000]])[0]
+    assert place == pytest.approx(timeline.places[55_000] / 1000, abs=0.001)
+
+
 @given(RATES, DRIFTS, KINDS, SEEDS)
 def test_jitter_and_drift_make_no_break_and_move_no_event(rate, drift, kind, seed):
+    assume(not skips_a_tick(rate, drift, kind))
     times = 1.7e9 + np.arange(60 * rate) / rate * (1 + drift)
     timeline = lay_out(len(times), stamped(kind, times, np.random.default_rng(seed)))
     assert (timeline.rate, len(timeline.firsts)) == (rate, 0)
@@ -39,6 +53,7 @@ def test_jitter_and_drift_make_no_break_and_move_no_event(rate, drift, kind, see
 
 @given(RATES, DRIFTS, KINDS, SEEDS, st.integers(5, 45), st.floats(0.1, 30))
 def test_a_dropout_is_one_break_at_its_row(rate, drift, kind, seed, second, lasting):
+    assume(not skips_a_tick(rate, drift, kind))
     first = second * rate // 96 * 96
     numbers = np.arange(60 * rate)
     numbers[first:] += round(lasting * rate)
@@ -56,6 +71,13 @@ def test_exact_stamps_or_a_counter_show_every_lost_sample(rate, lost, by_counter
     numbers = np.setdiff1d(np.arange(3000), list(lost))
     clocks = (None, (numbers + 7.0) % 256) if by_counter else ((numbers / rate).round(6), None)
     assert lay_out(len(numbers), *clocks, given=rate).places.tolist() == numbers.tolist()
+
+
+@pytest.mark.parametrize("drift", [-1e-5, -5e-5])
+def test_a_repeated_tick_is_no_break(drift):
+    numbers = np.r_[0:4992, 12_292:67_300]
+    times = (5000 + numbers / 1000 * (1 + drift)).round(3)
+    assert lay_out(len(times), times, stated=1000).firsts.tolist() == [4992]
 
 
 def test_a_stall_that_catches_up_loses_nothing():
