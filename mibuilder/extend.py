@@ -1,4 +1,4 @@
-"""What another package needs to add a source or a step. See docs/plugins.md."""
+"""What another package needs to add a source or a step. See docs/architecture.md."""
 
 from mibuilder.core.errors import BrokenRecording, SettingError
 from mibuilder.core.log import DecisionLog

@@ -103,6 +103,11 @@ def written_reasons(nodes):
         for node in nodes
         if isinstance(node, ast.FunctionDef | ast.ClassDef) and "reason" in parameters(node)
     }
+    constants = {
+        name: node.value
+        for node in nodes
+        if isinstance(node, ast.Assign) and (name := getattr(node.targets[0], "id", "")).isupper()
+    }
     for node in nodes:
         given = []
         if isinstance(node, ast.Call):
@@ -111,7 +116,8 @@ def written_reasons(nodes):
             given += [keyword.value for keyword in node.keywords if keyword.arg == "reason"]
         elif isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store):
             given = [node.slice] * ast.unparse(node.value).endswith(("flags", "doubts", "details"))
-        yield from (value.value for value in given if isinstance(value, ast.Constant))
+        values = [constants.get(getattr(value, "id", None), value) for value in given]
+        yield from (value.value for value in values if isinstance(value, ast.Constant))
 
 
 def test_the_list_of_reason_codes_agrees_with_the_code():
