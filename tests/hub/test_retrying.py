@@ -82,8 +82,9 @@ def test_a_missing_or_wrong_token_is_the_users_to_mend(hub, monkeypatch, token, 
 
 
 def test_offline_mode_is_named_as_the_cause(hub, monkeypatch, waits):
-    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
-    with pytest.raises(InputError, match="HF_HUB_OFFLINE"):
+    # Undone before the stand-in's own patch is, or later tests would find the client online.
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="HF_HUB_OFFLINE"):
+        patch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
         publish(built(), "lab/set")
     assert not waits
 
