@@ -8,6 +8,7 @@ from mibuilder.curation.base import CURATION_STEPS
 from mibuilder.recipe.builtin import built_in
 from mibuilder.recipe.nodes import read_yaml
 from mibuilder.sources.base import SOURCES
+from mibuilder.sources.own_recordings import OwnRecordings
 from mibuilder.steps.base import STEPS
 
 
@@ -16,7 +17,7 @@ def list_sources() -> list[dict[str, Any]]:
     sources = []
     for kind in SOURCES.all().values():
         needs_settings = any(field.is_required() for field in kind.model_fields.values())
-        facts = None if needs_settings else kind().facts
+        facts = None if needs_settings or issubclass(kind, OwnRecordings) else kind().facts
         sources.append(
             _described(kind)
             | {
