@@ -60,10 +60,8 @@ class HeadsetFile(StampedFile):
         self._cells, lines, is_blank = read_cells(path, layout, named)
         stated = stated_rate(layout) or self._rate_in_column()
         self._stamps = self._clock(stated or hints.rate)
-        self._is_sample = kept = self._sample_rows(lines, is_blank)
-        if self._stamps is not None and np.isfinite(self._stamps[kept][1:-1]).all():
-            # A line of units or of totals is the only one without a time.
-            kept[[0, -1]] &= np.isfinite(self._stamps[[0, -1]])
+        self._is_note = ~self._sample_rows(lines, is_blank)
+        self._is_sample = kept = self._without_summaries(~self._is_note)
         if not kept.any():
             raise BrokenRecording("empty", "it holds a header and no samples")
         stamps = None if self._stamps is None else self._stamps[kept]
@@ -119,6 +117,21 @@ class HeadsetFile(StampedFile):
             )
         return np.asarray(~is_blank | is_counted)
 
+    def _without_summaries(self, rows: Mask) -> Mask:
+        """Leave out a line of units or of totals: a first or last row that alone has no time.
+
+        Losing a first sample would move every onset. So a first row of numbers is a sample, unless
+        the clock begins at 0 after it.
+        """
+        stamps = self._stamps
+        if stamps is None or not np.isfinite(stamps[rows][1:-1]).all():
+            return rows
+        has_numbers = any(np.isfinite(cells.values[0]) for cells in self._with_role("signal"))
+        is_before_zero = np.flatnonzero(stamps[1:3] == 0).tolist() == [0]
+        rows[0] &= np.isfinite(stamps[0]) or (has_numbers and not is_before_zero)
+        rows[-1] &= np.isfinite(stamps[-1])
+        return rows
+
     def _markers(self) -> list[Cells]:
         """Return the marker columns. Beside a marker's value, its `type` is no code."""
         columns = self._with_role("state") + self._with_role("marker")
@@ -139,7 +152,9 @@ class HeadsetFile(StampedFile):
             restarts=np.flatnonzero(np.diff(trials[0].values[kept])) + 1 if trials else None,
         )
         events = from_time_zero(events, self.timeline, cells.values[kept])
-        notes = np.flatnonzero(~kept & (cells.values > 0))
+        is_zero = cells.values == cells.words.get("0", -1)
+        is_resting = is_zero & (is_zero[kept].mean() > 0.5)
+        notes = np.flatnonzero(self._is_note & (cells.values > 0) & ~is_resting)
         onsets = self._onsets_between_samples(notes).tolist()
         codes = [words[code] for code in cells.values[notes]]
         return events + [Event(t, 0.0, code) for t, code in zip(onsets, codes, strict=True)]

@@ -152,6 +152,20 @@ def test_a_row_without_numbers_costs_only_its_trial(write, cells):
     assert_session(build(write(lines)), right=1)
 
 
+@pytest.mark.parametrize("zero", [0, -1, START])
+@pytest.mark.parametrize("row", [0, 1, 700])
+def test_a_sample_without_its_time_keeps_its_place(write, zero, row):
+    times = ["" if i == row else f"{zero + i / 250:.3f}" for i in range(len(plain()) - 1)]
+    assert_clean(write(with_times(times)))
+
+
+@pytest.mark.parametrize("line", [",310.5,-20.5,7.5,99.5,3", ",1,1,1,1,0", ",,,,,0"])
+def test_a_line_of_totals_is_neither_a_sample_nor_an_event(write, line):
+    header, *rows = plain()
+    assert_clean(write([header, line, *rows]))
+    assert_clean(write([header, *rows, line]))
+
+
 def test_samples_that_the_headset_made_up_are_lost_ones(write):
     lines = headsets.emotiv()
     lines[902] = lines[902].replace(",4,0,", ",4,1,", 1)
