@@ -59,8 +59,8 @@ def predict(
 ) -> None:
     """Label the cues of raw recordings.
 
-    They are read and cleaned as the model's training data was. The table has the columns recording,
-    onset, label and probability.
+    They are read and cleaned as the model's training data was. The table has a row for each cue:
+    recording, onset, label and probability, or the reason why cleaning dropped it.
 
     \b
     Example:

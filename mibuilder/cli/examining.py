@@ -82,6 +82,6 @@ def diff(
 
     \b
     Example:
-      mibuilder diff clean-mi/demo wide
+      mibuilder diff clean-mi/demo clean-mi/demo-changed
     """
     print(mibuilder.diff(first, second))

@@ -14,6 +14,7 @@ from typer import Option
 
 import mibuilder
 from mibuilder.cli import building, cache, decoding, examining, sharing
+from mibuilder.cli.help_layout import PlainCommand
 from mibuilder.core.errors import InputError, MibuilderError
 
 _HELP = """Build clean, harmonised EEG datasets that load with `datasets.load_dataset`.
@@ -48,7 +49,7 @@ for _command in (
     sharing.publish,
     sharing.serve,
 ):
-    app.command(_command.__name__.rstrip("_"))(_command)
+    app.command(_command.__name__.rstrip("_"), cls=PlainCommand)(_command)
 
 _cache = typer.Typer(help="List or clear the cache.", no_args_is_help=True, rich_markup_mode=None)
 _cache.command("list")(cache.list_)

@@ -12,7 +12,8 @@ from mibuilder.cli.progress import showing_progress
 def publish(
     folder: Annotated[Path, Argument(metavar="DIR", help="A dataset or checkpoint folder.")],
     repo: Annotated[
-        str | None, Option(metavar="ORG/NAME", help="The repository on the Hub.")
+        str | None,
+        Option(metavar="ORG/NAME", help="Where on the Hub; only --dry-run does without."),
     ] = None,
     private: Annotated[bool, Option("--private", help="Create it as private.")] = False,
     recipe_only: Annotated[
