@@ -90,6 +90,8 @@ def _given(recordings: Any) -> list[Given]:
             path = Path(item).expanduser()
             if not path.exists():
                 raise InputError(f"{path} does not exist. Name a recording.")
+            if path.is_dir() and not path.suffix:  # some formats are folders, such as .mff
+                raise InputError(f"{path} is a folder. Name the recordings in it.")
             given.append(Given(os.fspath(item), path))
         elif hasattr(item, "first_time"):
             file = next(iter(item.filenames), None)

@@ -1,6 +1,7 @@
 """`mibuilder.train`."""
 
 import inspect
+import shlex
 import shutil
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -240,6 +241,6 @@ def _summary(path: Path, config: Config) -> Trained:
             else ["No subject could be held out."]
         ),
         "",
-        f"Use it with: mibuilder predict {path} FILE...",
+        f"Use it with: mibuilder predict {shlex.quote(str(path))} FILE...",
     ]
     return Trained(path, accuracy, "\n".join(lines))

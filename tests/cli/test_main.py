@@ -43,6 +43,7 @@ def test_every_command_and_option_is_explained_and_the_examples_use_real_options
         assert all(parameter.help for parameter in command.params), words
         shown = CliRunner().invoke(app, [*words, "--help"]).stdout
         assert not re.search(r"[a-z,]\.\.\.$", shown, re.M), "a summary is cut short"
+        assert not re.search(r"[{<]", shown), "typer's braces or a Python type show"
         flags = {flag for parameter in command.params for flag in parameter.opts}
         for example in re.findall(r"mibuilder .*", command.help) if words else ():
             assert set(re.findall(r"--[a-z-]+", example)) <= flags
@@ -112,8 +113,9 @@ def test_a_passing_fault_exits_with_1_and_no_traceback():
 
 def test_epochs_for_a_linear_model_is_said_to_have_no_effect(tmp_path):
     mibuilder.build(write_study(tmp_path, "a"), "data", workers=1, report=False)
-    training = ["train", "data", "--model", "tangent", "--out", "model"]
+    training = ["train", "data", "--model", "tangent", "--out", "my model"]
     assert "--epochs" not in CliRunner().invoke(app, training).stderr
     done = CliRunner().invoke(app, [*training, "--epochs", "5"])
     assert done.exit_code == 0
     assert "--epochs had no effect" in done.stderr
+    assert "mibuilder predict 'my model' FILE" in done.stdout

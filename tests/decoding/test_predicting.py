@@ -299,3 +299,8 @@ def test_a_checkpoint_is_fetched_by_its_hub_name(study, tmp_path):
     assert (mistyped.returncode, mistyped.stderr.count("\n")) == (2, 1)  # no line about retrying
     assert fetched.stdout == command("predict", study / "model", *runs(study)).stdout != ""
     assert (unknown.returncode, unknown.stderr.count("\n")) == (2, 1)
+
+
+def test_a_folder_of_recordings_is_refused_with_the_remedy(study):
+    with pytest.raises(InputError, match=r"is a folder\. Name the recordings in it"):
+        mibuilder.predict(study / "model", study / "recordings/d")
