@@ -30,7 +30,10 @@ def saved_index(subject: str, copy: LocalCopy) -> dict[str, Remote] | None:
     path = _index_path(subject, copy)
     if not copy.may_download or not path.exists():
         return None
-    return {name: Remote(*fields) for name, fields in json.loads(path.read_bytes()).items()}
+    try:
+        return {name: Remote(*fields) for name, fields in json.loads(path.read_bytes()).items()}
+    except (ValueError, TypeError, AttributeError):
+        return None  # damaged, so the next download makes it again
 
 
 def _index_path(subject: str, copy: LocalCopy) -> Path:

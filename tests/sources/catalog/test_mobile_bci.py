@@ -7,6 +7,7 @@ import pytest
 
 from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.log import DecisionLog
+from mibuilder.pipeline.cache import Cache
 from mibuilder.sources.catalog.mobile_bci import MobileBci
 from mibuilder.sources.local_copy import LocalCopy
 from tests.replicas import mobile_bci as replica
@@ -164,6 +165,17 @@ def test_each_version_is_downloaded_alone_and_once(root):
         assert set(columns(download(server))["rate"]) == {100}
         assert len(server.requests) == len(set(server.requests))
         assert not any("sub-02" in name for name, _ in server.requests)
+
+
+def test_a_damaged_index_is_made_again(root):
+    replica.write(root, sessions=[2])
+    with serving(osf_project(root / replica.FOLDER)) as server:
+        download(server)
+        (index,) = Cache.at(None).downloads.rglob("sub-01.json")
+        whole = index.read_bytes()
+        index.write_bytes(whole[:40])
+        assert_erp(download(server), each(2))
+    assert index.read_bytes() == whole
 
 
 def test_headers_and_not_folders_say_which_download_is_which_version(root):
