@@ -16,9 +16,9 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
 
 from mibuilder.core.scratch import scratch_folder
+from mibuilder.sources.hosts.hosted import mirrored
 from mibuilder.sources.hosts.receipts import Receipts
 
 _REPLIES = ".moabb-replies"
@@ -124,10 +124,8 @@ def _own_requests(view: Path, network: Network | None) -> Iterator[None]:
         saved = view / _REPLIES / hashlib.sha256(asked.encode()).hexdigest()
         if network is None:
             return _saved_reply(saved, url)
-        if network.mirror:
-            url = network.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
         options |= {"verify": network.verify_tls, "timeout": options.get("timeout") or 60}
-        reply = send(session, method, url, **options)
+        reply = send(session, method, mirrored(url, network.mirror), **options)
         if reply.ok and not options.get("stream") and reply.content.startswith((b"{", b"[")):
             saved.parent.mkdir(exist_ok=True)
             saved.write_bytes(reply.content)

@@ -248,10 +248,10 @@ def _in_volts(raw: Any) -> MneFile:
 
 
 def _refuse_web_pages(files: Sequence[Path]) -> None:
+    from mibuilder.sources.hosts.download import is_web_page
+
     for path in files:
-        with path.open("rb") as file:
-            start = file.read(512).lstrip().lower()
-        if start.startswith((b"<!doctype html", b"<html")) and "htm" not in path.suffix:
+        if is_web_page(path) and "htm" not in path.suffix:
             raise ValueError(f"the server sent a web page in place of {path.name}")
 
 

@@ -1,6 +1,8 @@
 """FIF files of continuous signal or of epochs, through MNE. No projector is applied."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from gzip import GzipFile
 from pathlib import Path
 
 from mibuilder.core.errors import BrokenRecording
@@ -44,14 +46,21 @@ def fif_companions(path: Path, siblings: Collection[str]) -> list[str]:
     return parts[1:]
 
 
+@contextmanager
+def _for_mne(path: Path) -> Iterator[tuple[Path | GzipFile, bool]]:
+    """Yield what MNE is to open, and whether it is packed. It knows `.gz` only in lower case."""
+    with open_fif_bytes(path) as file:
+        if isinstance(file, GzipFile):
+            yield path if path.suffix == ".gz" else file, True
+        else:
+            yield path, False
+
+
 def _continuous(path: Path) -> NativeFile:
     import mne
 
-    # MNE would unpack the file anew for each span, and knows `.gz` only in lower case.
-    with open_fif_bytes(path) as file:
-        is_packed = hasattr(file, "mtime")
-        source = file if is_packed and path.suffix != ".gz" else path
-        # MaxShield distorts only the MEG channels.
+    with _for_mne(path) as (source, is_packed):
+        # MaxShield distorts only the MEG channels. MNE would unpack a file anew for each span.
         raw = mne.io.read_raw_fif(source, "yes", preload=is_packed, verbose="error")
     require_rate(raw.info["sfreq"])
     return MneFile(raw, path.parent)
@@ -60,8 +69,7 @@ def _continuous(path: Path) -> NativeFile:
 def _epochs(path: Path) -> NativeFile:
     import mne
 
-    with open_fif_bytes(path) as file:
-        source = file if hasattr(file, "mtime") and path.suffix != ".gz" else path
+    with _for_mne(path) as (source, _):
         epochs = mne.read_epochs(source, proj=False, verbose="error")
     rate = epochs.info["sfreq"]
     require_rate(rate)

@@ -59,6 +59,12 @@ def download(remote: Remote, home: Path, name: str) -> None:
                 furthest = max(furthest, size)
 
 
+def is_web_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+    return start.startswith((b"<!doctype html", b"<html", b"<head"))
+
+
 def _pause_or_fail(remote: Remote, error: Exception, failures: int) -> int:
     if failures >= ATTEMPTS:
         why = str(error) if isinstance(error, _TryAgain) else "the connection failed"
@@ -108,9 +114,7 @@ def _transfer(remote: Remote, partial: Path) -> None:
 
 
 def _check(remote: Remote, partial: Path) -> None:
-    with partial.open("rb") as file:
-        start = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if start.startswith((b"<!doctype html", b"<html", b"<head")):
+    if is_web_page(partial):
         why = "the server sent a web page, such as a login or error page, in its place"
     elif not _size(partial):
         why = "the server sent no bytes"

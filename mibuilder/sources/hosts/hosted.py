@@ -35,6 +35,13 @@ class Remote(NamedTuple):
     verify_tls: bool = True
 
 
+def mirrored(url: str, mirror: str | None) -> str:
+    """Put the mirror, if there is one, in the place of the address's host."""
+    if not mirror:
+        return url
+    return mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+
+
 class HostedSource(Source):
     local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror", "verify_tls", "accept_terms")
 
@@ -105,9 +112,7 @@ class HostedSource(Source):
         """Download to `name` in `copy.home`, through the mirror if there is one."""
         from mibuilder.sources.hosts.download import download
 
-        url = remote.url
-        if self.mirror:
-            url = self.mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
+        url = mirrored(remote.url, self.mirror)
         download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home, name)
 
     def _fetch_archive(self, parcel: Parcel, copy: LocalCopy) -> None:
