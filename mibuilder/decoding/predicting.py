@@ -25,6 +25,11 @@ from mibuilder.recipe.loading import stored_recipe
 _HEADER = b"recording,onset,"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+_AS_TRAINED = (
+    " A checkpoint's recipe cannot change, so give the cues as its training files did: with the "
+    "same codes, in the file or in a table beside it."
+)
+
 
 class Prediction(NamedTuple):
     """One cue. A trial that cleaning dropped has a `reason`, and no label or probabilities."""
@@ -158,7 +163,7 @@ def _predictions(checkpoint: Checkpoint, given: Sequence[Given]) -> list[Predict
                 )
     for fault in log.decisions:
         if (fault.level, fault.action, fault.step) == ("recording", "dropped", "read"):
-            remedy = " Rename the events that begin its trials." * (fault.reason == "no_cues")
+            remedy = _AS_TRAINED * (fault.reason == "no_cues")
             raise InputError(
                 f"{fault.origin.recording} cannot be labelled ({fault.reason}): "
                 f"{fault.detail.rstrip('.')}." + remedy

@@ -19,7 +19,7 @@ FEWEST_PEOPLE = 3
 def require_people(count: int, which: str) -> None:
     if count < FEWEST_PEOPLE:
         raise InputError(
-            f"Evaluating needs {FEWEST_PEOPLE} training subjects{which}, and there are {count}. "
+            f"Evaluating needs {FEWEST_PEOPLE} training subjects{which}, but has {count}. "
             "Choose more with --subjects, or let all of them take part with --set splits=none."
         )
 
