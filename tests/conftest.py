@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 # These are read at import, and are inherited by the commands that tests start.
 _HOME = tempfile.TemporaryDirectory(prefix="mibuilder-tests-")
@@ -32,6 +33,9 @@ Path(os.environ["MNE_DATA"]).mkdir()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws from the constants of whichever of our modules are imported by then, so
+# its examples would depend on the order of the tests. It has no setting for that.
+providers.is_local_module_file = lambda path: False
 
 # The slow tests, so that no process is left to run one of their files alone at the end.
 _FIRST = ("tests/test_", "tests/hub/", "tests/pipeline/", "tests/models/")
