@@ -28,7 +28,12 @@ class Named(Options):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
-    """Raised whenever the same settings and input give another result."""
+    """Raised whenever the same settings and input give another result.
+
+    A released version of a cleaning step must stay runnable: `predict` and `--replay` refuse a
+    checkpoint or a release that was made with another. So put a new result behind a new setting
+    whose default gives the old one, or in a step of a new name.
+    """
 
     _engine: Engine = "fast"
 
