@@ -1,6 +1,6 @@
 """The training trials of a corpus as tangent vectors, for the steps that model many subjects."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,8 +9,7 @@ import numpy as np
 from mibuilder.core.arrays import Indices, Mask, Matrix, Samples
 from mibuilder.core.labels import in_order
 from mibuilder.core.records import Row
-from mibuilder.dsp.covariance import spanned, tamed_mean, tangent_vectors
-from mibuilder.models.tangent import FLOOR
+from mibuilder.models.tangent import features_at, mean_whitening
 
 Batches = Callable[[], Iterable[tuple[list[Row], Matrix]]]
 
@@ -44,16 +43,17 @@ class Features:
 def tangent_table(batches: Batches) -> Features:
     """Go twice through (rows, covariances), so that only one batch of them is in memory."""
     rows: list[Row] = []
-    total: Matrix = np.zeros((1, 1))
-    for own, covariances in batches():
-        rows += own
-        total = total + len(own) * tamed_mean(covariances)
-    values, directions = spanned(total / max(1, len(rows)))
-    whitening, rank = directions / np.sqrt(values), len(values)
+
+    def first_pass() -> Iterator[Matrix]:
+        for own, covariances in batches():
+            rows.extend(own)
+            yield covariances
+
+    whitening = mean_whitening(first_pass())
+    rank = whitening.shape[1]
     vectors, done = np.empty((len(rows), rank * (rank + 1) // 2), dtype=np.float32), 0
     for own, covariances in batches():
-        centred = whitening.T @ covariances @ whitening + FLOOR * np.eye(rank)
-        vectors[done : done + len(own)] = tangent_vectors(centred)
+        vectors[done : done + len(own)] = features_at(whitening, covariances)
         done += len(own)
     classes = in_order(str(row.label) for row in rows)
     labels = np.array([classes.index(str(row.label)) for row in rows], dtype=np.intp)

@@ -16,10 +16,9 @@ from mibuilder.curation.audit_labels import AuditLabels
 from mibuilder.curation.audit_outliers import AuditOutliers
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.prune import Prune
-from mibuilder.dsp.covariance import spanned, tamed_mean, tangent_vectors
 from mibuilder.evaluation import leaks
 from mibuilder.models.logistic import fit_logistic
-from mibuilder.models.tangent import FLOOR, C
+from mibuilder.models.tangent import C, features_at, mean_whitening
 from mibuilder.pipeline.cache import Cache
 from mibuilder.pipeline.curating import curate
 from mibuilder.pipeline.workers import single_threaded
@@ -131,12 +130,7 @@ class _Model:
     def __init__(
         self, train: Sequence[CleanedUnit], test: Sequence[CleanedUnit], scored: Collection[str]
     ) -> None:
-        total, count = np.zeros((1, 1)), 0
-        for covariances in (unit.covariances() for unit in train if unit.shape):
-            total = total + len(covariances) * tamed_mean(covariances)
-            count += len(covariances)
-        values, directions = spanned(total / count)
-        whitening = directions / np.sqrt(values)
+        whitening = mean_whitening(unit.covariances() for unit in train if unit.shape)
         self.rows, self._known = _vectors(train, whitening)
         rows, unseen = _vectors(test, whitening)
         leaks.require_apart(self.rows, {row.origin.subject for row in rows})
@@ -163,6 +157,6 @@ class _Model:
 
 
 def _vectors(units: Sequence[CleanedUnit], whitening: Matrix) -> tuple[list[Row], Matrix]:
-    units, floor = [unit for unit in units if unit.shape], FLOOR * np.eye(whitening.shape[1])
-    vectors = [tangent_vectors(whitening.T @ u.covariances() @ whitening + floor) for u in units]
+    units = [unit for unit in units if unit.shape]
+    vectors = [features_at(whitening, unit.covariances()) for unit in units]
     return [row for unit in units for row in unit.ledger().stored], np.concatenate(vectors)

@@ -1,10 +1,12 @@
 """The tangent-space classifier, on trial covariances."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mibuilder.core.arrays import Indices, Matrix
 from mibuilder.core.options import Engine
-from mibuilder.dsp.covariance import tangent_vectors, whitened
+from mibuilder.dsp.covariance import spanned, tamed_mean, tangent_vectors, whitened
 from mibuilder.models.logistic import fit_logistic
 
 C = 0.1
@@ -19,6 +21,22 @@ def tangent_features(covariances: Matrix, engine: Engine = "fast") -> Matrix:
 
         return np.asarray(tangent_space(centred, np.eye(centred.shape[-1])))
     return tangent_vectors(centred)
+
+
+def mean_whitening(batches: Iterable[Matrix]) -> Matrix:
+    """Return the (channels, rank) whitening of the mean of covariances that come in batches."""
+    total, count = np.zeros((1, 1)), 0
+    for covariances in batches:
+        total = total + len(covariances) * tamed_mean(covariances)
+        count += len(covariances)
+    values, directions = spanned(total / max(1, count))
+    return directions / np.sqrt(values)
+
+
+def features_at(whitening: Matrix, covariances: Matrix) -> Matrix:
+    """Return (trials, rank (rank + 1) / 2) tangent vectors at the mean that `whitening` undoes."""
+    centred = whitening.T @ covariances @ whitening
+    return tangent_vectors(centred + FLOOR * np.eye(whitening.shape[1]))
 
 
 def stratified_folds(labels: Indices, folds: int, seed: int) -> Indices:

@@ -3,12 +3,12 @@ from typing import Any
 
 import numpy as np
 
-from mibuilder.core.arrays import Matrix, Samples
-from mibuilder.dsp.covariance import covariances, spanned, tamed_mean, tangent_vectors
+from mibuilder.core.arrays import Matrix
+from mibuilder.dsp.covariance import covariances
 from mibuilder.models.decoder import Classifier, Decoder, Fitted, Task, Training, log_loss
 from mibuilder.models.examples import Examples
 from mibuilder.models.logistic import Logistic, fit_logistic
-from mibuilder.models.tangent import FLOOR, C
+from mibuilder.models.tangent import C, features_at, mean_whitening
 
 _CANDIDATES = (C, C / 10, C * 10)
 
@@ -31,12 +31,10 @@ class Tangent(Decoder):
 
     def classifier(self, task: Task, tensors: Mapping[str, np.ndarray]) -> Classifier:
         whitening, model = tensors["whitening"], Logistic(tensors["weights"])
-        return lambda signals: model.probabilities(_features(signals, whitening))
+        return lambda signals: model.probabilities(features_at(whitening, covariances(signals)))
 
     def _best(self, train: Examples, validation: Examples | None, cs: tuple[float, ...]) -> Fitted:
-        total = sum(len(x) * tamed_mean(covariances(x)) for x, _ in train.batches())
-        values, vectors = spanned(np.asarray(total) / len(train))
-        whitening = vectors / np.sqrt(values)
+        whitening = mean_whitening(covariances(signals) for signals, _ in train.batches())
         features = _all_features(train, whitening)
         models = {c: fit_logistic(features, train.labels, c) for c in cs}
         best = cs[0]
@@ -46,15 +44,10 @@ class Tangent(Decoder):
         return Fitted({"whitening": whitening, "weights": models[best].weights}, {"C": best})
 
 
-def _features(signals: Samples, whitening: Matrix) -> Matrix:
-    centred = whitening.T @ covariances(signals) @ whitening
-    return tangent_vectors(centred + FLOOR * np.eye(whitening.shape[1]))
-
-
 def _all_features(examples: Examples, whitening: Matrix) -> Matrix:
     rank = whitening.shape[1]
     features, done = np.empty((len(examples), rank * (rank + 1) // 2)), 0
     for signals, _ in examples.batches():
-        features[done : done + len(signals)] = _features(signals, whitening)
+        features[done : done + len(signals)] = features_at(whitening, covariances(signals))
         done += len(signals)
     return features
