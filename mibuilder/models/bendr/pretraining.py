@@ -14,11 +14,10 @@ from mibuilder.core.hashing import sha256_of_json
 from mibuilder.core.records import seed_of
 from mibuilder.models.bendr.contrastive import Contrast
 from mibuilder.models.bendr.network import Bendr, Size
-from mibuilder.models.decoder import Tensors
 from mibuilder.models.examples import Examples
 from mibuilder.models.networks.devices import seeded
 from mibuilder.models.networks.state import State, read_state, write_state
-from mibuilder.models.networks.weights import load_tensors, tensors_of
+from mibuilder.models.networks.weights import load_moments, load_tensors, moments_of, tensors_of
 
 _WARM_UP_SHARE = 0.05
 
@@ -72,7 +71,7 @@ def pretrain(
             raise InputError(f"Pretraining diverged in epoch {epoch + 1}. Lower the learning rate.")
         history.append(Epoch(loss, scored.loss, float(scored.accuracies.mean())))
         state.epoch, state.weights = epoch + 1, tensors_of(network.module)
-        state.optimiser = _moments(optimiser) | {"history": np.array(history)}
+        state.optimiser = moments_of(optimiser) | {"history": np.array(history)}
         if not state.best or scored.loss < history[state.best_epoch - 1].validation_loss:
             state.best, state.best_epoch = state.weights, state.epoch
         write_state(path, state)
@@ -116,20 +115,8 @@ def _outline(windows: Examples) -> list[object]:
     return [len(windows), windows.shape, ends[..., 0].tolist()]
 
 
-def _moments(optimiser: torch.optim.AdamW) -> Tensors:
-    return {
-        f"{index}.{name}": value.cpu().numpy()
-        for index, moments in optimiser.state_dict()["state"].items()
-        for name, value in moments.items()
-    }
-
-
 def _restore(state: State, network: Bendr, optimiser: torch.optim.AdamW) -> list[Epoch]:
     load_tensors(network.module, state.weights)
     history = state.optimiser.pop("history")
-    moments: dict[int, dict[str, torch.Tensor]] = {}
-    for key, value in state.optimiser.items():
-        index, _, name = key.partition(".")
-        moments.setdefault(int(index), {})[name] = torch.tensor(value)
-    optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
+    load_moments(optimiser, state.optimiser)
     return [Epoch(*epoch) for epoch in history.tolist()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mibuilder.core.arrays import Indices, Mask, Matrix
 from mibuilder.core.errors import InputError
+from mibuilder.models.decoder import log_loss
 from mibuilder.models.logistic import fit_logistic
 
 _STRENGTHS = (1e-3, 1e-2, 1e-1, 1.0)
@@ -45,8 +46,8 @@ def probe(
             if len(np.unique(labels[learn])) < len(classes):
                 raise InputError("A class occurs in too few subjects to be probed. Leave it out.")
             tried = [_probabilities(features, labels, learn, choose, c) for c in _STRENGTHS]
-            fits = [np.log(p[np.arange(len(p)), labels[choose]] + 1e-12).mean() for p in tried]
-            found = _probabilities(features, labels, ~test, test, _STRENGTHS[np.argmax(fits)])
+            best = np.argmin([log_loss(p, labels[choose]) for p in tried])
+            found = _probabilities(features, labels, ~test, test, _STRENGTHS[best])
             right[test] = found.argmax(axis=1) == labels[test]
     return correct
 

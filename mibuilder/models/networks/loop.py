@@ -12,12 +12,12 @@ import numpy as np
 import torch
 
 from mibuilder.core.arrays import Indices
-from mibuilder.models.decoder import Fitted, Tensors, Training
+from mibuilder.models.decoder import Fitted, Training
 from mibuilder.models.examples import Examples
 from mibuilder.models.networks.devices import best_device, seeded
 from mibuilder.models.networks.protocol import Protocol
 from mibuilder.models.networks.state import State, digest_of, read_state, write_state
-from mibuilder.models.networks.weights import load_tensors, tensors_of
+from mibuilder.models.networks.weights import load_moments, load_tensors, moments_of, tensors_of
 
 Loss = Callable[[torch.nn.Module, torch.Tensor, torch.Tensor], torch.Tensor]
 """From the module, a batch's signals and its labels to the number to minimise."""
@@ -77,7 +77,8 @@ def train_network(
             break
         run.advance(state)
         if file:
-            write_state(file, replace(state, weights=tensors_of(module), optimiser=run.moments()))
+            weights, moments = tensors_of(module), moments_of(optimiser)
+            write_state(file, replace(state, weights=weights, optimiser=moments))
     module.cpu().eval().zero_grad()
     load_tensors(module, state.best)
     choices = {"epochs": state.epoch, "kept epoch": state.best_epoch, "device": device.type}
@@ -118,19 +119,8 @@ class _Run:
         if state is None:
             return State()
         load_tensors(self.module, state.weights)
-        moments: dict[int, dict[str, torch.Tensor]] = {}
-        for key, value in state.optimiser.items():
-            number, _, name = key.partition("/")
-            moments.setdefault(int(number), {})[name] = torch.from_numpy(value.copy())
-        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
+        load_moments(self.optimiser, state.optimiser)
         return replace(state, weights={}, optimiser={})
-
-    def moments(self) -> Tensors:
-        return {
-            f"{number}/{name}": value.cpu().numpy().copy()
-            for number, own in self.optimiser.state_dict()["state"].items()
-            for name, value in own.items()
-        }
 
     def advance(self, state: State) -> None:
         """Train for one more epoch, and note whether it is the best and the last."""

@@ -1,4 +1,4 @@
-"""Between a torch module and plain arrays."""
+"""Between a torch module or its optimiser, and plain arrays."""
 
 from collections.abc import Mapping
 
@@ -25,3 +25,20 @@ def load_tensors(module: torch.nn.Module, tensors: Mapping[str, np.ndarray]) -> 
                 f"{name} is {given.dtype} {given.shape}, not {wanted.dtype} {wanted.shape}"
             )
     module.load_state_dict({name: torch.from_numpy(np.array(tensors[name])) for name in own})
+
+
+def moments_of(optimiser: torch.optim.Optimizer) -> Tensors:
+    """Return an optimiser's state. The arrays may share its memory, so write them before a step."""
+    return {
+        f"{number}/{name}": value.cpu().numpy()
+        for number, own in optimiser.state_dict()["state"].items()
+        for name, value in own.items()
+    }
+
+
+def load_moments(optimiser: torch.optim.Optimizer, tensors: Mapping[str, np.ndarray]) -> None:
+    moments: dict[int, dict[str, torch.Tensor]] = {}
+    for key, value in tensors.items():
+        number, _, name = key.partition("/")
+        moments.setdefault(int(number), {})[name] = torch.from_numpy(value.copy())
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
