@@ -21,9 +21,8 @@ RUN_TO_RUN = 1.25
 _OTHERS_TRIED, _OWN_TRIED = 5, 2
 _FEWEST_PEOPLE = 6
 _FEWEST_CHANNELS = 16  # with fewer, strangers have the same pattern by chance
-_STRANGERS = (
-    1.5  # times the distance between runs, or patterns do not tell this source's people apart
-)
+# A multiple of the distance between runs. Below it, patterns do not tell a source's people apart.
+_STRANGERS = 1.5
 _NOISE_PATTERN = 0.5  # of the source's usual size: noise is alike whoever it is filed under
 
 

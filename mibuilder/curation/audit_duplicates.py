@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mibuilder.core.errors import some
 from mibuilder.core.records import Level, Origin
+from mibuilder.curation._findings import Finding
 from mibuilder.curation._matching import Fingerprints, Match
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
@@ -64,20 +65,9 @@ class AuditDuplicates(CurationStep):
                 others = some(_name(other, corpus) for other in sorted(links[origin]))
                 kind = "person" if level == "subject" else "recording"
                 detail = f"the same {kind} as {others}: {evidence}"
-                if self.action == "exclude" and origin in spare:
-                    log.exclude(
-                        level, origin, "duplicate", detail, score=score, threshold=threshold
-                    )
-                else:
-                    log.note(
-                        level,
-                        origin,
-                        "flagged",
-                        "duplicate",
-                        detail,
-                        score=score,
-                        threshold=threshold,
-                    )
+                exclude = self.action == "exclude" and origin in spare
+                finding = Finding("duplicate", detail, score, threshold)
+                finding.record(log, level, origin, exclude=exclude)
 
 
 def _name(origin: Origin, corpus: Corpus) -> str:

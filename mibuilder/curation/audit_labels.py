@@ -7,6 +7,7 @@ from pydantic import Field
 
 from mibuilder.core.arrays import Mask
 from mibuilder.core.records import Origin
+from mibuilder.curation._findings import Finding
 from mibuilder.curation._label_evidence import FEWEST_TRIALS, HANDS, Pair, agreement, laterality
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
@@ -63,20 +64,8 @@ class AuditLabels(CurationStep):
                 detail = f"it needs two classes of {FEWEST_TRIALS} trials, and both hands or peers"
                 log.note("subject", subject, "kept", "not_audited", detail)
         for subject, (detail, z, limit) in found.items():
-            if self.action == "exclude":
-                log.exclude(
-                    "subject", subject, "labels_reversed", detail, score=z, threshold=-limit
-                )
-            else:
-                log.note(
-                    "subject",
-                    subject,
-                    "flagged",
-                    "labels_reversed",
-                    detail,
-                    score=z,
-                    threshold=-limit,
-                )
+            finding = Finding("labels_reversed", detail, z, -limit)
+            finding.record(log, "subject", subject, exclude=self.action == "exclude")
 
 
 class _Audit:

@@ -1,7 +1,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,15 +9,9 @@ from pydantic import Field
 from mibuilder.core.records import Level, Origin
 from mibuilder.core.summaries import Summary
 from mibuilder.curation._distances import FEWEST_PEERS, distances
+from mibuilder.curation._findings import Finding
 from mibuilder.curation.base import CurationStep
 from mibuilder.curation.corpus import Corpus, CurationLog
-
-
-class _Finding(NamedTuple):
-    reason: str
-    detail: str
-    score: float
-    threshold: float
 
 
 class AuditOutliers(CurationStep):
@@ -54,10 +48,10 @@ class AuditOutliers(CurationStep):
             for subject in dict.fromkeys(one.origin.of_subject() for one in peers):
                 log.note("subject", subject, "kept", "not_audited", detail)
             return
-        found: dict[Origin, list[_Finding]] = defaultdict(list)
+        found: dict[Origin, list[Finding]] = defaultdict(list)
         for reason, wording, values, limit in distances(peers, usual):
             for i in np.flatnonzero(values > limit).tolist():
-                finding = _Finding(reason, wording.format(values[i]), values[i], limit)
+                finding = Finding(reason, wording.format(values[i]), values[i], limit)
                 found[peers[i].origin].append(finding)
         totals = Counter(one.origin.of_session() for one in peers)
         for session, origins in groupby(sorted(found), key=Origin.of_session):
@@ -67,20 +61,17 @@ class AuditOutliers(CurationStep):
             if len(worst) > totals[session] / 2:
                 reason = Counter(one.reason for one in worst.values()).most_common(1)[0][0]
                 detail = f"{len(worst)} of its {totals[session]} recordings are outliers"
-                finding = _Finding(reason, detail, len(worst) / totals[session], 0.5)
+                finding = Finding(reason, detail, len(worst) / totals[session], 0.5)
                 self._record("session", session, finding, corpus, log)
 
     def _record(
-        self, level: Level, origin: Origin, finding: _Finding, corpus: Corpus, log: CurationLog
+        self, level: Level, origin: Origin, finding: Finding, corpus: Corpus, log: CurationLog
     ) -> None:
-        reason, detail, score, limit = finding
-        if self.action == "exclude" and corpus.split(origin) == "train":
-            log.exclude(level, origin, reason, detail, score=score, threshold=limit)
-        else:
-            log.note(level, origin, "flagged", reason, detail, score=score, threshold=limit)
+        exclude = self.action == "exclude" and corpus.split(origin) == "train"
+        finding.record(log, level, origin, exclude=exclude)
 
 
-def _worst(findings: Sequence[_Finding]) -> _Finding:
+def _worst(findings: Sequence[Finding]) -> Finding:
     """Return the finding that is furthest beyond its limit, with the words of them all."""
     ranked = sorted(findings, key=lambda finding: -finding.score / finding.threshold)
     return ranked[0]._replace(detail="; ".join(finding.detail for finding in ranked))

@@ -29,7 +29,6 @@ class Overlap(NamedTuple):
     """0 for as many equal bits as the neighbouring trial or window gives, 1 for all."""
     certainty: float
     """The same in standard errors."""
-    seconds: float
 
 
 def spectra(signal: Samples, rate: float) -> Matrix:
@@ -141,19 +140,19 @@ def overlap(one: Trace, other: Trace) -> Overlap:
     """
     shift = _likeliest_shift(one, other)
     if shift is None:
-        return Overlap(0, 0, 0)
+        return Overlap(0, 0)
     reach = 0.51 * FRAME_SECONDS
     at = np.minimum(np.searchsorted(other.times, one.times + shift - reach), len(other.times) - 1)
     shared = np.abs(other.times[at] - one.times - shift) <= reach
     ours, theirs = one.words[shared], other.words[at[shared]]
     if len(ours) < 2:
-        return Overlap(0, 0, 0)
+        return Overlap(0, 0)
     by_chance = _ONES[ours ^ np.roll(theirs, min(one.period, len(ours) // 2))]
     expected = float(by_chance.mean())
     gained = expected - float(_ONES[ours ^ theirs].mean())
     # Neighbouring frames share most of their samples: about one in three is independent.
     error = max(float(by_chance.std()), _BITS**0.5 / 2) / (len(ours) / 3) ** 0.5
-    return Overlap(gained / max(expected, 1), gained / error, len(ours) * FRAME_SECONDS)
+    return Overlap(gained / max(expected, 1), gained / error)
 
 
 def _likeliest_shift(one: Trace, other: Trace) -> float | None:
