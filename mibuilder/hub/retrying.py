@@ -13,6 +13,7 @@ from huggingface_hub import errors, get_session
 from mibuilder.core.errors import BuildError, InputError, MibuilderError
 from mibuilder.hub.addresses import endpoint
 from mibuilder.pipeline.progress import Progress
+from mibuilder.store.fetching import is_transport_error
 
 T = TypeVar("T")
 _PAUSES = (1, 2, 4, 8, 16)  # seconds
@@ -118,11 +119,10 @@ def _answer(error: Exception) -> Any:
 def _is_passing(error: Exception) -> bool:
     if (answer := _answer(error)) is not None:
         return answer.response.status_code in (408, 429, 500, 502, 503, 504)
-    # Releases of huggingface_hub differ in their HTTP library, but not in this class's name.
     # A proxy's error page arrives as JSON that does not parse.
     return not isinstance(error, errors.OfflineModeIsEnabled) and any(
         isinstance(cause, ConnectionError | TimeoutError | json.JSONDecodeError)
-        or any(base.__name__ == "TransportError" for base in type(cause).__mro__)
+        or is_transport_error(cause)
         for cause in _causes(error)
     )
 

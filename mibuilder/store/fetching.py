@@ -41,6 +41,11 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
         raise _unserved(repository, kind, error.response.status_code) from None
 
 
+def is_transport_error(error: BaseException) -> bool:
+    """Releases of huggingface_hub differ in their HTTP library, but not in this class's name."""
+    return any(base.__name__ == "TransportError" for base in type(error).__mro__)
+
+
 def _unserved(repository: str, kind: str, status: int) -> MibuilderError:
     if status == 404:
         return InputError(
@@ -66,8 +71,7 @@ def _download(repository: str, file: str, revision: str | None, kind: str) -> Pa
     except (errors.HfHubHTTPError, errors.OfflineModeIsEnabled):
         is_silent = False  # the download meets the same answer at once, and knows its cache
     except Exception as error:
-        # Releases of huggingface_hub differ in their HTTP library, but not in this class's name.
-        is_silent = any(base.__name__ == "TransportError" for base in type(error).__mro__)
+        is_silent = is_transport_error(error)
         if not is_silent:
             raise
     return Path(
