@@ -89,7 +89,8 @@ def main() -> None:
                 signal = with_fault(fault, eeg, names, rate)
                 write_edf(folder / f"recordings/{path.stem}/1.edf", signal, rate, names, ())
         for cleaning in ("speed@1", "speed-ica@1"):
-            print(cleaning)
+            measured = columns(build(folders["none"], cleaning)[0])["measured"]
+            print(f"{cleaning}: {1 - np.mean(measured):.0%} of untouched channels are interpolated")
             for fault in list(folders)[1:]:
                 print(" ", report(fault, folders, cleaning), flush=True)
         for name, mains in (("mains", 60), ("mains", 50), ("none", 50)):
