@@ -3,6 +3,7 @@ from pydantic import Field
 
 from mibuilder.core.records import Signal
 from mibuilder.dsp.butterworth import butterworth_kernel, butterworth_sections, reach_of
+from mibuilder.dsp.filters import usable_edge
 from mibuilder.dsp.signals import Filtered, InMemory, read_reflected
 from mibuilder.steps.bandpass import Bandpass
 
@@ -22,7 +23,7 @@ class Butterworth(Bandpass):
         import scipy.signal  # noqa: F401
 
     def transform(self, signal: Signal, rate: float) -> Signal:
-        low, high = (edge if edge and edge < rate / 2 else None for edge in (self.low, self.high))
+        low, high = usable_edge(rate, self.low), usable_edge(rate, self.high)
         if not (low or high):
             return signal
         if self.engine == "fast":

@@ -31,11 +31,12 @@ def test_it_equals_scipy_up_to_the_edges_and_in_any_span(settings, design, engin
     np.testing.assert_allclose(piece.signal.read(3001, 3100), expected[:, 3001:3100], atol=1e-3)
 
 
-def test_an_edge_above_the_nyquist_frequency_is_refused_or_skipped():
+@pytest.mark.parametrize("rate", [64, 76.05])
+def test_an_edge_at_or_above_the_nyquist_frequency_is_refused_or_skipped(rate):
     with pytest.raises(SettingError, match="below 32"):
         Butterworth(high=38).plan(Layout("lab", labelled=True, rate=64))
     values, log = np.float32(noise(2, seconds=2, rate=64)), DecisionLog()
     step = Butterworth(high=38, above_nyquist="skip")
-    [piece] = step.apply_to_recording(make_recording({0: values}, 64), log).pieces
+    [piece] = step.apply_to_recording(make_recording({0: values}, rate), log).pieces
     np.testing.assert_array_equal(read_all(piece.signal), values)
     assert [note.reason for note in log.decisions] == ["edge_skipped"]
