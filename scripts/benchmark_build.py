@@ -43,6 +43,7 @@ def main() -> None:
             "MOABB": [sys.executable, "-c", MOABB],
             "cold, four steps": plain,
             "unchanged rebuild": plain,
+            "cold, no report": [*plain, "--no-report"],
             "cold, one worker": [*plain, "--workers", 1],
             "cold, no curation": [*whole, "--set", "curation=none"],
             "cold, whole recipe": whole,
@@ -60,6 +61,9 @@ def main() -> None:
         print(f"{name:20} {cost}")
     moabb, cold = typical["MOABB"], typical["cold, four steps"]
     print(f"speed against MOABB      {moabb.seconds / cold.seconds:.1f} times")
+    print(
+        f"the same, no report      {moabb.seconds / typical['cold, no report'].seconds:.1f} times"
+    )
     print(f"memory against MOABB     {cold.megabytes / moabb.megabytes:.2f}")
     curated = typical["cold, whole recipe"].seconds / typical["cold, no curation"].seconds
     print(f"curation against none    {curated:.2f}")
