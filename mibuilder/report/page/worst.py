@@ -1,11 +1,11 @@
 """Choosing the worst stored trials or windows, and reading those alone."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from mibuilder.report.wording import counted
 from mibuilder.store.record import BuildRecord
 from mibuilder.store.writing import file_stem
 
+T = TypeVar("T")
+R = TypeVar("R")
 DRAWN = 12
 MOST_SAMPLED_BYTES = 64_000_000
 _THREADS = 2  # for decoding signals, once the workers have ended
@@ -117,9 +119,8 @@ def _largest(folder: Path, record: BuildRecord) -> tuple[list[Entry], str]:
     if stored > room:
         spread = np.linspace(0, len(files) - 1, min(len(files), DRAWN)).round().astype(int)
         files, room = [files[i] for i in spread], room // len(spread)
-    with ThreadPoolExecutor(_THREADS) as threads:
-        parts = threads.map(lambda name: list(_ranges(folder / name, record, room)), files)
-        ranges = dict(pair for part in parts for pair in part)
+    parts = _in_threads(lambda name: list(_ranges(folder / name, record, room)), files)
+    ranges = dict(pair for part in parts for pair in part)
     wanted = heapq.nlargest(DRAWN, ranges, key=ranges.__getitem__)
     entries = []
     for group in scan(folder / record.table("trials")):
@@ -149,18 +150,38 @@ def _ranges(path: Path, record: BuildRecord, most: int) -> Iterator[tuple[str, f
 
 
 def _read_all(folder: Path, record: BuildRecord, entries: Sequence[Entry]) -> list[Stored]:
+    """Read each subject's files once: the index of a day-long recording's file is large."""
+    by_subject: dict[str, list[Entry]] = {}
+    for entry in entries:
+        by_subject.setdefault(entry.subject, []).append(entry)
+    parts = _in_threads(partial(_read, folder, record), list(by_subject.values()))
+    found = {stored.entry.id: stored for part in parts for stored in part}
+    return [found[entry.id] for entry in entries]
+
+
+def _in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """A thread cannot reuse the memory that this one has freed, so a single item gets none."""
+    if len(items) < _THREADS:
+        return list(map(work, items))
     with ThreadPoolExecutor(_THREADS) as threads:
-        return list(threads.map(partial(_read, folder, record), entries))
+        return list(threads.map(work, items))
 
 
-def _read(folder: Path, record: BuildRecord, entry: Entry) -> Stored:
-    """Decode the signals of one row group only, and those up to the row."""
-    stem = f"/{file_stem(entry.subject)}-"
-    for name in (name for name in record.configs["unpruned"][entry.split] if stem in name):
+def _read(folder: Path, record: BuildRecord, entries: Sequence[Entry]) -> list[Stored]:
+    """Decode only the row groups that hold one subject's entries, and those up to the row."""
+    wanted, found = {entry.id: entry for entry in entries}, []
+    stem = f"/{file_stem(entries[0].subject)}-"
+    for name in (name for name in record.configs["unpruned"][entries[0].split] if stem in name):
         for group in scan(folder / name):
-            for row in np.flatnonzero(group.text("id").among(entry.id)).tolist():
-                measured = group.read("measured")[row].as_py()
-                return Stored(entry, _signals(group, record, row + 1)[row].copy(), measured)
+            rows = np.flatnonzero(group.text("id").among(*wanted))
+            if not len(rows):
+                continue
+            signals, measured = _signals(group, record, int(rows[-1]) + 1), group.read("measured")
+            for row, id in zip(rows.tolist(), group.text("id").at(rows), strict=True):
+                found.append(Stored(wanted.pop(id), signals[row].copy(), measured[row].as_py()))
+            if not wanted:
+                return found
+    entry = next(iter(wanted.values()))
     raise BuildError(f"{entry.id} is listed as {entry.status}, but not stored. Please report this.")
 
 
