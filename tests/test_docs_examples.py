@@ -38,7 +38,7 @@ ONLY_PARSED = (
     "python scripts/release.py --data tueg",
 )
 TESTED_ELSEWHERE = {
-    "architecture.md": ["", "text", "python", "toml", "yaml", "python", "python"],  # test_plugins
+    "architecture.md": ["", "python", "toml", "yaml", "python", "python"],  # test_plugins
     "steps.md": None,  # generated from the built-in versions
 }
 COMMAND = typer.main.get_command(app)
@@ -61,6 +61,8 @@ class Reader:
             match words:
                 case ["mibuilder", *arguments]:
                     self._command(arguments, is_run)
+                case ["python", "-m", "venv", ".venv"] | [".", ".venv/bin/activate"]:
+                    pass  # as scripts/setup does
                 case ["python", script, *arguments]:
                     _script(script, arguments, is_run)
                 case ["dask", name, *arguments]:
@@ -68,6 +70,9 @@ class Reader:
                     module.main.make_context(name, arguments)
                 case ["export", *settings]:
                     assert re.fullmatch(r"[A-Z_]+=.+", settings[0])
+                case ["pip", "install", *_, wanted]:
+                    extras = re.fullmatch(r"\.(?:\[(.+)\])?", wanted)[1] or "all"
+                    assert set(extras.split(",")) <= manual.PROJECT["optional-dependencies"].keys()
                 case [script]:  # these install; test_install.py and CI run them
                     assert script in ("scripts/demo", "scripts/test")
                     assert os.access(ROOT / script, os.X_OK)
