@@ -74,7 +74,7 @@ socket.getaddrinfo, socket.socket.connect = _resolve_loopback, _connect_loopback
 
 
 def pytest_configure(config):
-    from mibuilder.pipeline.executors.local import keep_freed_memory
+    from mibuilder.core.allocator import keep_freed_memory
     from mibuilder.sources import deposits
 
     keep_freed_memory()  # as a build's own workers do

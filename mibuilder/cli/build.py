@@ -12,6 +12,7 @@ from typer import Argument, Option
 import mibuilder
 from mibuilder.cli.options import CacheFolder
 from mibuilder.cli.progress import showing_progress
+from mibuilder.core.allocator import keep_freed_memory
 
 RecipeArgument = Annotated[
     str, Argument(metavar="RECIPE", help="A YAML file, or a name from `mibuilder list recipes`.")
@@ -55,6 +56,7 @@ def _with_build_options(call: Callable[..., object], context: typer.Context) -> 
     renamed = {"set": options.pop("overrides") or (), "report": not options.pop("no_report")}
     # A build holds linear algebra to one thread; saying so before NumPy loads starts no others.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     with showing_progress() as progress:
         return call(**options, **renamed, progress=progress)
 

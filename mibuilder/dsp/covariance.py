@@ -18,7 +18,8 @@ def covariances(signal: Samples) -> Matrix:
     """Return (trials, channels, channels) covariances of (trials, channels, samples)."""
     out = np.empty((*signal.shape[:2], signal.shape[1]))
     for trial, target in zip(signal, out, strict=True):
-        centred = trial - trial.mean(axis=-1, keepdims=True, dtype=np.float64)
+        centred = trial.astype(np.float64)
+        centred -= trial.mean(axis=-1, keepdims=True, dtype=np.float64)
         np.matmul(centred, centred.T, out=target)
     return out / int(signal.shape[-1])
 

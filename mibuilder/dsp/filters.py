@@ -63,9 +63,14 @@ def convolve_valid(signal: Samples, kernel: Matrix) -> Samples:
     np.subtract(signal, offset, out=padded[..., :samples])
     # With a norm, NumPy keeps the forward transform in float32; without one it uses float64.
     spectrum = np.fft.rfft(padded, norm="ortho")
-    spectrum *= np.fft.rfft(kernel, size).astype(np.complex64)
+    spectrum *= _response(kernel.astype(float, copy=False).tobytes(), size)
     filtered = np.fft.irfft(spectrum, size, norm="ortho")[..., len(kernel) - 1 : samples]
     return np.asarray(filtered + offset * np.float32(kernel.sum()), dtype=np.float32)
+
+
+@lru_cache(maxsize=8)
+def _response(kernel: bytes, size: int) -> np.ndarray:
+    return np.fft.rfft(np.frombuffer(kernel), size).astype(np.complex64)
 
 
 def filter_whole(signal: Samples, *kernels: Matrix) -> list[Samples]:

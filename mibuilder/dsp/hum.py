@@ -80,12 +80,13 @@ def line_shares(signal: Samples, rate: float, lines: Sequence[float]) -> Matrix:
     samples = signal.shape[-1]
     if not lines or samples < 4:
         return np.zeros((len(signal), len(lines)))
-    values = np.nan_to_num(signal).astype(np.float64)
-    values -= values[..., :1]
-    values -= values @ _trend(samples) @ _trend(samples).T
-    spectra = np.fft.rfft(values * np.hanning(samples))
+    signal = signal if np.isfinite(signal).all() else np.nan_to_num(signal)
+    values, trend = signal - signal[..., :1], _trend(samples).astype(signal.dtype)
+    values -= values @ trend @ trend.T
+    values *= np.hanning(samples).astype(signal.dtype)
+    spectra = np.fft.rfft(values, norm="ortho")  # with a norm, it stays in single precision
     hertz = np.fft.rfftfreq(samples, 1 / rate)
-    power = (spectra.real**2 + spectra.imag**2) * (hertz > _DRIFT_HERTZ)
+    power = np.square(np.abs(spectra), dtype=float) * (hertz > _DRIFT_HERTZ)
     away = np.abs(hertz[:, None] - np.array(lines))
     is_near = away <= max(_LINE_HERTZ, 2 * rate / samples)  # the taper's main lobe
     is_near &= np.arange(len(lines)) == away.argmin(axis=1, keepdims=True)

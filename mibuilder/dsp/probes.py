@@ -25,11 +25,13 @@ def _bells(samples: int, moments: int) -> Samples:
 def band_covariances(signal: Samples, rate: float, band: tuple[float, float]) -> Samples:
     """Return (trials, channels, channels) covariances of a band, without the mains."""
     samples = signal.shape[-1]
-    tapered = signal - signal.mean(axis=-1, keepdims=True)
+    size = _fast_length(samples)
+    # Padded here, because NumPy transforms several rows at once only if it need not pad them.
+    padded = np.zeros((*signal.shape[:-1], size), dtype=signal.dtype)
+    tapered = np.subtract(signal, signal.mean(axis=-1, keepdims=True), out=padded[..., :samples])
     tapered *= _taper(samples)
     # NumPy transforms in single precision only if its scale factor is single too.
-    size = _fast_length(samples)
-    spectra = np.fft.rfft(tapered, size, norm="ortho").astype(np.complex64, copy=False)
+    spectra = np.fft.rfft(padded, norm="ortho").astype(np.complex64, copy=False)
     parts = spectra.compress(_bins(size, rate, band), axis=-1).view(np.float32)
     return np.asarray(parts @ parts.swapaxes(1, 2) * np.float32(2 / samples))
 

@@ -19,8 +19,10 @@ def spread_and_agreement(signal: Samples) -> tuple[Matrix, Matrix]:
 
     The signal is (trials, channels, samples), and both results are (trials, channels).
     """
-    centred = signal - signal.mean(axis=-1, keepdims=True)
-    products = (centred @ centred.swapaxes(1, 2)).astype(np.float64)
+    products = np.empty((*signal.shape[:2], signal.shape[1]))
+    for trial, target in zip(signal, products, strict=True):  # one trial fits the processor's cache
+        centred = trial - trial.mean(axis=-1, keepdims=True)
+        target[:] = centred @ centred.T
     norms = np.sqrt(np.einsum("tcc->tc", products))
     scale = np.maximum(norms, 1e-30)
     correlations = np.abs(products) / scale[:, :, None] / scale[:, None, :]

@@ -53,6 +53,7 @@ def resample_span(signal: Samples, start: int, stop: int, ratio: Fraction) -> Sa
     return out[:, start - first : stop - first]
 
 
+@lru_cache(maxsize=16)
 def _geometry(ratio: Fraction) -> tuple[int, int, int, int]:
     up, down = ratio.numerator, ratio.denominator
     # Whole periods to a block let every block use the same weights.

@@ -1,10 +1,20 @@
-"""Confidence intervals for a proportion, and for the difference between two means."""
+"""Medians, and confidence intervals for a proportion and for the difference between two means."""
 
 import math
 from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
+
 from mibuilder.core.arrays import Matrix
+
+
+def medians_above(values: Matrix, floor: float) -> Matrix:
+    """Return the median of each row's values above `floor`, or `floor` if the row has none."""
+    ordered, size = np.sort(np.where(values > floor, values, floor)), values.shape[-1]
+    counts = np.maximum(1, (values > floor).sum(axis=-1, keepdims=True))
+    middles = size - counts + np.concatenate([(counts - 1) // 2, counts // 2], axis=-1)
+    return np.asarray(np.take_along_axis(ordered, middles, -1).mean(axis=-1))
 
 
 def wilson_bounds(share: float, count: float, tail: float) -> tuple[float, float]:

@@ -277,7 +277,7 @@ def _read_timeline(records: Iterable[Sequence[bytes]]) -> _Annotations:
     zero = 0.0
     for record, signals in enumerate(records):
         for signal, data in enumerate(signals):
-            lists = _TIMED_TEXTS.findall(_UNENDED_LIST.sub(b"\0", data))
+            lists = _TIMED_TEXTS.findall(_UNENDED_LIST.sub(b"\0", data.rstrip(b"\0")))
             # A record's first list, whose first text is empty, says when the record began.
             if signal == 0 and lists and lists[0][2][:1] == b"\x14":
                 zero = zero if record else _seconds(lists[0][0])

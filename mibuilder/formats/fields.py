@@ -1,6 +1,7 @@
 """Decoding the text, numbers and ranges in file headers, and 24-bit samples."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.formats.native import LARGEST_VALUE
 
 
+@lru_cache(maxsize=1024)  # most fields recur, in every channel and every file
 def field_text(field: bytes) -> str:
     """Decode a field. Programs written in C leave anything at all after a NUL."""
     field = field.lstrip(b" \0").partition(b"\0")[0]
@@ -26,6 +28,7 @@ def number_or_nan(text: str) -> float:
         return math.nan
 
 
+@lru_cache(maxsize=1024)
 def field_number(field: bytes, name: str, minimum: float = -math.inf) -> float:
     text = field_text(field)
     value = number_or_nan(text)

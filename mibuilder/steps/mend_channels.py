@@ -8,6 +8,7 @@ from mibuilder.core.arrays import Mask, Matrix
 from mibuilder.core.decisions import DecisionLog
 from mibuilder.core.records import Trials
 from mibuilder.dsp.quality import is_rhythm, spread_and_agreement
+from mibuilder.dsp.statistics import medians_above
 from mibuilder.steps.base import GroupStep
 from mibuilder.steps.shared.interpolation import (
     METHOD_HELP,
@@ -49,10 +50,10 @@ class MendChannels(GroupStep):
         first = next(iter(group))
         measures = [spread_and_agreement(trials.signal) for trials in group]
         spread, agreement = (np.concatenate(parts) for parts in zip(*measures, strict=True))
-        medians = np.array([_median_of_live(trial) for trial in spread])[:, None]
+        medians = medians_above(spread, _SILENT_MICROVOLTS)[:, None]
         relative = spread / medians
         # Beside a burst on most of the cap, the channels that it spared are not flat.
-        calm = spread / np.minimum(medians, _median_of_live(medians))
+        calm = spread / np.minimum(medians, medians_above(medians.T, _SILENT_MICROVOLTS))
         flat = (calm < self.flat) | (spread < _SILENT_MICROVOLTS)
         broken = self._broken(group, relative, agreement, flat)
 
@@ -120,11 +121,6 @@ class MendChannels(GroupStep):
             weights, _ = estimating_weights(known, wanted, self.method, self.engine)
             signal[i, ~measured[i]] = weights @ signal[i, measured[i]]
         return replace(trials, signal=signal, measured=measured)
-
-
-def _median_of_live(spread: Matrix) -> float:
-    live = spread[spread > _SILENT_MICROVOLTS]
-    return float(np.median(live)) if live.size else _SILENT_MICROVOLTS
 
 
 def _holds_a_rhythm(group: Iterable[Trials], channel: int) -> bool:

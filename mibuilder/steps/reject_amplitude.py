@@ -1,5 +1,5 @@
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -8,6 +8,7 @@ from mibuilder.core.arrays import Matrix
 from mibuilder.core.decisions import DecisionLog
 from mibuilder.core.records import Trials
 from mibuilder.dsp.quality import is_rhythm
+from mibuilder.dsp.statistics import medians_above
 from mibuilder.steps.base import GroupStep, Scope
 
 _QUIET_ALLOWANCE = 2
@@ -62,19 +63,14 @@ class RejectAmplitude(GroupStep):
 
 def _typical_sizes(channels: list[tuple[str, ...]], sizes: list[Matrix]) -> dict[str, float]:
     """Return what each channel is judged against, given each batch's names and sizes."""
-    columns: dict[str, list[Matrix]] = defaultdict(list)
+    places = {name: i for i, name in enumerate(dict.fromkeys(chain(*channels)))}
+    table, done = np.zeros((len(places), sum(map(len, sizes)))), 0
     for names, size in zip(channels, sizes, strict=True):
-        for name, column in zip(names, size.T, strict=True):
-            columns[name].append(column)
-    own = {name: _median_of_positive(parts) for name, parts in columns.items()}
-    middle = _median_of_positive([np.array(list(own.values()))])
-    whole = _median_of_positive([size.max(axis=1) for size in sizes]) or np.inf
+        table[[places[name] for name in names], done : (done := done + len(size))] = size.T
+    own = medians_above(table, 0)
+    middle = float(medians_above(own, 0))
+    whole = float(medians_above(table.max(axis=0), 0)) or np.inf
     return {
         name: min(whole, _QUIET_ALLOWANCE * max(size, middle) or np.inf)
-        for name, size in own.items()
+        for name, size in zip(places, own.tolist(), strict=True)
     }
-
-
-def _median_of_positive(parts: list[Matrix]) -> float:
-    values = np.concatenate(parts)
-    return float(np.median(values[values > 0])) if values.any() else 0.0

@@ -1,6 +1,5 @@
 """Running jobs in worker processes that never outlive the build."""
 
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -17,13 +16,13 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mibuilder.core.allocator import keep_freed_memory
 from mibuilder.core.errors import BuildError
 from mibuilder.core.settings import Engine
 
 R = TypeVar("R")
 _ORPHAN_CHECK_SECONDS = 0.2
 _REUSED_BYTES = 24 * 2**20
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def single_threaded(engine: Engine) -> AbstractContextManager[Any]:
@@ -146,14 +145,6 @@ def _become_worker(parent: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     keep_freed_memory()
-
-
-def keep_freed_memory() -> None:
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        # glibc gives each freed array back to the kernel, and faulting the next one in again
-        # costs a fifth of the cleaning.
-        libc.mallopt(_MMAP_THRESHOLD, 32 * 2**20)
-        libc.mallopt(_TRIM_THRESHOLD, 128 * 2**20)
 
 
 def _exit_with(parent: int) -> None:

@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mibuilder.core.allocator import keep_freed_memory
 from mibuilder.core.errors import InputError
 from mibuilder.core.registry import PROVIDERS, Provider
 from mibuilder.pipeline.cache.environment import identity
 from mibuilder.pipeline.cache.store import shared_part, stamp
-from mibuilder.pipeline.executors.local import keep_freed_memory
 
 DEATHS = 3
 """A task that has been started this often, and has never ended, is not started again."""
