@@ -1,6 +1,7 @@
-"""Clean, harmonised EEG datasets that account for every trial they do not keep.
+"""Build clean, harmonised EEG datasets, with a record of why each removed trial was removed.
 
-The names here are the public interface. They load on first use, so that `--help` answers at once.
+The names listed here are the public interface. Each is imported on first use, which keeps
+`mibuilder --help` fast.
 """
 
 import importlib

@@ -1,4 +1,8 @@
-"""What another package needs to add a source or a step. See docs/architecture.md."""
+"""The classes and functions with which another package can add a source or a step.
+
+Subclass one of the base classes, give it a `name`, and register it under that name in the
+entry-point group `mibuilder.sources`, `mibuilder.steps` (cleaning) or `mibuilder.curation`.
+"""
 
 from mibuilder.core.decisions import DecisionLog
 from mibuilder.core.errors import BrokenRecording, SettingError

@@ -1,1 +1,1 @@
-"""Arguments, progress and messages."""
+"""The command line: arguments, help texts and progress output."""

@@ -18,43 +18,63 @@ RecipeArgument = Annotated[
     str, Argument(metavar="RECIPE", help="A YAML file, or a name from `mibuilder list recipes`.")
 ]
 OutOption = Annotated[
-    Path | None, Option(metavar="DIR", help="The dataset folder.  [default: clean-mi/NAME]")
+    Path | None,
+    Option(metavar="DIR", help="The dataset folder to write.  [default: clean-mi/NAME]"),
 ]
 DataOption = Annotated[
-    Path | None, Option(metavar="DIR", help="A local copy of the source; nothing is downloaded.")
+    Path | None,
+    Option(metavar="DIR", help="Read the source's files from this folder; download nothing."),
 ]
 SubjectsOption = Annotated[
     str | None,
-    Option(metavar="LIST", help="Numbers, ranges or names, such as 1-16,42.  [default: all]"),
+    Option(
+        metavar="LIST",
+        help="The subjects to use: numbers, ranges or names, such as 1-16,42.  [default: all]",
+    ),
 ]
 LabelsOption = Annotated[
     str | None,
-    Option(metavar="LIST", help="Classes, such as left_hand,right_hand.  [default: all]"),
+    Option(
+        metavar="LIST", help="The classes to use, such as left_hand,right_hand.  [default: all]"
+    ),
 ]
 OverridesOption = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key of the recipe. May repeat."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the recipe. Can be given several times.",
+    ),
 ]
 WorkersOption = Annotated[
-    int | None, Option(metavar="N", help="Processes that clean.  [default: one a core]")
+    int | None,
+    Option(metavar="N", help="The number of processes that clean.  [default: one per core]"),
 ]
 SchedulerOption = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="Clean on this Dask cluster, which must share the files."),
+    Option(
+        metavar="ADDRESS",
+        help="Clean on this Dask cluster. It must see the same files as this machine.",
+    ),
 ]
 NoReportOption = Annotated[
-    bool, Option("--no-report", help="Leave out the report and the card's figures.")
+    bool, Option("--no-report", help="Skip the HTML report and the dataset card's figures.")
 ]
 StrictOption = Annotated[
-    bool, Option("--strict", help="Fail on a broken recording, or a replay that differs.")
+    bool,
+    Option(
+        "--strict",
+        help="Fail on a broken recording, or if a --replay does not match.",
+    ),
 ]
 
 
 def _with_build_options(call: Callable[..., object], context: typer.Context) -> object:
-    """Call the function of a command's name with its options, two of which it names otherwise."""
+    """Call `build` or `evaluate` with the command's options, translating --set and --no-report."""
     options = dict(context.params)
     renamed = {"set": options.pop("overrides") or (), "report": not options.pop("no_report")}
-    # A build holds linear algebra to one thread; saying so before NumPy loads starts no others.
+    # A build uses one thread for linear algebra. Setting this before NumPy is imported keeps
+    # OpenBLAS from starting threads that would stay idle.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
     with showing_progress() as progress:
@@ -67,8 +87,8 @@ def init(
 ) -> None:
     """Draft a recipe for your own recordings.
 
-    It finds the pattern of the file names, the events, the channels and the mains frequency, and
-    says what you must still fill in. It never guesses what an event means.
+    Finds the pattern of the file names, the events, the channels and the mains frequency, and lists
+    what you must still fill in. It never guesses which class an event stands for.
 
     \b
     Example:
@@ -94,19 +114,25 @@ def build(
     strict: StrictOption = False,
     replay: Annotated[
         str | None,
-        Option(metavar="RELEASE", help="Apply a release's decisions: a folder, or ORG/NAME."),
+        Option(
+            metavar="RELEASE",
+            help="Reproduce a published dataset from your own files, using its curation decisions "
+            "and splits. RELEASE is a folder, or ORG/NAME on the Hub.",
+        ),
     ] = None,
     dry_run: Annotated[
         bool,
         Option(
-            "--dry-run", help="Show the files, the download and the disk needed; write nothing."
+            "--dry-run",
+            help="Only list the files, and estimate download, disk and memory.",
         ),
     ] = False,
 ) -> None:
     """Build a dataset from a recipe.
 
-    Every trial found is kept, excluded or dropped, and the summary says why. An interrupted build
-    resumes, and an earlier dataset is replaced whole or not at all.
+    Each trial is kept, excluded (by curation; its signal is still stored) or dropped (not stored),
+    and the summary says why. Run an interrupted build again to resume it. An existing dataset is
+    replaced only once the new one is complete.
 
     \b
     Examples:
@@ -115,7 +141,7 @@ def build(
     """
     result = _with_build_options(mibuilder.build, context)
     if getattr(result, "cleaned", None) == 0:
-        print("Nothing needed cleaning.", file=sys.stderr)
+        print("Nothing needed cleaning: all results were already cached.", file=sys.stderr)
     print(result)
 
 
@@ -136,16 +162,17 @@ def evaluate(
         Path | None, Option("--json", metavar="FILE", help="Write the result as JSON.")
     ] = None,
     figure: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+        Path | None, Option(metavar="FILE", help="Plot the result to a .png, .svg or .pdf file.")
     ] = None,
     store: Annotated[
         bool, Option("--store", help="Build the dataset too, with the result on its card.")
     ] = False,
 ) -> None:
-    """Measure what each step of a recipe is worth.
+    """Measure how each step of a recipe affects accuracy.
 
-    On held-out subjects, each cleaning step is compared with leaving it out, and each cut with a
-    random cut of the same size. No dataset is written without --store.
+    Cross-validates a classifier across the training subjects, with and without each step. Where a
+    step removes trials, it is also compared with removing as many at random. No dataset is written
+    without --store.
 
     \b
     Example:

@@ -11,9 +11,10 @@ from mibuilder.cli.options import AsJson, CacheFolder
 
 
 def list_(cache: CacheFolder = None, as_json: AsJson = False) -> None:
-    """Show what the cache holds, and how much clearing it would free.
+    """Show what is in the cache, and how much clearing it would free.
 
-    Dataset folders share their signal files with the cache, so `frees` can be less than `size`.
+    Datasets share their signal files with the cache through hard links, so the column `frees` can
+    be less than `size`.
     """
     contents = mibuilder.list_cache(cache)
     print(json.dumps(list(map(asdict, contents.parts)), indent=2) if as_json else contents)
@@ -26,12 +27,16 @@ def clear(
     ] = False,
     stale: Annotated[
         bool,
-        Option("--stale", help="Delete only the units that this installation can no longer use."),
+        Option(
+            "--stale",
+            help="Delete only what another version of mibuilder or its libraries cleaned.",
+        ),
     ] = False,
 ) -> None:
-    """Delete cleaned units, training states and leftovers.
+    """Delete cached cleaning results and temporary files.
 
-    Dataset folders stay whole, and only files that mibuilder wrote are deleted. While a build or a
-    training is using the cache, nothing is.
+    This includes the saved state of interrupted training runs. Your datasets are not affected, and
+    only files that mibuilder wrote are deleted. Nothing is deleted while a build or a training run
+    is using the cache.
     """
     print(mibuilder.clear_cache(cache, downloads=downloads, stale=stale))

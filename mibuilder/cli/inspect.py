@@ -23,7 +23,7 @@ def list_(
 ) -> None:
     """List the sources, built-in recipes or steps.
 
-    Those that other installed packages add are included.
+    The lists include sources and steps added by other installed packages.
 
     \b
     Examples:
@@ -42,11 +42,15 @@ def list_(
 
 def inspect(
     folder: Folder,
-    id: Annotated[str | None, Option(metavar="ID", help="A trial's or window's id.")] = None,
+    id: Annotated[
+        str | None,
+        Option(metavar="ID", help="Show the history of the trial or window with this id."),
+    ] = None,
 ) -> None:
     """Show a dataset's summary, or one trial's history.
 
-    The history is every decision that affects the trial. The `trials` config lists the ids.
+    The history lists every decision that affected the trial. The ids are in the dataset's `trials`
+    table, which load_dataset(DIR, "trials") loads.
 
     \b
     Example:
@@ -67,14 +71,14 @@ def verify(folder: Folder) -> None:
     """
     summary = mibuilder.verify(folder)
     print(
-        f"{folder} is whole: its hashes, schema, counts and splits hold "
-        f"({summary.found:,} rows found, {summary.kept:,} kept)."
+        f"{folder} is intact: its hashes, schema, counts and splits are valid ({summary.found:,} "
+        f"rows found, {summary.kept:,} kept)."
     )
 
 
 def diff(
     first: Annotated[Path, Argument(metavar="OLD", help="A dataset folder.")],
-    second: Annotated[Path, Argument(metavar="NEW", help="The one to compare it with.")],
+    second: Annotated[Path, Argument(metavar="NEW", help="The dataset folder to compare it with.")],
 ) -> None:
     """Show what changed between two builds.
 

@@ -1,6 +1,6 @@
-"""The `mibuilder` command. Each subcommand is one call into the public interface.
+"""The `mibuilder` command. Each subcommand makes one call to the public Python interface.
 
-Nothing here imports more than typer until a command runs, so that `--help` answers at once.
+Only typer is imported until a command runs, which keeps `--help` fast.
 """
 
 import atexit
@@ -24,8 +24,8 @@ _HELP = """Build clean, harmonised EEG datasets that load with `datasets.load_da
   mibuilder build physionetmi --subjects 1-3   a public source
   mibuilder init FOLDER                        your own recordings
 """
-_EPILOG = """`mibuilder COMMAND --help` explains a command. The exit status is 0 when done, 2 when
-the input is wrong, and 1 after a temporary error, from which the same command resumes."""
+_EPILOG = """`mibuilder COMMAND --help` explains a command. The exit status is 0 on success, 2 if
+the input is wrong, and 1 after a temporary error (run the same command again to resume)."""
 
 app = typer.Typer(
     help=_HELP,
@@ -39,7 +39,7 @@ app = typer.Typer(
 
 
 class PlainCommand(TyperCommand):
-    """Shows arguments as the manual does. Typer would add braces and their Python types."""
+    """A command whose help lists arguments without the braces and types that Typer adds."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(name for name, _ in self._arguments())]
@@ -97,11 +97,11 @@ def _options(
 
 
 def main() -> None:
-    # Imports make many objects and no garbage; looking for some costs a tenth of a rebuild.
+    # Imports create many objects but no garbage, so frequent collections only slow the start.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A finished build must not fail on a name that the console's code page lacks.
+        # A finished build must not fail because the console cannot encode a name that it prints.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mibuilder")

@@ -8,6 +8,8 @@ from typer import Argument, Option
 Folder = Annotated[Path, Argument(metavar="DIR", help="A dataset folder that `build` wrote.")]
 CacheFolder = Annotated[
     Path | None,
-    Option(metavar="DIR", help="The cache.  [default: $MIBUILDER_CACHE, or ~/.cache/mibuilder]"),
+    Option(
+        metavar="DIR", help="The cache folder.  [default: $MIBUILDER_CACHE, or ~/.cache/mibuilder]"
+    ),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print a list of objects, for programs.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON instead of text.")]

@@ -58,7 +58,7 @@ def _new_bars() -> Any:
         progress.MofNCompleteColumn(),
         progress.TimeRemainingColumn(),
         console=Console(stderr=True),
-        auto_refresh=False,  # a refreshing thread would rule out forked workers
+        auto_refresh=False,  # its background thread would make forking workers unsafe
         redirect_stdout=False,
         redirect_stderr=False,
         transient=True,

@@ -13,20 +13,23 @@ def publish(
     folder: Annotated[Path, Argument(metavar="DIR", help="A dataset or checkpoint folder.")],
     repo: Annotated[
         str | None,
-        Option(metavar="ORG/NAME", help="Where on the Hub; only --dry-run does without."),
+        Option(metavar="ORG/NAME", help="The Hub repository. Required, except with --dry-run."),
     ] = None,
-    private: Annotated[bool, Option("--private", help="Create it as private.")] = False,
+    private: Annotated[bool, Option("--private", help="Create the repository as private.")] = False,
     recipe_only: Annotated[
-        bool, Option("--recipe-only", help="Ship the recipe, hashes and decisions; no signal.")
+        bool,
+        Option("--recipe-only", help="Upload the recipe, hashes and decisions, but no signals."),
     ] = False,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Show what would go; needs no token or network.")
+        bool,
+        Option("--dry-run", help="Only show what would be uploaded. Needs no token or network."),
     ] = False,
 ) -> None:
-    """Publish a dataset or a checkpoint on the Hub.
+    """Upload a dataset or a checkpoint to the Hugging Face Hub.
 
-    The Hugging Face repository is tagged with the version. Signals whose licence forbids sharing
-    are refused; --recipe-only publishes what lets other holders of the data rebuild it.
+    The upload is tagged with the dataset's version. Signals are not uploaded if their licence
+    forbids sharing. In that case use --recipe-only, which lets others rebuild the dataset from
+    their own copy of the recordings.
 
     \b
     Example:
@@ -45,19 +48,28 @@ def publish(
 
 
 def serve(
-    root: Annotated[Path, Argument(metavar="ROOT", help="The folder that holds ORG/NAME folders.")],
+    root: Annotated[
+        Path,
+        Argument(
+            metavar="ROOT",
+            help="The folder to serve, with datasets and checkpoints in ROOT/ORG/NAME.",
+        ),
+    ],
     host: Annotated[
         str,
         Option(
-            metavar="ADDRESS", help="Where to listen. Any but loopback needs MIBUILDER_SERVE_TOKEN."
+            metavar="ADDRESS",
+            help="The address to listen on. One that other machines can reach needs a token in "
+            "MIBUILDER_SERVE_TOKEN.",
         ),
     ] = "127.0.0.1",
-    port: Annotated[int, Option(metavar="N", help="The port; 0 takes a free one.")] = 8000,
+    port: Annotated[int, Option(metavar="N", help="The port; 0 picks a free one.")] = 8000,
 ) -> None:
-    """Serve datasets and checkpoints, read-only.
+    """Serve datasets and checkpoints over HTTP, read-only.
 
-    A browser shows the catalogue, and `load_dataset` reads from it once HF_ENDPOINT names the
-    address that is printed. Ctrl-C stops it.
+    Open the printed address in a browser to see the catalogue. Set the environment variable
+    HF_ENDPOINT to that address, and `load_dataset` reads from this server instead of the Hub.
+    Ctrl-C stops it.
 
     \b
     Example:

@@ -23,7 +23,7 @@ def train(
     ] = None,
     out: Annotated[
         Path | None,
-        Option(metavar="CHECKPOINT", help="The checkpoint folder.  [default: DIR-MODEL]"),
+        Option(metavar="CHECKPOINT", help="The checkpoint folder to write.  [default: DIR-MODEL]"),
     ] = None,
     start: Annotated[
         str | None,
@@ -37,19 +37,26 @@ def train(
         Literal["own", "paper"],
         Option(
             metavar="NAME",
-            help="own, or paper to train eegnet, shallow and deep as their papers do.",
+            help="How to train a network: own (mibuilder's settings), or paper (eegnet, shallow "
+            "and deep as in their papers).",
         ),
     ] = "own",
     epochs: Annotated[
-        int | None, Option(metavar="N", help="For a network.  [default: its protocol's]")
+        int | None,
+        Option(
+            metavar="N",
+            help="Passes over the training data, for a network.  [default: set by the protocol]",
+        ),
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="For the weights and the batches.")] = 0,
+    seed: Annotated[
+        int, Option(metavar="N", help="The random seed for initial weights and batch order.")
+    ] = 0,
     cache: CacheFolder = None,
 ) -> None:
     """Train a decoder, and score it on held-out subjects.
 
-    `tangent` and `csp-lda` need nothing more. The others need the `models` extra, and resume if
-    they are interrupted.
+    The models `tangent` and `csp-lda` work with the basic installation. The others need PyTorch,
+    from the extra mibuilder[models], and resume if you run an interrupted command again.
 
     \b
     Examples:
@@ -85,15 +92,19 @@ def predict(
     checkpoint: Annotated[
         str, Argument(metavar="CHECKPOINT", help="A checkpoint folder, or ORG/NAME on the Hub.")
     ],
-    files: Annotated[list[str], Argument(metavar="FILE...", help="Recordings of one subject.")],
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="One or more recordings of the same subject.")
+    ],
     out: Annotated[
-        Path | None, Option(metavar="CSV", help="The table.  [default: standard output]")
+        Path | None,
+        Option(metavar="CSV", help="The CSV file to write.  [default: standard output]"),
     ] = None,
 ) -> None:
-    """Label the cues of raw recordings.
+    """Predict the class of each cue in raw recordings.
 
-    They are read and cleaned as the model's training data was. The table has a row for each cue:
-    recording, onset, label and probability, or the reason why cleaning dropped it.
+    The recordings are read and cleaned in the same way as the model's training data. The output has
+    one row per cue, with its recording, onset, predicted label and probability, or the reason why
+    cleaning dropped the trial.
 
     \b
     Example:

@@ -1,9 +1,9 @@
-"""Decoding the text files that people write, in whatever encoding their program saved them.
+"""Decode text files whose encoding is unknown.
 
-No file says which legacy code page it is in, and statistical detectors misread a table that has
-one accented word. So a code page is taken only if it alone spells every word as some language
-would. Otherwise the odd bytes become `ILLEGIBLE`, which is harmless in a comment, and which a
-reader refuses with `legible` in whatever it uses.
+A file does not say which legacy code page it uses, and statistical detectors misread a table with
+only one accented word. So a code page is accepted only if it is the one under which every word is
+spelt plausibly for some language. Otherwise the non-ASCII bytes become `ILLEGIBLE`. That is
+harmless in a comment; readers call `legible` to reject it in any text that they use.
 """
 
 import codecs
@@ -41,7 +41,7 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class TextError(ValueError):
-    """Text cannot be read. Whoever catches this adds the file's name."""
+    """Text cannot be decoded. The code that catches this adds the file's name."""
 
     def __init__(self, problem: str, line: int | None = None) -> None:
         super().__init__(problem, line)
@@ -52,47 +52,48 @@ class TextError(ValueError):
         return f"line {self.line}: {self.problem}" if self.line else self.problem
 
     def within(self, name: str) -> str:
-        """Return the message for the file of this name."""
+        """Return the message, prefixed with the file's name."""
         return f"{name}, {self}" if self.line else f"{name}: {self}"
 
 
 def decode_text(data: bytes, expected: Iterable[str] = ()) -> str:
     """Return the text without a byte-order mark, and with `\\n` for every line ending.
 
-    `expected` holds words that the text may have, which settle a code page. Raises TextError for
-    what is no text at all.
+    `expected` lists words that the text may contain, which help to identify its code page. Raises
+    TextError for binary data.
     """
     encoding, mark = unicode_form(data)
     if encoding == "utf-8":
         text = _decode_bytes(data[mark:], expected)
     else:
         text = data[mark:].decode(encoding, "replace")
-    # Joined files repeat the mark, DOS ends a file with ^Z, and a crash leaves zeros.
+    # Concatenated files repeat the byte-order mark, DOS ends a file with ^Z, and a crash can leave
+    # trailing zeros.
     text = re.sub(r"\r{0,2}\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))
     if control := _CONTROLS.search(text):
         raise TextError(
-            "it holds bytes that no text has, as a workbook or a damaged file does. "
-            "Save it as plain text in UTF-8",
+            "it contains binary data, as an Excel workbook or a damaged file does. Save it as "
+            "plain text in UTF-8",
             text.count("\n", 0, control.start()) + 1,
         )
     return text
 
 
 def legible(text: str, line: int | None = None) -> str:
-    """Return a piece of decoded text that matters, unless some of its letters are unknown."""
+    """Return `text` unchanged, or raise TextError if some of its letters could not be decoded."""
     if ILLEGIBLE in text:
         raise TextError(
             f"'{text[:60].replace(ILLEGIBLE, '?')}' has letters in an encoding that cannot be "
-            "told from the file. Save the file as UTF-8",
+            "identified. Save the file as UTF-8",
             line,
         )
     return text
 
 
 def unicode_form(head: bytes) -> tuple[str, int]:
-    """Return the codec that a file's first bytes show, and the length of its byte-order mark.
+    """Detect the Unicode codec from a file's first bytes; also return the byte-order mark's length.
 
-    Everything that writes ASCII as single bytes counts as `utf-8` here.
+    Any encoding that writes ASCII as single bytes is reported as `utf-8`.
     """
     for mark, name in _MARKS:
         if head.startswith(mark):
@@ -150,7 +151,7 @@ def _page_that_spells(data: bytes) -> str | None:
         text = data.decode(page, "replace")
         words = {word for word in _WORD.findall(text) if not word.isascii()}
         parts = {p.strip(_AROUND_WORDS) for word in words for p in _BETWEEN_WORDS.split(word)}
-        # Other scripts turn into runs of symbols, which stripping would hide.
+        # Non-Latin scripts decode to runs of symbols, which the stripping above would hide.
         has_runs = any(len(word.strip()) > 1 and not re.search("[A-Za-z]", word) for word in words)
         if not has_runs and all(_is_spelt(part, alphabets) for part in parts):
             if page == "cp1252":  # far commoner than all the others together
@@ -160,7 +161,7 @@ def _page_that_spells(data: bytes) -> str | None:
 
 
 def _is_spelt(word: str, alphabets: Iterable[str]) -> bool:
-    """Tell whether a language with one of these sets of accented letters could have the word."""
+    """Return whether the word is plausible in a language with one of these accented alphabets."""
     if word.isascii() or _MICRO.fullmatch(word):
         return True
     lower = word.lower()

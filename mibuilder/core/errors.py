@@ -1,4 +1,4 @@
-"""The ways in which a command can fail, and help with wording their messages."""
+"""The exceptions that commands raise, and helpers for writing their messages."""
 
 import difflib
 import errno
@@ -9,11 +9,11 @@ from contextlib import contextmanager
 
 
 class MibuilderError(Exception):
-    """A failure whose message names the place, the cause and the remedy."""
+    """The base class of mibuilder's errors. The message says where, why, and what to do."""
 
 
 class InputError(MibuilderError):
-    """The user's input is wrong, so trying again unchanged cannot help. Exit status 2."""
+    """A recipe, an argument or a file is wrong, so retrying will not help. Exit status 2."""
 
 
 class ChannelOrderError(InputError):
@@ -23,11 +23,19 @@ class ChannelOrderError(InputError):
 
 
 class BuildError(MibuilderError):
-    """A temporary error, such as the network, a full disk or a dead worker. Exit status 1."""
+    """A temporary error, such as the network, a full disk or a killed worker. Exit status 1."""
 
 
 class SettingError(Exception):
-    """A source or step cannot work as set. The recipe adds the file and the line."""
+    """Raised by a source or step that cannot work with its settings.
+
+    The user gets an `InputError` that starts with the recipe's file, line and key.
+
+    Args:
+        key: The setting at fault, or "" for the source or step as a whole.
+        problem: The rest of the sentence that the key begins, and what to do about it, such as "is
+            100 Hz, which is too high. Use a value below 80."
+    """
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
@@ -36,7 +44,12 @@ class SettingError(Exception):
 
 
 class BrokenRecording(Exception):
-    """A recording is faulty in itself. It is dropped with `reason`, and the build goes on."""
+    """Raised for a recording that cannot be used. It is dropped, and the build goes on.
+
+    Args:
+        reason: A short code for the manifest, such as `truncated`.
+        detail: An explanation for people.
+    """
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(reason, detail)
@@ -52,7 +65,7 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """Return the remedy for an unknown name: the nearest one, and those that there are."""
+    """Return advice for an unknown name: the closest valid name, and the list of valid ones."""
     names = list(known)
     close = nearest(name, names)
     choices = f"Choose from: {some(names, 30)}." if names else "There are none to choose from."
@@ -68,27 +81,31 @@ def some(items: Iterable[str], limit: int = 8) -> str:
 
 @contextmanager
 def explaining_system_faults(result: str, work: str) -> Iterator[None]:
-    """`result` is what the command writes, and `work` what it is called."""
+    """Turn operating-system errors into our own, with advice.
+
+    `result` names what the command writes ("dataset"), and `work` names the job ("build").
+    """
     resumes = f"The previous {result} is untouched, and the next {work} resumes."
     try:
         yield
     except PermissionError as error:
-        raise InputError(f"{error.filename}: permission denied. Check who may use it.") from error
+        raise InputError(f"{error.filename}: permission denied. Check its permissions.") from error
     except MemoryError as error:
         remedy = "Use fewer --workers. " if work == "build" else ""
         raise BuildError(f"Memory ran out. {remedy}{resumes}") from error
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "Free some space, or move --cache and --out. " if full else ""
+        remedy = "Free some space, or put --cache and --out on another disk. " if full else ""
         raise BuildError(
             f"The system refused to read or write: {error}. {remedy}{resumes}"
         ) from error
 
 
 def require_extra(extra: str, *modules: str, needed_by: str = "This command") -> None:
-    """Refuse to go on without an extra's top-level modules. None of them is imported."""
+    """Raise InputError if any of an extra's top-level modules is missing. Nothing is imported."""
     if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
-        # This interpreter's pip adds to the installed mibuilder; another would seek it in an index.
+        # Name this interpreter: its pip extends the installed mibuilder, while another pip would
+        # look for mibuilder in a package index.
         python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
         raise InputError(
             f"{needed_by} needs the `{extra}` extra ({', '.join(missing)} not found). "

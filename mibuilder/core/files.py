@@ -25,13 +25,13 @@ def sha256_of_json(value: object) -> str:
 
 
 def shipped(folder: str) -> Path:
-    """Return `recipes` or `dataset_cards`: inside an installed wheel, or beside a checkout."""
+    """Return the folder `recipes` or `dataset_cards`, in an installed wheel or in a checkout."""
     installed = PACKAGE / "_shipped" / folder
     return installed if installed.is_dir() else PACKAGE.parent / folder
 
 
 def mne_file(relative: str) -> Path:
-    """Return one of MNE's data files without importing MNE, which takes as long as a build."""
+    """Return the path of one of MNE's data files without importing MNE, which is slow."""
     spec = importlib.util.find_spec("mne")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("No module named 'mne'", name="mne")

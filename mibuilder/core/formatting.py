@@ -1,4 +1,4 @@
-"""Counts, sizes and tables as people read them."""
+"""Format counts, sizes and tables for people to read."""
 
 import json
 import re
@@ -18,7 +18,7 @@ def size(count: float) -> str:
 
 
 def yaml_text(name: str) -> str:
-    """Return a name from a user's file as a recipe must write it."""
+    """Return a name as it must be written in a recipe, in quotes if YAML needs them."""
     is_plain = re.fullmatch(r"\w+(?:[ .-]\w+)*", name) and name.casefold() != "null"
     return name if is_plain else json.dumps(name, ensure_ascii=False)
 

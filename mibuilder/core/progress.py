@@ -1,4 +1,4 @@
-"""How a build says how far it is."""
+"""Progress reporting."""
 
 from collections.abc import Callable
 

@@ -24,7 +24,7 @@ class Provider(NamedTuple):
     name: str
     version: str
     code: str
-    """A hash of its Python files as they were when it was loaded, which is the code that runs."""
+    """A hash of its Python files at import time, so that it describes the code that is running."""
 
 
 PROVIDERS: dict[type[Named], Provider] = {}
@@ -34,7 +34,7 @@ _IMPORT = re.compile(r"(?m)^\s*(?:from|import) ([\w, ]+)")
 
 
 class Registry(Generic[T]):
-    """The classes of one package, each in a module of its name, and of an entry-point group."""
+    """Finds classes by name: in a package, with one module per class, or through entry points."""
 
     def __init__(self, package: str, base: type[T], group: str = "") -> None:
         self._package = package
@@ -126,7 +126,7 @@ def _python_files(kind: type[Named], distribution: "Distribution") -> list[Path]
         own = set(filter(Path.is_file, [place, *place.rglob("*.py")])) - files
         files |= own
         if place.parent.name not in ("site-packages", "dist-packages"):
-            # Modules that lie beside it in a checkout are its own too, if it imports them.
+            # In a checkout, modules next to the plug-in count as its code too, if it imports them.
             text = "\n".join(file.read_text("latin-1") for file in own)
             words = {*re.findall(r"\w+", " ".join(_IMPORT.findall(text)))} - {"mibuilder"}
             waiting += [place.parent / f"{word}{end}" for word in words for end in ("", ".py")]

@@ -1,4 +1,4 @@
-"""Working folders that the next process clears away if this one is killed."""
+"""Temporary folders. If a process is killed, the next one removes the folders that it left."""
 
 import os
 import re
@@ -22,7 +22,7 @@ def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
     clear_abandoned(parent, prefix)
     for _ in range(_ATTEMPTS):
         folder = parent / f"{prefix}{os.urandom(6).hex()}"
-        # Until the lock is held, another process can take the folder for abandoned.
+        # Until the lock is taken, another process can mistake the folder for an abandoned one.
         try:
             lock = FileLock(folder / _LOCK).acquire(timeout=0)  # makes the folder too
         except (Timeout, FileNotFoundError, FileExistsError):
@@ -36,11 +36,11 @@ def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
                 _remove(folder)
         shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a lock file while it is held
         return
-    raise OSError(f"cannot keep a working folder in {parent}")
+    raise OSError(f"cannot create a temporary folder in {parent}")
 
 
 def clear_abandoned(parent: Path, prefix: str) -> None:
-    """Remove the scratch folders that no living process holds."""
+    """Remove the scratch folders that no running process has locked."""
     folders = [path for path in parent.iterdir() if is_scratch(path, prefix)]
     if not folders:
         return
@@ -59,7 +59,7 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
 
 
 def _remove(folder: Path) -> None:
-    """Remove the lock last, since it marks whatever is left as ours."""
+    """Remove a scratch folder. The lock file goes last, since it marks any remains as ours."""
     with suppress(OSError):  # what cannot be removed now is tried again by the next process
         for path in [path for path in folder.iterdir() if path.name != _LOCK]:
             shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
@@ -67,12 +67,12 @@ def _remove(folder: Path) -> None:
 
 
 def is_scratch(path: Path, prefix: str) -> bool:
-    """Say whether `scratch_folder` named this. A user's `build-2024` must not pass for one."""
+    """Return whether `scratch_folder` chose this name. A user's `build-2024` must not match."""
     return bool(re.fullmatch(f"{re.escape(prefix)}[0-9a-f]{{12}}", path.name))
 
 
 def abandoned(folder: Path) -> bool:
-    """Say whether a scratch folder was left by a process that has ended."""
+    """Return whether a scratch folder was left by a process that has ended."""
     return (folder / _LOCK).is_file() and not in_use(folder)
 
 
@@ -85,15 +85,15 @@ def in_use(folder: Path) -> bool:
         with FileLock(folder / _LOCK, timeout=0):
             return False
     except (Timeout, PermissionError):
-        return True  # another user's lock cannot be tried
+        return True  # another user's lock cannot be tested
     except FileNotFoundError:
         return False
 
 
 def require_writable(folder: Path, remedy: str) -> None:
-    """Refuse a folder that can be neither written to nor made."""
+    """Raise InputError unless the folder is writable or can be created."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
-        raise InputError(f"{existing} is a file, so nothing can be written below it. {remedy}.")
+        raise InputError(f"{existing} is a file, so nothing can be written inside it. {remedy}.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing} cannot be written to. {remedy}.")

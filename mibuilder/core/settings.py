@@ -1,4 +1,4 @@
-"""The base of everything that a recipe can set, and what steps know before they see data."""
+"""Base classes for a recipe's settings, and the description of the data between steps."""
 
 import os
 from collections.abc import Mapping
@@ -25,11 +25,11 @@ class Options(BaseModel):
 
 
 class Named(Options):
-    """A source or step. Its docstring and fields are its reference page."""
+    """A source or step. Its docstring and field descriptions become its reference page."""
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
-    """Raised whenever the same settings and input give another result."""
+    """Increase this whenever the same settings and input give a different result."""
     corrections: ClassVar[Mapping[int, str]] = {}
     """For each version after the first, a sentence that tells users what it changed.
 
@@ -41,7 +41,7 @@ class Named(Options):
 
     @classmethod
     def versions(cls) -> dict[int, type[Self]]:
-        """Return this class, and the earlier versions that it was derived from, oldest first."""
+        """Return this class and the earlier versions that it derives from, oldest first."""
         line: Any = reversed(cls.__mro__) if cls.corrections else [cls]
         return {kind.version: kind for kind in line if getattr(kind, "name", "") == cls.name}
 
@@ -60,25 +60,36 @@ class Named(Options):
 
 @dataclass(frozen=True)
 class Layout:
-    """What is known of the data between two steps. `None` stands for not known yet."""
+    """What is known about the data between two steps, before any of it is read.
+
+    Each step's `plan` gets one, so that it can reject settings that cannot work. `None` means that
+    a value is not known yet.
+    """
 
     about: str
-    """The source or recording that messages name."""
+    """The name of the source or recording, for use in messages."""
     labelled: bool
+    """Whether the data has class labels."""
     kind: Kind = "recordings"
+    """Whether the data is still continuous `recordings`, or was cut into `windows` or `trials`."""
     rate: float | None = None
+    """The sampling rate in Hz."""
     resampled: bool = False
+    """Whether an earlier step has resampled the signal."""
     mains: float | None = None
+    """The power-line frequency in Hz."""
     channels: int | None = None
+    """The number of channels."""
     seconds: float | None = None
+    """The duration of each trial or window."""
     unit: str = "uV"
-    """`uV`, or the word that a step which rescales puts here, such as `standardised`."""
+    """`uV`, or after a step that rescales the signal, a word such as `standardised`."""
     inertial: bool | None = None
     """Whether inertial sensors were recorded beside the EEG."""
 
     @property
     def sampling(self) -> str:
-        """The rate as a clause of a message."""
+        """The sampling rate, worded as part of an error message."""
         if self.resampled:
             return f"by then the signal is resampled to {self.rate:g} Hz"
         return f"{self.about} is sampled at {self.rate:g} Hz"

@@ -1,4 +1,4 @@
-"""What `audit_shortcuts` measures of one source, as `build.json` keeps it."""
+"""The results of `audit_shortcuts` for one source, as stored in `build.json`."""
 
 from pydantic import BaseModel, ConfigDict
 
@@ -12,17 +12,17 @@ class _Part(BaseModel):
 
 
 class Reading(_Part):
-    """How well one probe reads the label: balanced accuracy from 0 to 1, with a 95 % interval."""
+    """How well one probe predicts the label: balanced accuracy (0 to 1) with a 95 % interval."""
 
     accuracy: float
     low: float
     high: float
     chance: float
     limit: float
-    """The accuracy above which it is more than luck."""
+    """The accuracy above which the result counts as better than chance."""
     trials: int
     subjects: int
-    """With one, the folds are stretches of that subject's trials."""
+    """With only one subject, the folds are consecutive blocks of that subject's trials."""
 
     @property
     def is_clear(self) -> bool:
@@ -31,7 +31,7 @@ class Reading(_Part):
 
 class Skipped(_Part):
     skipped: str
-    """Why."""
+    """Why the probe was skipped."""
 
 
 class Probe(_Part):
@@ -42,10 +42,10 @@ class Probe(_Part):
 class SourceShortcuts(_Part):
     source: str
     probes: dict[str, Probe]
-    """Those of SHORTCUTS, and RHYTHMS to compare them with."""
+    """One probe for each name in SHORTCUTS, and one for RHYTHMS as a comparison."""
 
     @property
     def flagged(self) -> dict[str, Reading]:
-        """The shortcuts that read the label from the stored rows."""
+        """The shortcuts that predict the label from the stored rows."""
         stored = {name: probe.stored for name, probe in self.probes.items() if name != RHYTHMS}
         return {name: r for name, r in stored.items() if isinstance(r, Reading) and r.is_clear}

@@ -15,7 +15,7 @@ def cores() -> int:
 
 
 def map_in_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
-    """Yield what `map` would. The items are drawn in this thread, and only a few ahead."""
+    """Like `map`, but in threads. `items` is consumed in the calling thread, only a few ahead."""
     if threads < 2:
         yield from map(work, items)
         return

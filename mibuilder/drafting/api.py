@@ -20,7 +20,11 @@ from mibuilder.sources.events.settings import EventSettings
 
 @dataclass(frozen=True)
 class Draft:
-    """The recipe that `init` wrote. It prints as what was found, and what is left to fill in."""
+    """The result of `init`. Print it to see what was found, and what you must still fill in.
+
+    Attributes:
+        path: The recipe file that was written.
+    """
 
     path: Path
     _message: str = field(repr=False)
@@ -35,10 +39,21 @@ def init(
     *,
     progress: Progress | None = None,
 ) -> Draft:
-    """Look through a folder of recordings, and write a commented recipe for it to a new file.
+    """Look through a folder of recordings, and write a commented draft recipe for it.
 
-    The draft builds unlabelled windows as it stands, and trials once `labels` is filled in. It
-    never guesses what an event means.
+    Unedited, the draft builds unlabelled windows. Once you fill in its `labels`, it builds trials.
+    It never guesses which class an event stands for.
+
+    Args:
+        folder: The folder of recordings. It is only read.
+        out: The recipe file to write. It must not exist yet.
+        progress: A function called as `progress(stage, done, total)` while files are read.
+
+    Returns:
+        The path of the recipe, and a printable account of what was found.
+
+    Raises:
+        InputError: The folder cannot be used, or `out` exists or cannot be written.
     """
     root, path = expanded(folder), expanded(out)
     _require_new(path)

@@ -59,7 +59,12 @@ def blaming_the_file(folder: Path | None) -> Iterator[None]:
 
 
 class MneFile(NativeFile):
-    """An MNE `Raw` as an open file, for `to_recording` and `with_cues`."""
+    """An MNE `Raw`, wrapped so that `to_recording` and `with_cues` can take it.
+
+    Args:
+        raw: The recording.
+        folder: The folder that it was read from, which is left out of error messages.
+    """
 
     def __init__(self, raw: Any, folder: Path | None = None) -> None:
         self.raw = raw

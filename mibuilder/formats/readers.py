@@ -54,7 +54,20 @@ _NEVER_PACKED = re.compile(r"\.(?:[ebg]df|set|vhdr)(?:\.gz)?$")
 
 
 def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile:
-    """Open a recording in any supported format, or raise BrokenRecording."""
+    """Open a recording in any supported format.
+
+    Args:
+        path: The file. For a format with several files, give the header, such as the `.vhdr`.
+        engine: `fast` or `reference`; a source passes its own `engine`. With `reference`, MNE reads
+            the EDF and BDF files that it can read correctly.
+        hints: What the file does not state itself, such as the sampling rate of an array.
+
+    Returns:
+        The open file, to pass to `to_recording` and `with_cues`.
+
+    Raises:
+        BrokenRecording: The file is missing, damaged, or not in the format that its name says.
+    """
     if not path.exists():
         raise BrokenRecording("missing_file", "it is missing, or is a link that leads nowhere")
     if path.is_file():

@@ -71,24 +71,32 @@ def build(
     dry_run: bool = False,
     progress: Progress | None = None,
 ) -> Summary | Estimate:
-    """Build a dataset folder that `datasets.load_dataset` reads, and return its summary.
+    """Build a dataset folder that `datasets.load_dataset` can read.
 
     Args:
         recipe: A YAML file, or the name of a built-in recipe.
-        out: The dataset folder; `clean-mi/<name>` by default.
-        data: A local copy of the source. It is only read, and nothing is downloaded.
-        subjects: Such as `"1-16,42"` or `[1, 2]`; all by default.
-        labels: The classes to build; all by default.
+        out: The dataset folder to write; `clean-mi/<name>` by default.
+        data: A folder with your own copy of the source's files. It is only read, and nothing is
+            downloaded.
+        subjects: The subjects to build, such as `"1-16,42"` or `[1, 2]`; all by default.
+        labels: The classes to build, such as `["left_hand", "right_hand"]`; all by default.
         set: Changes to the recipe, as `{"cleaning.bandpass.low": 4}` or `["curation=none"]`.
         workers: How many processes clean at once; by default one for each core, if memory allows.
-        scheduler: A Dask scheduler's address. Its workers clean, in place of local processes.
-        cache: Where cleaned units and downloads are kept.
-        report: False leaves out whatever serves only the report.
-        strict: Fail on a broken recording instead of dropping it; in a replay, on a mismatch.
-        replay: A release whose curation and splits to apply: a folder, or `ORG/NAME[@revision]`.
-            Give it as `recipe` too, to use its recipe. The summary's `replay` has the verdict.
-        dry_run: Return an estimate of the files, download, disk and memory, and write nothing.
-        progress: Called with a stage's name, the items done and their total.
+        scheduler: The address of a Dask scheduler, whose workers then do the cleaning.
+        cache: The folder for cleaned recordings and downloads; by default `$MIBUILDER_CACHE`, or
+            `~/.cache/mibuilder`.
+        report: Whether to write the HTML report and the figures of the dataset card.
+        strict: Fail on a broken recording instead of dropping it. With `replay`, also fail if the
+            result differs from the release.
+        replay: A published dataset to reproduce from your own files, using its curation decisions
+            and splits. It is a folder, or `ORG/NAME[@revision]` on the Hub. Pass it as `recipe`
+            too, to use its recipe.
+        dry_run: Only estimate the download, disk space and memory needed. Nothing is written.
+        progress: A function called as `progress(stage, done, total)` while the build runs.
+
+    Returns:
+        The dataset's `Summary`, or an `Estimate` if `dry_run` is true. After a replay,
+        `Summary.replay` says whether the result matches the release.
 
     Raises:
         InputError: The recipe, an argument or the data is wrong. The folder is unchanged.

@@ -19,7 +19,16 @@ _FILES_SHOWN = 12
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a build would read, download and write. Print it to read it."""
+    """What a build would read, download and write. Print it for a readable summary.
+
+    Attributes:
+        path: The dataset folder that would be written.
+        subjects: The number of subjects.
+        files: The input files that would be read.
+        downloads: The input files that must be downloaded first.
+        download_bytes: The approximate size of the download.
+        dataset_bytes: The approximate size of the dataset.
+    """
 
     path: Path
     subjects: int
@@ -30,7 +39,7 @@ class Estimate:
     _release: str = ""
     """The name and version of the release that it would replay."""
     worker_bytes: int = 0
-    """The memory that one worker needs, on the safe side."""
+    """A generous estimate of the memory that one worker process needs."""
 
     def __str__(self) -> str:
         missing = set(self.downloads)

@@ -22,7 +22,18 @@ def inspect(folder: PathLike, id: str) -> Story: ...
 
 
 def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
-    """Return a dataset's summary or, given an `id`, the story of that trial or window."""
+    """Summarise a dataset, or show what happened to one of its trials or windows.
+
+    Args:
+        folder: A dataset folder, or the folder of a signal-free release.
+        id: The id of a trial or window, as listed in the dataset's `trials` config.
+
+    Returns:
+        The dataset's `Summary`; or with `id`, a `Story` with the decisions about that row.
+
+    Raises:
+        InputError: The folder is not a dataset, is damaged, or has no row with this id.
+    """
     path = expanded(folder)
     record = read_release(path) if is_release(path) else read_record(path)
     if id is None:
@@ -34,13 +45,37 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
 
 
 def verify(folder: PathLike) -> Summary:
-    """Check a dataset's hashes, schema, counts and splits. Raises InputError with its faults."""
+    """Check that a dataset is complete and undamaged.
+
+    This checks every file's hash, the schema, that the counts add up, and that no subject is in two
+    splits.
+
+    Args:
+        folder: A dataset folder, or the folder of a signal-free release.
+
+    Returns:
+        The dataset's summary.
+
+    Raises:
+        InputError: A check failed. The message lists the problems.
+    """
     path = expanded(folder)
     return summary_of(path, verified_release(path) if is_release(path) else verified_record(path))
 
 
 def diff(first: PathLike, second: PathLike) -> Difference:
-    """Return what changed from one build to another. Both must pass `verify`."""
+    """Compare the settings, input files and rows of two datasets.
+
+    Args:
+        first: The older dataset folder.
+        second: The newer dataset folder.
+
+    Returns:
+        What changed from `first` to `second`.
+
+    Raises:
+        InputError: One of the folders does not pass `verify`.
+    """
     old, new = expanded(first), expanded(second)
     before, after = verified_record(old), verified_record(new)
     before.recipe, after.recipe = with_defaults(before.recipe), with_defaults(after.recipe)

@@ -20,7 +20,12 @@ _STORED = {
 
 @dataclass(frozen=True)
 class Story:
-    """One row of the `trials` config, and each row of the manifest that affects it."""
+    """The history of one trial or window, from `inspect`. Print it for a readable account.
+
+    Attributes:
+        trial: Its row in the `trials` config.
+        decisions: The rows of the manifest that affect it.
+    """
 
     trial: dict[str, Any]
     decisions: list[dict[str, Any]]

@@ -24,7 +24,15 @@ _READERS_ENDINGS = ("folder", "webdataset")
 
 @dataclass(frozen=True)
 class Summary:
-    """A dataset folder and its counts of trials or windows. Print it to read it."""
+    """A dataset's counts of trials or windows. Print it for the text that ends a build.
+
+    Attributes:
+        path: The dataset folder.
+        found: How many were found in the recordings; the sum of the next three.
+        kept: How many are in the `default` config.
+        excluded: How many curation removed. These are still in the `unpruned` config.
+        dropped: How many have no stored signal, for example because a file was damaged.
+    """
 
     path: Path
     found: int
@@ -32,7 +40,7 @@ class Summary:
     excluded: int
     dropped: int
     cleaned: int = 0
-    """The units of work that this call cleaned, as opposed to finding them done."""
+    """How many units of work this call cleaned, not counting those found in the cache."""
     replay: Replay | None = field(default=None, hash=False)
     """How the build compares with the release that it replayed, if it did."""
     _text: str = field(default="", repr=False)

@@ -24,17 +24,23 @@ from mibuilder.sources.recordings import to_recording, with_cues
 
 @dataclass(frozen=True)
 class Entry:
-    """The least that can be read at once: one run, or the runs of one session in one file."""
+    """The smallest part of a source that can be read alone: a run, or a file with several runs."""
 
     subject: str
+    """The subject's name within the source, such as `001`."""
     session: str
+    """The session's name within the subject."""
     run: str
+    """The run's name within the session."""
     files: tuple[str, ...]
-    """The native file and then its companions, relative to the source's root."""
+    """The recording's main file and then any others that it needs, relative to the source's root.
+    """
     rate: float | None = None
+    """The sampling rate in Hz, if it is known without reading the file."""
     trials: Mapping[str, tuple[int, int]] = field(default_factory=dict)
-    """The fewest and the most trials to expect of each class. Another count is flagged."""
+    """The minimum and maximum number of trials expected in each class. Other counts are flagged."""
     seconds: float | None = None
+    """The approximate duration, used to estimate disk space and memory."""
 
 
 class Listing(NamedTuple):
@@ -42,10 +48,11 @@ class Listing(NamedTuple):
 
     entries: Sequence[Entry]
     ignored_files: int = 0
+    """How many files were found that belong to no recording."""
     splits: Mapping[str, str] | None = None
-    """The source's own split of each subject, which takes the place of the default one."""
+    """The source's official split for each subject, which replaces the default splits."""
     decisions: Sequence[Decision] = ()
-    """What the list of files alone shows, such as a session that is missing."""
+    """Manifest rows for what the file names alone show, such as a missing session."""
 
 
 Paths = Mapping[str, Path]
@@ -53,7 +60,11 @@ Paths = Mapping[str, Path]
 
 
 class Source(Named):
-    """A collection of recordings: its facts, which files it needs, and how to read them."""
+    """The base class of a source of recordings.
+
+    A subclass sets `name`, and defines `facts`, `listing` and `read`. Its pydantic fields are the
+    keys that a recipe can give it.
+    """
 
     local_keys: ClassVar[tuple[str, ...]] = ("path",)
     descriptive_keys: ClassVar[tuple[str, ...]] = (
@@ -90,14 +101,34 @@ class Source(Named):
 
     @abstractmethod
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
-        """List, for every subject, the entries that hold any of these labels. It uses no network.
+        """List the recordings of every subject, without using the network.
 
-        Files that are missing are fetched or refused, and after a fetch this is asked again.
+        The build downloads the files that are missing, or stops if it cannot. After a download it
+        calls this method again.
+
+        Args:
+            labels: The classes being built. Entries with none of them are left out.
+            copy: The folders in which to look for the source's files.
+
+        Returns:
+            An entry for each recording.
         """
 
     @abstractmethod
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        """Yield the entry's runs with the cues of all classes, or raise BrokenRecording."""
+        """Read one entry.
+
+        Args:
+            entry: An entry from `listing`.
+            paths: The local path of each name in `entry.files`.
+            log: Where to record decisions, such as channels that are left out.
+
+        Yields:
+            Each run of the entry, with the cues of all classes, whether they are built or not.
+
+        Raises:
+            BrokenRecording: The recording cannot be used. It is dropped, and the build goes on.
+        """
 
     def completed(self) -> Self:
         """Return the source with the settings that its files state and the recipe leaves out.

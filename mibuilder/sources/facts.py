@@ -30,7 +30,7 @@ class Citation(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """What is known of a source without reading it. Its card and its checks are made from this."""
+    """What is known about a source without reading it. Its card and its checks use these facts."""
 
     title: str
     summary: str

@@ -14,7 +14,7 @@ from mibuilder.sources.facts import Facts
 
 @dataclass(frozen=True)
 class LocalCopy:
-    """The folders that hold a source's files. `glob`, `has` and `path` search them all."""
+    """The local folders that hold a source's files. `glob`, `has` and `path` search them all."""
 
     roots: tuple[Path, ...]
     """The folders to look in, in order. Files are named relative to any of them."""

@@ -37,9 +37,21 @@ def to_recording(
     unit: str | Mapping[str, str] | None = None,
     known: Mapping[str, Identity] | None = None,
 ) -> Recording:
-    """Choose the scalp channels, and record why each other channel is left out.
+    """Make a `Recording` in microvolts from the scalp channels of an open file.
 
-    `known` holds, by label, what a source knows better than a channel's name and type tell.
+    Args:
+        file: The result of `open_file`, or an `MneFile`.
+        origin: The recording's source, subject, session and run, from `Source.origin`.
+        log: Where to record why each other channel is left out.
+        mains: The power-line frequency in Hz, if it is known.
+        rename: The electrode name to use for each channel label that is not a standard one.
+        montage: The name of the cap layout, for channels that are not named by the 10-05 system.
+        unit: The unit of the file's numbers, if its header is wrong. It may be a mapping, as in a
+            recipe's `source.unit`.
+        known: By channel label, what the source knows about channels whose name or type misleads.
+
+    Returns:
+        The recording, without cues. Add them with `with_cues`.
     """
     choice = choose_channels(file, rename, montage, known)
     identities, rate = choice.identities, choice.rate
@@ -75,7 +87,17 @@ def to_recording(
 
 
 def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Recording:
-    """Add the cues, noting those whose task overlaps a span that the file marks as bad."""
+    """Add cues to a recording.
+
+    Args:
+        recording: The result of `to_recording`.
+        cues: The cues, such as those from `labelled_cues`.
+        file: The file that the recording came from. A cue whose task overlaps a span annotated as
+            bad in this file gets its `artifact` set.
+
+    Returns:
+        A copy of the recording with these cues.
+    """
     marks = [
         event
         for event in file.annotations()

@@ -50,13 +50,28 @@ class Step(Named):
 
 
 class RecordingStep(Step):
-    """Changes a continuous recording."""
+    """The base class of a cleaning step that changes a continuous recording.
+
+    A subclass sets `name`, and defines `apply_to_recording`. Its pydantic fields are the keys that
+    a recipe can give it.
+    """
 
     takes: ClassVar[tuple[Kind, ...]] = ("recordings",)
 
     @abstractmethod
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
-        """Return the changed recording. Raise BrokenRecording to drop it."""
+        """Clean one recording.
+
+        Args:
+            recording: The recording, as the earlier steps left it.
+            log: Where to record decisions.
+
+        Returns:
+            The changed recording.
+
+        Raises:
+            BrokenRecording: The recording should be dropped.
+        """
 
 
 class CalibratedStep(RecordingStep):
@@ -84,11 +99,23 @@ class CalibratedStep(RecordingStep):
 
 
 class TrialStep(Step):
-    """Changes or drops trials or windows, each on its own."""
+    """The base class of a cleaning step that changes or drops each trial or window on its own.
+
+    A subclass sets `name`, and defines `apply`. Its pydantic fields are the keys that a recipe can
+    give it.
+    """
 
     @abstractmethod
     def apply(self, trials: Trials, log: DecisionLog) -> Trials:
-        """Return these rows changed, less those that you drop through `log`."""
+        """Clean one batch of trials or windows.
+
+        Args:
+            trials: The batch, as the earlier steps left it.
+            log: Where to record decisions. Remove rows only with `log.drop`.
+
+        Returns:
+            The changed batch, without the dropped rows.
+        """
 
 
 class SignalStep(RecordingStep, TrialStep):
@@ -137,11 +164,23 @@ class CutStep(Step):
 
 
 class GroupStep(Step):
-    """Needs all trials of its scope, which it may go through more than once."""
+    """The base class of a cleaning step that needs all trials of a recording, session or subject.
+
+    A subclass sets `name`, and defines `apply_to_group`. Its `scope` property says which of the
+    three forms a group; the default is `recording`.
+    """
 
     @abstractmethod
     def apply_to_group(self, group: Iterable[Trials], log: DecisionLog) -> Iterator[Trials]:
-        """Yield the group's batches changed, in their order, less the rows that you drop."""
+        """Clean one group.
+
+        Args:
+            group: The group's batches of trials. It can be iterated more than once.
+            log: Where to record decisions. Remove rows only with `log.drop`.
+
+        Yields:
+            The changed batches in their original order, without the dropped rows.
+        """
 
 
 STEPS = Registry("mibuilder.steps", Step, "mibuilder.steps")

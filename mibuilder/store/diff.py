@@ -16,15 +16,18 @@ from mibuilder.store.record import BuildRecord
 
 @dataclass(frozen=True)
 class Difference:
-    """The changes from one build to another. It is false if there are none."""
+    """The changes from one build to another, from `diff`. It is falsy if there are none."""
 
     settings: dict[str, tuple[Any, Any]]
-    """Each recipe key, input file, package or property that differs, with both values."""
+    """The old and new value of each recipe key, input file, package or property that differs."""
     added: list[str]
+    """The ids of the rows that only the second dataset has."""
     removed: list[str]
+    """The ids of the rows that only the first dataset has."""
     changed: dict[str, dict[str, tuple[Any, Any]]]
-    """For each id whose status, reason, split or label differs, both values."""
+    """By row id, the old and new value of a source, status, reason, split or label that differs."""
     signal_changed: list[str]
+    """The ids of the rows whose signal differs."""
     _same_files: bool
     _corrections: Sequence[str] = ()
 

@@ -91,7 +91,7 @@ def test_a_built_folder_is_inspected_verified_and_compared(demo):
     trial = rows(demo, "trials", status="dropped")[0]
     story = CliRunner().invoke(app, ["inspect", str(demo), "--id", trial["id"]])
     assert trial["reason"] in story.stdout
-    assert "is whole" in CliRunner().invoke(app, ["verify", str(demo)]).stdout
+    assert "is intact" in CliRunner().invoke(app, ["verify", str(demo)]).stdout
     assert CliRunner().invoke(app, ["diff", str(demo), str(demo)]).exit_code == 0
 
 

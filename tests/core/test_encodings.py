@@ -64,7 +64,7 @@ def test_the_marks_of_joined_files_and_padding_at_the_end_are_dropped():
 
 
 def test_a_workbook_is_no_text():
-    with pytest.raises(TextError, match="line 1: it holds bytes that no text has"):
+    with pytest.raises(TextError, match="line 1: it contains binary data"):
         decode_text(b"PK\x03\x04\x14\x00\x06\x00\x08\x00\x00\x00!\x00" + bytes(range(256)))
 
 

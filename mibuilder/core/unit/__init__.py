@@ -1,1 +1,1 @@
-"""What the cache holds of one cleaned unit of work."""
+"""The cached files of a unit of work: recordings that are cleaned together."""

@@ -1,4 +1,4 @@
-"""A cleaned unit of work as it lies in the cache. Its rows are read only when they are wanted."""
+"""A cleaned unit of work in the cache. Its rows are read only on demand."""
 
 import io
 import json
@@ -29,7 +29,7 @@ FILES = (SHARD, COVARIANCES, _ALIGNMENTS, _LEDGER, INDEX, OVERVIEW, *SUMMARY_FIL
 class Ledger(NamedTuple):
     found: list[Row]
     stored: list[Row]
-    """The rows of the shard, in its order."""
+    """The rows in the signal file, in that file's order."""
     decisions: list[Decision]
     scores: dict[str, dict[str, float]]
 
@@ -47,7 +47,7 @@ class CleanedUnit:
     hashes: dict[str, str]
     event_codes: tuple[tuple[str, ...], ...] = ()
     code: Sequence[Any] = ()
-    """The code that cleaned it; empty if an early mibuilder did."""
+    """Identifies the code that cleaned it; empty in caches from early versions of mibuilder."""
     rates: tuple[float, ...] = ()
     other_codes: tuple[tuple[str, int], ...] = ()
 
@@ -59,12 +59,12 @@ class CleanedUnit:
         shape: Shape | None,
         code: Sequence[Any] = (),
     ) -> None:
-        """Write what the log holds beside the shard, and an index with every file's hash."""
+        """Write the log's contents next to the signal file, and an index of every file's hash."""
         origins = [decision.origin for decision in log.decisions]
         ledger = [log.found, [row.id for row in stored], log.decisions, log.scores]
         (folder / _LEDGER).write_text(json.dumps(ledger), encoding="utf-8")
         if log.alignments:
-            # Given a real file, NumPy does not report a full disk in its last buffer.
+            # When NumPy writes straight to a file, it misses a full disk during the last write.
             buffer = io.BytesIO()
             for alignment in log.alignments:
                 np.save(buffer, [alignment.matrix, alignment.inverse])
@@ -125,15 +125,15 @@ class CleanedUnit:
         return values.reshape(-1, channels, channels)
 
     def summaries(self) -> list[tuple[Summary, StoredTrace]]:
-        """Return what was noted of each recording's signal. It holds no labels."""
+        """Return each recording's signal statistics. They contain no labels."""
         return read_summaries(self.folder) if self.shape else []
 
     def overview(self) -> Overview:
-        """Return what was noted for the figures. It holds labels, whatever the subject's split."""
+        """Return the statistics for the figures. They use labels, even for held-out subjects."""
         return Overview.read(self.folder)
 
     def probes(self) -> list[Features]:
-        """Return what was noted of some labelled trials, as read and as stored."""
+        """Return the `audit_shortcuts` features of some trials, before and after cleaning."""
         return read_features(self.folder)
 
     def alignments(self) -> list[Alignment]:
@@ -145,5 +145,5 @@ class CleanedUnit:
 
 @cache
 def _interned(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Let the many units of a corpus share one list of names."""
+    """Return a shared copy of the tuple, so that many units do not each keep their own."""
     return names

@@ -1,4 +1,7 @@
-"""What a worker notes of a unit for the figures: sums on fixed grids, which pool over any rate."""
+"""A unit's statistics for the report's figures.
+
+They are sums on fixed grids of frequency and time, so recordings of any rate can be pooled.
+"""
 
 import json
 from collections import Counter
@@ -50,21 +53,21 @@ class Mean:
 
 @dataclass
 class Overview:
-    """Powers are held as their logarithms to base 10, so that no outlier rules a mean."""
+    """One unit's statistics. Powers are stored as log10, so that no outlier dominates a mean."""
 
     positions: list[list[float]] = field(default_factory=list)
     measured: Mean = field(default_factory=Mean)
-    """Over the stored rows, whether each channel is measured."""
+    """For each channel, the share of stored rows in which it was measured, not interpolated."""
     spectra: Mean = field(default_factory=Mean)
-    """(2, HERTZ) µV²/Hz of the same stretches as read and as cleaned."""
+    """(2, HERTZ) power density in µV²/Hz of the same stretches, before and after cleaning."""
     against_baseline: dict[str, Mean] = field(default_factory=dict)
-    """For each class, the (SITES, TIMES) band power over that before the cue."""
+    """For each class, the (SITES, TIMES) band power relative to the power before the cue."""
     against_mean: dict[str, Mean] = field(default_factory=dict)
-    """From the cue on, the same over the recording's mean, which needs no baseline."""
+    """The same from the cue on, but relative to the recording's mean, which needs no baseline."""
     electrodes: tuple[Counter[str], ...] = field(default_factory=lambda: (Counter(), Counter()))
-    """How many trials each electrode stood for each of the sites in."""
+    """For each of SITES, the number of trials in which each electrode was used for that site."""
     laplacians: int = 0
-    """How many of those had their neighbours subtracted."""
+    """How many of those uses had the neighbouring electrodes subtracted (a Laplacian)."""
 
     def write(self, folder: Path) -> None:
         def plain(value: Mean) -> list[object]:

@@ -1,4 +1,4 @@
-"""What a worker notes of some labelled trials, as read and as stored, for `audit_shortcuts`."""
+"""Features of a sample of labelled trials, before and after cleaning, for `audit_shortcuts`."""
 
 import json
 import math
@@ -14,7 +14,7 @@ _HEADERS, _VALUES = PROBE_FILES = ("probes.jsonl", "probes.f32")
 
 View = Literal["as_read", "stored"]
 Kind = Literal["slow", "eye_slow", "eye_trace", "muscle", "rhythms", "slow_before", "power_before"]
-"""`slow`, `eye_slow` and `slow_before` are (trials, channels, moments) waveforms below 4 Hz.
+"""`slow`, `eye_slow` and `slow_before` are (trials, channels, times) waveforms below 4 Hz.
 
 `eye_trace` is (trials, TRACE_TIMES), left less right. The others are (trials, channels, channels)
 covariances of a band.
@@ -24,7 +24,7 @@ TRACE_TIMES = (np.arange(-5, 40) + 0.5) * TRACE_STEP
 
 
 class Features(NamedTuple):
-    """One kind of feature, of some trials of one recording."""
+    """One kind of feature, for some trials of one recording."""
 
     view: View
     kind: Kind

@@ -1,4 +1,4 @@
-"""What a worker notes of each recording for the audits, after filtering and before alignment."""
+"""Statistics of each recording for the audits, taken after filtering and before alignment."""
 
 import json
 from collections.abc import Mapping
@@ -19,12 +19,12 @@ _FRAME = np.dtype([("time", "<f4"), ("word", "<u2")])
 
 
 class Trace(NamedTuple):
-    """A recording's course: a word of 16 bits for each frame, in the order of time."""
+    """A fingerprint of a recording over time: one 16-bit word for each frame, in time order."""
 
     times: Matrix
     words: NDArray[np.uint16]
     period: int
-    """The frames in one trial or window."""
+    """The number of frames in one trial or window."""
 
 
 class Summary(NamedTuple):
@@ -40,11 +40,11 @@ class Summary(NamedTuple):
     motion: Mapping[str, float]
     """The variance of each inertial sensor that works."""
     pattern: Samples
-    """A sketch of the channels' correlations."""
+    """A compressed form of the correlations between channels."""
 
 
 class StoredTrace(NamedTuple):
-    """Where a trace lies. A corpus has too many to hold."""
+    """Where a trace is stored on disk. A corpus has too many traces to keep in memory."""
 
     folder: Path
     first: int

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-# The order numbers a dataset's classes. Never reorder: add new names at the end.
+# This order decides the class numbers in datasets. Never reorder: add new names at the end.
 VOCABULARY = (
     "left_hand",
     "right_hand",

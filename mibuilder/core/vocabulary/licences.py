@@ -7,7 +7,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Terms:
     id: str
-    """Always valid in a card's metadata."""
+    """An id that the Hub accepts in a card's metadata."""
     title: str
     url: str = ""
     attribution: bool = True
@@ -24,7 +24,7 @@ class Terms:
 
     @property
     def sentence(self) -> str:
-        """What the terms ask of a user."""
+        """What the licence requires of a user."""
         if self.unknown:
             return "No licence is known to allow sharing the data or what is derived from it."
         if self.agreement:
@@ -105,7 +105,7 @@ _ALIASES = {
 
 
 def _key(spelling: str) -> str:
-    """Drop what spellings differ in. Any other word stays, since it may be a further condition."""
+    """Normalise a licence's name. Unknown words are kept, since they may be extra conditions."""
     words = re.sub(r"[\s_,\u2010-\u2015-]+", " ", spelling.casefold()).strip(" .")
     if address := re.fullmatch(r"(?:https?://)?(?:www\.)?(\S+\.org/[\S ]+?)/?", words):
         return address[1]
@@ -120,9 +120,9 @@ _IDS = _ALIASES | {
 
 
 def hub_id(stated: str | None) -> str:
-    """Return the id of a licence as people spell it, such as `CC BY 4.0`, or else `unknown`.
+    """Return the Hub's id for a licence name such as `CC BY 4.0`, or else `unknown`.
 
-    A licence that has several versions must name one.
+    If a licence has several versions, the name must include the version.
     """
     # "Creative Commons Attribution 4.0 (CC BY 4.0)" is one licence only if both halves agree.
     both = re.fullmatch(r"([^()]+)\(([^()]+)\)[\s.]*", stated or "")

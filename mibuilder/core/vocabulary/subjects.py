@@ -42,7 +42,7 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 
 
 class Roster:
-    """The subjects of one source, or the sessions of one subject, by their own names."""
+    """The subjects of one source, or the sessions of one subject, named as in the source."""
 
     def __init__(self, names: Iterable[str], prefix: str = "") -> None:
         self.names = sorted(set(names), key=natural_key)
@@ -83,7 +83,7 @@ class Roster:
         return f"{question}{self.prefix or 'It'} has {self.describe(self.names)}."
 
     def describe(self, names: Sequence[str]) -> str:
-        """Return some of the names as `--subjects` takes them: `1-16,42` where they are numbers."""
+        """Format these names as `--subjects` takes them, such as `1-16,42` if they are numbers."""
         matches = [_NUMBERED.fullmatch(name) for name in names]
         numbers = sorted(int(parts[2]) for parts in matches if parts)
         if len(numbers) < len(names) or any(len(self._numbered[n]) > 1 for n in numbers):
@@ -106,7 +106,7 @@ class Roster:
 
 
 def find_subjects(typed: Iterable[str], rosters: Sequence[Roster]) -> set[str]:
-    """Return the full names of the subjects typed. Raises LookupError with a remedy."""
+    """Return the full names of the subjects typed, or raise LookupError with advice."""
     found: set[str] = set()
     named = 0
     for text in dict.fromkeys(typed):

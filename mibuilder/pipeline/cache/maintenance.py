@@ -42,7 +42,13 @@ class CachePart:
 
 @dataclass(frozen=True)
 class CacheContents:
-    """What a cache holds, or what was deleted from it. Print it to read it."""
+    """What is in a cache, or what was deleted from it. Print it for a readable table.
+
+    Attributes:
+        path: The cache folder.
+        parts: One entry for each kind of content and each source, with its `kind`, `source`,
+            `count`, `bytes`, `freed_bytes` and `stale_bytes`.
+    """
 
     path: Path
     parts: tuple[CachePart, ...]
@@ -53,10 +59,13 @@ class CacheContents:
 
 
 def list_cache(cache: PathLike | None = None) -> CacheContents:
-    """Return what mibuilder keeps in a cache, by kind and source. Nothing is changed.
+    """List what is in a cache, without changing it.
 
     Args:
-        cache: The folder; by default the one that `build` uses.
+        cache: The cache folder; by default the one that `build` uses.
+
+    Returns:
+        The size of the contents, by kind and source.
     """
     with explaining_system_faults("cache", "listing"):
         kept = _existing(cache)
@@ -87,18 +96,22 @@ def list_cache(cache: PathLike | None = None) -> CacheContents:
 def clear_cache(
     cache: PathLike | None = None, *, downloads: bool = False, stale: bool = False
 ) -> CacheContents:
-    """Delete what mibuilder keeps in a cache, and return what that was.
+    """Delete cleaned recordings, interrupted training runs and temporary files from a cache.
 
-    Dataset folders and checkpoints stay whole, and so does any file that mibuilder did not write.
+    Datasets and checkpoints are not affected, nor is any file that mibuilder did not write.
 
     Args:
-        cache: The folder; by default the one that `build` uses.
+        cache: The cache folder; by default the one that `build` uses.
         downloads: Delete the downloaded recordings too.
-        stale: Delete only the cleaned units that this installation can no longer use.
+        stale: Delete only what was cleaned by another version of mibuilder or of its libraries.
+
+    Returns:
+        What was deleted.
 
     Raises:
         InputError: Both `downloads` and `stale` are given.
-        BuildError: A build, an evaluation or a training is using the cache. Nothing was deleted.
+        BuildError: A build, an evaluation or a training run is using the cache. Nothing was
+            deleted.
     """
     if stale and downloads:
         raise InputError(

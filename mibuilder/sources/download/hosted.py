@@ -21,13 +21,14 @@ from mibuilder.sources.single_file import read_as_entry
 
 
 class Parcel(NamedTuple):
-    """One download: a file of the source, or an archive of several."""
+    """One download of a `HostedSource`: a single file, or an archive of several."""
 
     name: str
     """The file's name as in `Entry.files`, or the archive's."""
     size: int
-    """About how many bytes, for estimates."""
+    """The approximate size in bytes, used for estimates."""
     is_archive: bool = False
+    """Whether it must be unpacked."""
 
 
 class Remote(NamedTuple):
@@ -53,7 +54,8 @@ def mirrored(url: str, mirror: str | None) -> str:
 class HostedSource(Source):
     """A source whose missing files are downloaded into the cache, unless it is given a `path`.
 
-    Define `parcel` and `address` too, and let `listing` name files that are not there yet.
+    A subclass sets `name` and `fixed_facts`, and defines `listing`, `read`, `parcel` and `address`.
+    Its `listing` must also name the files that have not been downloaded yet.
     """
 
     local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror", "verify_tls", "accept_terms")
@@ -83,11 +85,23 @@ class HostedSource(Source):
 
     @abstractmethod
     def parcel(self, file: str) -> Parcel:
-        """Say which download holds a file, without the network and without MOABB."""
+        """Return the download that contains a file. This must need neither the network nor MOABB.
+
+        Args:
+            file: A name from `Entry.files`.
+        """
 
     @abstractmethod
     def address(self, parcel: Parcel, copy: LocalCopy) -> Remote | None:
-        """Return the parcel's address at its own host, or None if the host has no such file."""
+        """Find the URL of a download.
+
+        Args:
+            parcel: A download, as returned by the method `parcel`.
+            copy: The folders that hold the files downloaded so far.
+
+        Returns:
+            The URL and checksum at the original host, or None if the host has no such file.
+        """
 
     def published_hash(self, file: str) -> str | None:
         """NEMAR's. It was not compared with the host's file, so it flags and never refuses one."""

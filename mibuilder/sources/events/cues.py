@@ -44,7 +44,20 @@ def other_triggers(file: NativeFile, annotations: Sequence[Event]) -> list[Event
 def labelled_cues(
     events: Sequence[Event], labels: Mapping[str, str], task_seconds: float | None = None
 ) -> list[Cue]:
-    """Return a cue for each event whose code `labels` names."""
+    """Turn a file's events into cues.
+
+    Args:
+        events: The events, such as `file.annotations()`.
+        labels: The class of each event code. Events with other codes are ignored.
+        task_seconds: How long each task lasts. By default it is the event's own duration, if that
+            is over 0.1 s.
+
+    Returns:
+        A cue for each event whose code is in `labels`.
+
+    Raises:
+        BrokenRecording: No event has one of the codes.
+    """
     meant = match_codes((event.code for event in events), labels)
     cues = []
     for event in events:
