@@ -3,15 +3,17 @@
 Each imports its library only when it is called.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from mibuilder.bridges.files import ALL, DatasetFiles
-from mibuilder.bridges.selection import files_of, is_name, select, warn_of_leaks
+from mibuilder.bridges.selection import files_of, is_name, select
 from mibuilder.core.arrays import Indices, Matrix
 from mibuilder.core.errors import InputError, require_extra
 from mibuilder.core.settings import PathLike
+from mibuilder.store.leaks import leak_warning
 
 
 def to_arrays(
@@ -107,8 +109,8 @@ def to_loader(
             raise InputError("`streaming` reads files. Give a folder or a name on the Hub.")
         files, config = DatasetFiles.open(dataset), config or "default"
         shards = files.shards(config, split)
-        if split == ALL:
-            warn_of_leaks(files, config)
+        if split == ALL and (warning := leak_warning(files.record, config, files.name, False)):
+            warnings.warn(warning, stacklevel=2)
         return streaming_loader_of(files, shards, batch_size, microvolts, metadata, options)
     chosen = select(dataset, split, config, files_of(dataset, origin), microvolts)
     if split == ALL:  # a loader of `train` alone is for training, which is what curation is for

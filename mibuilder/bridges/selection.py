@@ -19,6 +19,7 @@ from mibuilder.core.settings import PathLike
 from mibuilder.core.vocabulary.subjects import natural_key
 from mibuilder.report.description import steps_in
 from mibuilder.steps.align import CALIBRATION, Align
+from mibuilder.store.leaks import is_leak_warning, leak_warning
 from mibuilder.store.parquet import read_groups
 from mibuilder.store.record import BuildRecord
 
@@ -85,11 +86,21 @@ class Selection:
         return np.arange(len(self.rows))
 
     def warn_of_leaks(self) -> None:
-        """Warn the bridge's caller if folds of these rows would score too well."""
+        """Warn if cross-validation on these rows would score too high."""
+        if warning := self._leak_warning():
+            warnings.warn(warning, stacklevel=3)
+
+    def _leak_warning(self) -> str | None:
+        """Curation excludes training rows only, so other splits get no warning."""
+        if not self.files:
+            # `datasets` forgets the split of rows that were concatenated from several.
+            may_be_train = self.rows.split is None or "train" in str(self.rows.split)
+            description: str = self.rows.info.description
+            return description if may_be_train and is_leak_warning(description) else None
         subjects = self.table["subject"].unique().to_pylist()
-        # Curation excludes training rows only.
-        if self.files and "train" in map(self.record.subjects.get, subjects):
-            warn_of_leaks(self.files, self.config, self.is_loaded, stacklevel=4)
+        if "train" not in map(self.record.subjects.get, subjects):
+            return None
+        return leak_warning(self.record, self.config, self.files.name, self.is_loaded)
 
     def warn_of_calibration(self) -> None:
         """Warn the caller of a bridge that scores every row, and shows no `calibration` column."""
@@ -102,29 +113,6 @@ class Selection:
                 "and give the rest with `origin`.",
                 stacklevel=3,
             )
-
-
-def warn_of_leaks(
-    files: DatasetFiles, config: str | None, is_loaded: bool = False, stacklevel: int = 3
-) -> None:
-    counts = files.record.counts
-    copies = sum(loss.count for loss in counts.losses if loss.reason == "duplicate")
-    if config != "unpruned" and counts.excluded_by_labels:
-        remedy = "load the config `unpruned`" if is_loaded else 'pass config="unpruned"'
-        warnings.warn(
-            f"Curation used labels to exclude {counted(counts.excluded_by_labels, 'trial')} "
-            f"from the split `train` of {files.name}, so cross-validation on what is left "
-            f"scores too high. For folds of your own, {remedy}. Training on these rows and "
-            "scoring on `validation` or `test` is safe.",
-            stacklevel=stacklevel,
-        )
-    elif config == "unpruned" and copies:
-        warnings.warn(
-            f"The config `unpruned` of {files.name} holds {counted(copies, 'row')} of "
-            "duplicated recordings, so a fold may be scored on what it has learnt. Leave out "
-            "the ids whose `reason` is `duplicate` in the config `trials`.",
-            stacklevel=stacklevel,
-        )
 
 
 def calibration_ids(files: DatasetFiles) -> set[str] | None:

@@ -1,7 +1,12 @@
-"""Batches read from Parquet files as they are needed, shared out among ranks and workers."""
+"""Streaming batches from Parquet files, with the rows divided among ranks and workers.
+
+Shuffling has two levels. The files are cut into spans, which are read in a random order. The rows
+of several spans are then mixed in a buffer.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +22,9 @@ from mibuilder.bridges.signals import Blocks
 from mibuilder.core.errors import InputError
 
 BUFFER_BYTES = 2**28
+_SPANS_PER_BUFFER = 16
+# A file's footer is parsed again for each span, so a span must be much larger than the footer.
+_SPAN_TO_FOOTER = 100
 _FOOTER_THREADS = 8
 
 
@@ -29,7 +37,7 @@ class _Span(NamedTuple):
 
 
 def _cut(spans: Iterable[_Span], start: int, stop: int) -> list[_Span]:
-    """Return the rows from `start` to `stop` of the spans laid end to end."""
+    """Return the spans that hold rows `start` to `stop`, counting through all spans in order."""
     found, passed = [], 0
     for span in spans:
         first = span.start + max(0, start - passed)
@@ -41,12 +49,23 @@ def _cut(spans: Iterable[_Span], start: int, stop: int) -> list[_Span]:
 
 
 def batch_sizes(rows: int, rank: int, ranks: int, size: int, drop_last: bool) -> list[int]:
-    """Give every rank as many batches, or one would wait for the others' gradients for ever."""
+    """Return the size of each batch of one rank.
+
+    Every rank gets the same number of batches. Otherwise distributed training would hang, with
+    some ranks waiting for gradients from a rank that has finished.
+    """
     if drop_last:
         return [size] * (rows // ranks // size)
+    if rows % ranks and (size == 1 or rows < ranks):
+        raise InputError(
+            f"{rows:,} rows cannot give each of {ranks} ranks the same number of batches, so "
+            "distributed training would hang. Pass drop_last=True or a larger batch_size."
+            if rows > ranks
+            else f"There are more ranks ({ranks}) than rows ({rows}). Use fewer ranks."
+        )
     own = rows * (rank + 1) // ranks - rows * rank // ranks
     sizes = [size] * (own // size) + [own % size] * bool(own % size)
-    if len(sizes) * size * ranks < rows and sizes and size > 1:
+    if len(sizes) * size * ranks < rows:  # another rank has one row more, and so one batch more
         sizes[-1:] = [size - size // 2, size // 2]
     return sizes
 
@@ -67,22 +86,28 @@ class _Stream(IterableDataset):  # type: ignore[misc]
         self._inverses = inverses_of(files, microvolts)
         self._calibration = calibration_ids(files) if metadata else None
         self._shape = (len(files.record.channels), files.record.samples)
-        self._buffer_batches = max(1, BUFFER_BYTES // (4 * batch_size * int(np.prod(self._shape))))
+        self._row_bytes = 4 * int(np.prod(self._shape))
+        self._buffer_batches = max(1, BUFFER_BYTES // (batch_size * self._row_bytes))
         with ThreadPoolExecutor(_FOOTER_THREADS) as threads:
-            self._spans = list(threads.map(self._whole, shards))
+            self._spans = [span for spans in threads.map(self._spans_of, shards) for span in spans]
         if self._shuffles:
-            # The same in every rank and epoch, so that ranks need not agree on a seed.
-            order = np.random.default_rng(0).permutation(len(shards))
+            # This order decides each rank's share. It is fixed, since ranks may differ in seed.
+            order = np.random.default_rng(0).permutation(len(self._spans))
             self._spans = [self._spans[i] for i in order]
-        self._rows, self._epochs, self._known_rank = (
-            sum(span.stop for span in self._spans),
-            0,
-            (0, 1),
-        )
+        self._rows = sum(span.stop - span.start for span in self._spans)
+        self._epochs, self._known_rank = 0, (0, 1)
 
-    def _whole(self, file: str) -> _Span:
+    def _spans_of(self, file: str) -> list[_Span]:
+        """For shuffling, cut a file between row groups, or one file could fill the whole buffer."""
         with self._files.stream(file) as opened:
-            return _Span(file, 0, pq.read_metadata(opened).num_rows)
+            footer = pq.read_metadata(opened)
+        least = max(BUFFER_BYTES // _SPANS_PER_BUFFER, _SPAN_TO_FOOTER * footer.serialized_size)
+        edges, passed = [0], 0
+        for index in range(footer.num_row_groups - 1 if self._shuffles else 0):
+            passed += footer.row_group(index).num_rows
+            if (passed - edges[-1]) * self._row_bytes >= least:
+                edges.append(passed)
+        return [_Span(file, *pair) for pair in pairwise([*edges, footer.num_rows])]
 
     def _rank(self) -> tuple[int, int]:
         if torch.distributed.is_available() and torch.distributed.is_initialized():
@@ -90,7 +115,7 @@ class _Stream(IterableDataset):  # type: ignore[misc]
         return self._known_rank
 
     def __getstate__(self) -> dict[str, Any]:
-        self._rank()  # a spawned worker is not in the process group
+        self._rank()  # look it up now: a spawned worker is not in the process group
         return vars(self) | {"_generator": None}
 
     def _sizes(self) -> list[int]:
@@ -124,10 +149,10 @@ class _Stream(IterableDataset):  # type: ignore[misc]
             del buffer  # or it would stay in memory while the next one is read
 
     def _random(self, worker: Any) -> np.random.Generator:
-        """Return numbers that follow PyTorch's seed, and on which a rank's workers agree."""
+        """Return a generator that is seeded from PyTorch, alike in all workers of one rank."""
         if not worker:
             return np.random.default_rng(int(torch.randint(2**62, (), generator=self._generator)))
-        self._epochs += 1  # a persistent worker keeps its seed
+        self._epochs += 1  # a persistent worker has the same seed in every epoch
         return np.random.default_rng([worker.seed - worker.id, self._epochs])
 
     def _read(self, spans: Iterable[_Span]) -> Iterator[pa.Table]:

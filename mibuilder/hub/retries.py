@@ -171,7 +171,7 @@ def _wait_in_words(message: str) -> int | None:
     units = "|".join(_SECONDS)
     amount = rf"\b(?:retry|try again)\b[^.]*?\b(\d+|an?) ({units})"
     if said := re.search(amount, message, re.IGNORECASE):
-        return (int(said[1]) if said[1].isdecimal() else 1) * _SECONDS[said[2].lower()]
+        return (max(1, int(said[1])) if said[1].isdecimal() else 1) * _SECONDS[said[2].lower()]
     quota = re.search(rf"\d per ({units})", message)
     return _SECONDS[quota[1]] if quota else None
 

@@ -67,6 +67,18 @@ def test_loaded_rows_are_told_which_config_to_load(pruned):
         mibuilder.to_arrays(pruned, config="trials")
 
 
+def test_loaded_rows_warn_without_an_origin(pruned, plain):
+    default = datasets.load_dataset(str(pruned))
+    for given in ((default,), (default, "all"), (default["train"].shuffle(0).select(range(9)),)):
+        [warning] = warnings_of(mibuilder.to_arrays, *given)[1]
+        assert "exclude 16 trials" in str(warning.message)
+        assert "load the config `unpruned`" in str(warning.message)
+    assert len(warnings_of(mibuilder.to_loader, default, "all")[1]) == 1
+    others = datasets.load_dataset(str(pruned), "unpruned"), datasets.load_dataset(str(plain))
+    for safe in (default["test"], *others):
+        assert warnings_of(mibuilder.to_arrays, safe)[1] == []
+
+
 def test_exclusions_without_labels_are_no_leak_but_copies_that_come_back_are(tmp_path):
     for name, seed in (("1/1", 0), ("1/2", 1), ("2/1", 0), ("2/2", 2), ("2/3", 3)):
         write_edf(tmp_path / f"recordings/{name}.edf", seed=seed)
@@ -76,6 +88,9 @@ def test_exclusions_without_labels_are_no_leak_but_copies_that_come_back_are(tmp
     assert (LENGTHS["to_moabb"](dataset), heard) == (24, [])
     [warning] = warnings_of(mibuilder.to_arrays, folder, config="unpruned")[1]
     assert "holds 6 rows of duplicated recordings" in str(warning.message)
+    for config, count in (("default", 0), ("unpruned", 1)):
+        rows = datasets.load_dataset(str(folder), config)
+        assert len(warnings_of(mibuilder.to_arrays, rows)[1]) == count
     trials = datasets.load_dataset(str(folder), "trials", split="train").to_pandas()
     assert (trials["reason"] == "duplicate").sum() == 6
 

@@ -35,6 +35,7 @@ def test_unshuffled_batches_equal_those_from_disk(pruned):
 def test_ranks_and_workers_see_each_row_once_with_its_own_signal(
     ranks, workers, pruned, monkeypatch
 ):
+    monkeypatch.setattr(streaming, "_SPAN_TO_FOOTER", 0)
     X, y, table = mibuilder.to_arrays(pruned, metadata=True, **EVERYTHING)
     options = {"batch_size": 19, "shuffle": True, "num_workers": workers, **EVERYTHING}
     loader = mibuilder.to_loader(pruned, streaming=True, **options)
@@ -63,6 +64,26 @@ def test_each_epoch_has_a_new_order_that_the_seed_repeats(workers, plain):
     first, second = epochs()
     assert first != second
     assert epochs() == (first, second)
+
+
+def test_a_batch_mixes_subjects_even_if_one_subjects_file_would_fill_the_buffer(plain, monkeypatch):
+    monkeypatch.setattr(streaming, "BUFFER_BYTES", 32 * 19 * 160 * 4)
+    monkeypatch.setattr(streaming, "_SPAN_TO_FOOTER", 0)
+    torch.manual_seed(0)
+    loader = mibuilder.to_loader(plain, streaming=True, shuffle=True, batch_size=32)
+    epochs = [list(loader) for _ in range(3)]
+    assert all(sorted(ids(one)) == sorted(ids(mibuilder.to_loader(plain))) for one in epochs)
+    batches = [batch for one in epochs for batch in one]
+    assert np.mean([len(set(batch["subject"])) for batch in batches]) > 2
+    assert len({frozenset(batch["id"]) for batch in batches}) > 3
+
+
+@pytest.mark.parametrize(("rows", "size", "advice"), [(7, 1, "drop_last"), (2, 8, "fewer ranks")])
+@pytest.mark.parametrize("rank", range(3))
+def test_every_rank_refuses_shares_that_would_hang_training(rows, size, advice, rank):
+    with pytest.raises(mibuilder.InputError, match=advice):
+        streaming.batch_sizes(rows, rank, 3, size, drop_last=False)
+    assert streaming.batch_sizes(7, rank, 3, 1, drop_last=True) == [1, 1]
 
 
 @given(st.integers(8, 300), st.integers(1, 8), st.integers(2, 20), st.booleans())

@@ -51,6 +51,7 @@ def test_retry_after_is_heeded_too(hub, waits, headers, expected):
     [
         ("Commits (320 per hour). You can retry this action in 44 minutes.", 2640),
         ("You can retry this action in less than a minute.", 60),
+        ("You can retry this action in 0 minutes.", 60),
         ("You can retry this action in about 2 hours.", 7200),
         ("You have exceeded the rate limit for repository commits (128 per hour).", 3600),
     ],

@@ -16,6 +16,7 @@ from mibuilder.report.figures.chart import Figure
 from mibuilder.report.positions import ABOUT, ELECTRODES
 from mibuilder.report.rows import folds_advice, remark_on_test, row_facts
 from mibuilder.store.front_matter import card_configs
+from mibuilder.store.leaks import leak_metadata
 from mibuilder.store.record import ALIGNMENT_FILE, BuildRecord, copy_options
 
 _SIZES = "n<1K 1K<n<10K 10K<n<100K 100K<n<1M 1M<n<10M 10M<n<100M 100M<n<1B 1B<n<10B".split()
@@ -63,6 +64,7 @@ def _metadata(record: BuildRecord) -> dict[str, object]:
         "size_categories": [_SIZES[bisect_right(bounds, record.counts.kept)]],
         "tags": [tag for tag, applies in tags.items() if applies],
         "configs": card_configs(record),
+        **leak_metadata(record),
     }
 
 
