@@ -58,7 +58,10 @@ class Ica(BlockStep):
     )
 
     def load(self) -> None:
-        import mne_icalabel.iclabel.network.onnx  # noqa: F401
+        if self.engine == "fast":
+            import mibuilder.dsp.artifacts.ica  # noqa: F401
+        else:
+            import mne_icalabel.iclabel.network.onnx  # noqa: F401
 
     def clean(self, block: Block) -> Block:
         if not np.isfinite(block.signal).all():

@@ -32,7 +32,7 @@ SETS = {
     "eegmat": ("Subject*_1.edf", 50, 19),
     "eegmmidb": ("S0*/S0*R04.edf", 60, 64),
 }
-# Each library reads these as it loads. ONNX Runtime, which runs ICLabel in both engines, has none.
+# Each library reads these as it loads. ONNX Runtime, which only the reference uses, has none.
 AVX2_ONLY = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+avx2,+fma",

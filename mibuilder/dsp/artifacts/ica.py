@@ -4,14 +4,21 @@ The algorithm is that of "Faster independent component analysis by preconditioni
 approximations" (Ablin, Cardoso and Gramfort). python-picard works in float64 and passes over the
 whole signal many times in an iteration. Here one pass, in stretches that fit the processor's
 cache, gives the loss, the gradient and the curvature together.
+
+A minute of EEG does not determine every component, so even a change in rounding can change which
+ones are removed. Any edit here must leave every step the same, bit for bit. Importing this loads
+numba.
 """
 
 from collections import deque
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mibuilder.core.arrays import Matrix, Samples
+from mibuilder.dsp.compiler import compiled
 from mibuilder.dsp.covariance import spanned
 
 # The gradient's own sampling error, 1 / sqrt(samples), is about a hundred times this in a minute.
@@ -22,6 +29,9 @@ _MEMORY = 7
 _HALVINGS = 10
 _LEAST_CURVATURE = 0.1
 _STRETCH_VALUES = 2**15
+# Over twenty times the usual difference between the two ways of computing a change in the loss.
+_LOSS_ROUNDING = 1e-6
+_FACTORS_AT_ONCE = 1000  # each is at most 2, and float64 ends at 2 ** 1024
 
 
 class Unmixing(NamedTuple):
@@ -30,30 +40,56 @@ class Unmixing(NamedTuple):
     converged: bool
 
 
-class _Iterate(NamedTuple):
+@dataclass(frozen=True)
+class _Iterate:
     """A matrix, and the means over time that the solver needs of its sources y, t = tanh(y)."""
 
     matrix: Matrix
-    log_cosh: Matrix
+    stretches: list[Samples]
+    quick_log_cosh: Matrix
+    """Equal to `log_cosh` except for rounding."""
     slope: Matrix
     """1 - t²."""
     t_y: Matrix
     t2_y2: Matrix
 
-    @property
+    @cached_property
     def power(self) -> Matrix:
         return np.asarray(np.square(self.matrix).sum(axis=1))
+
+    @cached_property
+    def log_cosh(self) -> Matrix:
+        total, single = np.zeros(len(self.matrix)), self.matrix.astype(np.float32)
+        for stretch in self.stretches:
+            y = single @ stretch
+            # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow.
+            total += (np.abs(y) - np.log(np.abs(np.tanh(y)) + 1)).sum(axis=1)
+        return total / sum(stretch.shape[1] for stretch in self.stretches)
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.matrix)[1])
+
+    @cached_property
+    def _covariance(self) -> Matrix:
+        return self.matrix @ self.matrix.T
 
     def signs(self) -> Matrix:
         """Return 1 for each peaked source, and -1 for each that is flatter than a Gaussian."""
         return np.where(self.slope * self.power >= np.diag(self.t_y), 1.0, -1.0)
 
-    def loss(self, signs: Matrix) -> float:
-        volume = np.linalg.slogdet(self.matrix)[1]
-        return float(signs @ self.log_cosh + self.power.sum() / 2 - volume)
+    def improves_on(self, other: "_Iterate", signs: Matrix) -> bool:
+        """Compare the losses. Compute `log_cosh` only if rounding could decide the answer."""
+        gain = other._loss(signs, other.quick_log_cosh) - self._loss(signs, self.quick_log_cosh)
+        if abs(gain) > _LOSS_ROUNDING * (1 + np.sqrt(len(signs) / len(self.stretches))):
+            return gain > 0
+        return self._loss(signs, self.log_cosh) < other._loss(signs, other.log_cosh)
+
+    def _loss(self, signs: Matrix, log_cosh: Matrix) -> float:
+        return float(signs @ log_cosh + self.power.sum() / 2 - self._log_volume)
 
     def gradient(self, signs: Matrix) -> Matrix:
-        return signs[:, None] * self.t_y + self.matrix @ self.matrix.T - np.eye(len(signs))
+        return signs[:, None] * self.t_y + self._covariance - np.eye(len(signs))
 
     def newton(self, signs: Matrix, gradient: Matrix) -> Matrix:
         """Divide by the Hessian, taken as one positive 2 x 2 block for each pair of sources."""
@@ -69,7 +105,7 @@ def extended_infomax(centred: Matrix, seed: int, max_iterations: int) -> Unmixin
     whitener = (vectors / np.sqrt(values)).T
     start = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(values),) * 2))[0]
     white = whitener @ centred
-    # Where samples abound, a share of them gives a cheap start. The answer is that of them all.
+    # With many samples, a subset gives a cheap first estimate. The final fit uses them all.
     if (stride := white.shape[1] // (_ROUGH_SAMPLES_A_WEIGHT * start.size)) > 1:
         start = picard(white[:, :: min(stride, 4)], start, max_iterations // 5, _ROUGH_TOLERANCE)[0]
     matrix, converged = picard(white, start, max_iterations)
@@ -91,7 +127,7 @@ def picard(
         gradient = point.gradient(signs)
         if np.abs(gradient).max() < tolerance:
             break
-        found = _descend(point, signs, _direction(point, signs, gradient, memory), stretches)
+        found = _descend(point, signs, _direction(point, signs, gradient, memory))
         if found is None:
             if not memory:
                 break
@@ -115,18 +151,28 @@ def _measure(matrix: Matrix, stretches: list[Samples]) -> _Iterate:
         y = single @ stretch
         t = np.tanh(y)
         t_y += t @ y.T
-        np.abs(y, out=y)
-        np.abs(t, out=t)
-        # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow.
-        term = t + 1
-        np.log(term, out=term)
-        log_cosh += np.subtract(y, term, out=term).sum(axis=1)
-        t *= t
-        y *= y
+        _add_log_cosh_and_square(y, t, log_cosh)
         t2 += t.sum(axis=1)
         t2_y2 += t @ y.T
     n = sum(stretch.shape[1] for stretch in stretches)
-    return _Iterate(matrix, log_cosh / n, 1 - t2 / n, t_y / n, t2_y2 / n)
+    return _Iterate(matrix, stretches, log_cosh / n, 1 - t2 / n, t_y / n, t2_y2 / n)
+
+
+@partial(compiled, any_order=True)
+def _add_log_cosh_and_square(y: Samples, t: Samples, totals: Matrix) -> None:
+    """Add each row's sum of log cosh y to `totals`, and square y and t in place.
+
+    One logarithm of a product replaces a logarithm for every sample.
+    """
+    for row in range(len(y)):
+        for start in range(0, y.shape[1], _FACTORS_AT_ONCE):
+            total, product = 0.0, 1.0
+            for i in range(np.uintp(start), np.uintp(min(start + _FACTORS_AT_ONCE, y.shape[1]))):
+                a, b = y[row, i], t[row, i]
+                total += abs(a)
+                product *= abs(b) + np.float32(1)
+                y[row, i], t[row, i] = a * a, b * b
+            totals[row] += total - np.log(product)
 
 
 def _direction(
@@ -143,14 +189,11 @@ def _direction(
     return -uphill
 
 
-def _descend(
-    point: _Iterate, signs: Matrix, step: Matrix, stretches: list[Samples]
-) -> tuple[_Iterate, Matrix] | None:
+def _descend(point: _Iterate, signs: Matrix, step: Matrix) -> tuple[_Iterate, Matrix] | None:
     """Halve the step until it lowers the loss. Return where it leads, and the step."""
-    loss = point.loss(signs)
     for _ in range(_HALVINGS):
-        trial = _measure(point.matrix + step @ point.matrix, stretches)
-        if trial.loss(signs) < loss:
+        trial = _measure(point.matrix + step @ point.matrix, point.stretches)
+        if trial.improves_on(point, signs):
             return trial, step
         step = step / 2
     return None

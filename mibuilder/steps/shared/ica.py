@@ -1,16 +1,13 @@
 """Finding and labelling independent components, by either engine."""
 
 import logging
-import os
-from functools import cache
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mibuilder.core.arrays import Matrix, Samples
-from mibuilder.dsp.artifacts.ica import extended_infomax
 from mibuilder.dsp.artifacts.iclabel import autocorrelations, scalp_maps, spectra
+from mibuilder.dsp.artifacts.iclabel_network import class_probabilities
 from mibuilder.steps.shared.blocks import Block
 from mibuilder.steps.shared.mne_raw import as_info
 
@@ -24,6 +21,8 @@ class Components(NamedTuple):
 
 
 def by_picard(block: Block, centred: Matrix, max_iterations: int) -> Components:
+    from mibuilder.dsp.artifacts.ica import extended_infomax
+
     unmixing = extended_infomax(centred, block.seed, max_iterations)
     # The spectrum that ICLabel reads depends on a source's scale, so take the one that MNE gives.
     sources = centred.std() * unmixing.matrix @ centred
@@ -34,33 +33,15 @@ def by_picard(block: Block, centred: Matrix, max_iterations: int) -> Components:
 
 def classify(patterns: Matrix, sources: Samples, positions: Matrix, rate: float) -> Samples:
     """Return ICLabel's (components, classes) probabilities."""
-    maps = scalp_maps(patterns, positions)[:, None]
-    mirrored = maps[..., ::-1]
-    # The network averages over four views of each map: either sign, and either side of the head.
-    features = {
-        "topo": np.concatenate([maps, -maps, mirrored, -mirrored]),
-        "psds": np.tile(spectra(sources, rate)[:, None, None], (4, 1, 1, 1)),
-        "autocorr": np.tile(autocorrelations(sources, rate)[:, None, None], (4, 1, 1, 1)),
-    }
-    return np.asarray(_network(os.getpid()).run(None, features)[0])
-
-
-@cache
-def _network(process: int) -> Any:
-    """Load it once in each process, since a session is not made to be used across a fork."""
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    weights = files("mne_icalabel.iclabel.network") / "assets" / "ICLabelNet.onnx"
-    return onnxruntime.InferenceSession(str(weights), options, providers=["CPUExecutionProvider"])
+    maps = scalp_maps(patterns, positions)
+    return class_probabilities(maps, spectra(sources, rate), autocorrelations(sources, rate))
 
 
 def by_mne(block: Block, centred: Matrix, rank: int, max_iterations: int) -> Components:
     import mne
     from mne_icalabel.iclabel import iclabel_label_components
 
-    # Its warnings are of the reference and the band, which the step sees to and records.
+    # MNE would warn about the reference and the band. The step checks and records both itself.
     with mne.use_log_level("error"):
         raw = mne.io.RawArray(centred * 1e-6, as_info(block.channels, block.positions, block.rate))
         ica = mne.preprocessing.ICA(
@@ -76,7 +57,7 @@ def by_mne(block: Block, centred: Matrix, rank: int, max_iterations: int) -> Com
 
 
 def _fit_counting_passes(ica: Any, raw: Any) -> int:
-    """Count them in MNE's log: its `n_iter_` is also the limit when the weights have settled."""
+    """Fit, and count the passes in MNE's log. Its `n_iter_` is the limit even after converging."""
     messages: list[str] = []
 
     def keep(record: logging.LogRecord) -> bool:

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from mibuilder.dsp.artifacts import ica
 from mibuilder.dsp.artifacts.ica import extended_infomax, picard
 
 
@@ -38,3 +41,23 @@ def test_the_solution_is_python_picards():
 
 def test_stopping_at_the_limit_is_not_called_converged():
     assert not extended_infomax(mixture()[0], 0, 2).converged
+
+
+@pytest.mark.parametrize("samples", [700, 20_000])
+def test_the_quick_loss_changes_no_step_even_when_rounding_decides(monkeypatch, samples):
+    signal = mixture(samples=samples)[0]
+    white = np.linalg.solve(np.linalg.cholesky(np.cov(signal[:5], bias=True)), signal[:5])
+    quick = picard(white, np.eye(5), 60, tolerance=0)
+    monkeypatch.setattr(ica, "_LOSS_ROUNDING", np.inf)
+    assert quick.matrix.tobytes() == picard(white, np.eye(5), 60, tolerance=0).matrix.tobytes()
+
+
+@pytest.mark.parametrize("shape", [(4, 8000), (60, 530)])
+def test_the_quick_loss_is_close_to_the_exact_one_and_never_decides_a_tie(shape):
+    sources = np.float32(np.random.default_rng(0).laplace(size=shape))
+    point, signs = ica._measure(np.eye(shape[0]), [sources]), np.ones(shape[0])
+    expected = np.log(np.cosh(np.float64(sources))).mean(axis=1)
+    np.testing.assert_allclose(point.quick_log_cosh, expected, atol=2e-7, rtol=0)
+    np.testing.assert_allclose(point.log_cosh, expected, atol=2e-7, rtol=0)
+    rounded = replace(point, quick_log_cosh=point.quick_log_cosh - 5e-8)
+    assert not rounded.improves_on(point, signs)

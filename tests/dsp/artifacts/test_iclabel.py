@@ -5,6 +5,7 @@ from mne_icalabel.iclabel import get_iclabel_features, run_iclabel
 
 from mibuilder.core.vocabulary.montage import TEMPLATES, electrode_positions
 from mibuilder.dsp.artifacts.iclabel import autocorrelations, scalp_maps, spectra
+from mibuilder.dsp.artifacts.iclabel_network import class_probabilities
 from mibuilder.steps.shared.ica import classify
 from mibuilder.steps.shared.mne_raw import as_info
 
@@ -38,6 +39,16 @@ def test_features_and_probabilities_are_mne_icalabels(rate, channels):
         np.testing.assert_allclose(found, np.moveaxis(expected, -1, 0).squeeze(), atol=1e-4)
     expected = run_iclabel(*features, backend="onnx")
     np.testing.assert_allclose(classify(patterns, sources, positions, rate), expected, atol=1e-4)
+
+
+def test_the_network_equals_the_onnx_model_on_more_components_than_one_batch():
+    rng = np.random.default_rng(0)
+    maps = scalp_maps(rng.normal(size=(19, 17)), electrode_positions(CLINICAL))
+    curves = np.float32(0.1 * rng.normal(size=(2, 17, 100)).cumsum(axis=-1))
+    features = (np.moveaxis(x, 0, -1)[:, :, None] for x in (maps, *curves[:, :, None]))
+    expected = run_iclabel(*features, backend="onnx")
+    assert len(set(expected.argmax(axis=1))) > 1
+    np.testing.assert_allclose(class_probabilities(maps, *curves), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize(
