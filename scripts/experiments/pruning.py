@@ -1,6 +1,6 @@
 """Refinement by influence: score the training trials, cut the highest, and train again.
 
-Run it again to resume: every finished training is kept. docs/figures.md has the method.
+Run it again to resume: every finished training is kept. docs/experiments.md has the method.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """The SPEED paper's comparison: BENDR pretrained on three cleanings, and probed on three.
 
 Run it again to resume: builds come from the cache, and pretraining goes on from its last epoch.
-docs/training.md describes the output, and docs/figures.md the method.
+docs/experiments.md describes the method and the output.
 """
 
 import argparse
