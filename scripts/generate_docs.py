@@ -105,4 +105,4 @@ def generated() -> dict[str, str]:
 
 if __name__ == "__main__":
     for name, content in generated().items():
-        (ROOT / name).write_text(content, encoding="utf-8")
+        (ROOT / name).write_text(content, encoding="utf-8", newline="\n")

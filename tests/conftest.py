@@ -4,6 +4,7 @@ import gc
 import ipaddress
 import os
 import socket
+import sys
 import tempfile
 from pathlib import Path
 
@@ -36,6 +37,8 @@ settings.load_profile("seeded")
 # Hypothesis also draws from the constants of whichever of our modules are imported by then, so
 # its examples would depend on the order of the tests. It has no setting for that.
 providers.is_local_module_file = lambda path: False
+
+collect_ignore = ["server"] if sys.platform == "win32" else []  # Windows cannot serve
 
 # The slow tests, so that no process is left to run one of their files alone at the end.
 _FIRST = (

@@ -110,6 +110,8 @@ class Reader:
 
 
 def _script(script, arguments, is_run):
+    if sys.platform == "win32" and script.startswith("scripts/benchmarks/"):
+        return  # they measure memory with `resource`
     parse = argparse.ArgumentParser.parse_args
 
     def parse_and_stop(parser):

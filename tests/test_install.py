@@ -61,7 +61,8 @@ def test_an_installed_copy_builds_the_demo(package, copy_of_checkout, tmp_path):
 
     where = "from mibuilder.core.files import shipped; print(shipped('dataset_cards'))"
     assert Path(run(sys.executable, "-c", where, env=environment).strip()).is_relative_to(site)
-    run(site / "bin" / "mibuilder", "build", "demo", "--subjects", "1-2", env=environment)
+    (command,) = site.glob("*/mibuilder.exe" if sys.platform == "win32" else "bin/mibuilder")
+    run(command, "build", "demo", "--subjects", "1-2", env=environment)
     assert load("clean-mi/demo").features["eeg"].shape == (45, 1000)
 
 

@@ -9,6 +9,7 @@ from tests.support.bursts import assert_bursts, build_replica
 from tests.support.faults import CLINICAL, mains_noise, simulated_eeg
 from tests.support.loading import columns, rows
 from tests.support.recordings import write_edf, write_recipe
+from tests.support.windows import symlink
 
 UNLABELLED = {"labels": None, "mains": 50}
 
@@ -115,7 +116,7 @@ def test_what_lies_before_the_first_cue_does_not_reach_the_trials(tmp_path):
 
 def test_real_windows_and_channels_are_judged_alike(real_data, tmp_path):
     (tmp_path / "recordings/a").mkdir(parents=True)
-    (tmp_path / "recordings/a/1.edf").symlink_to(real_data / "eegmat/Subject02_1.edf")
+    symlink(tmp_path / "recordings/a/1.edf", real_data / "eegmat/Subject02_1.edf")
     ours, theirs = (
         columns(build(tmp_path, out=e, set=[f"engine={e}"])) for e in ("fast", "reference")
     )

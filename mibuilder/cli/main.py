@@ -6,6 +6,7 @@ Only typer is imported until a command runs, which keeps `--help` fast.
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -16,6 +17,7 @@ from typer.core import TyperCommand
 import mibuilder
 from mibuilder.cli import build, cache, inspect, publish, train
 from mibuilder.core.errors import InputError, MibuilderError
+from mibuilder.core.system import ONE_ACCELERATE_THREAD
 
 _HELP = """Build clean, harmonised EEG datasets that load with `datasets.load_dataset`.
 
@@ -100,6 +102,7 @@ def main() -> None:
     # Imports create many objects but no garbage, so frequent collections only slow the start.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    os.environ.update(ONE_ACCELERATE_THREAD)  # before NumPy loads
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A finished build must not fail because the console cannot encode a name that it prints.
         sys.stdout.reconfigure(errors="backslashreplace")

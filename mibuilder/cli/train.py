@@ -1,5 +1,6 @@
 """`train` and `predict`."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -114,6 +115,8 @@ def predict(
     if out is None:
         from mibuilder.decoding.predict import as_csv
 
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(newline="")  # Windows would add a second CR to each CRLF
         sys.stdout.write(as_csv(predictions))
     labelled = sum(prediction.label is not None for prediction in predictions)
     print(f"Labelled {labelled:,} of {len(predictions):,} trials.", file=sys.stderr)

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from mibuilder.core.system import may_be_in_use
+
 
 class MibuilderError(Exception):
     """The base class of mibuilder's errors. The message says where, why, and what to do."""
@@ -89,6 +91,11 @@ def explaining_system_faults(result: str, work: str) -> Iterator[None]:
     try:
         yield
     except PermissionError as error:
+        if may_be_in_use(error):
+            raise BuildError(
+                f"{error}. Windows refuses this while a program, such as Excel or Python, has one "
+                f"of the files open. Close it, or check the permissions. {resumes}"
+            ) from error
         raise InputError(f"{error.filename}: permission denied. Check its permissions.") from error
     except MemoryError as error:
         remedy = "Use fewer --workers. " if work == "build" else ""

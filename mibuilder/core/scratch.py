@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mibuilder.core.errors import InputError
+from mibuilder.core.system import is_windows
 
 _LOCK = "in-use.lock"
 _ATTEMPTS = 20
@@ -27,14 +28,13 @@ def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
             lock = FileLock(folder / _LOCK).acquire(timeout=0)  # makes the folder too
         except (Timeout, FileNotFoundError, FileExistsError):
             continue
-        with lock:
+        with _removing_lock_after(folder), lock:
             if not (folder / _LOCK).exists():
                 continue
             try:
                 yield folder
             finally:
                 _remove(folder)
-        shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a lock file while it is held
         return
     raise OSError(f"cannot create a temporary folder in {parent}")
 
@@ -52,10 +52,22 @@ def clear_abandoned(parent: Path, prefix: str) -> None:
                 folder.rmdir()
             continue
         try:
-            with FileLock(folder / _LOCK, timeout=0):
+            with _removing_lock_after(folder), FileLock(folder / _LOCK, timeout=0):
                 _remove(folder)
         except (Timeout, FileNotFoundError, FileExistsError, PermissionError):
             continue  # in use, just cleared by another process, or another user's
+
+
+@contextmanager
+def _removing_lock_after(folder: Path) -> Iterator[None]:
+    """Finish what `_remove` began: Windows cannot delete a lock file while it is held."""
+    try:
+        yield
+    finally:
+        if is_windows():
+            with suppress(OSError):  # another process holds the lock, or has removed the folder
+                if all(path.name == _LOCK for path in folder.iterdir()):
+                    shutil.rmtree(folder)
 
 
 def _remove(folder: Path) -> None:

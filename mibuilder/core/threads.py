@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from mibuilder.core.system import accelerate_on_one_thread
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -22,7 +24,7 @@ def map_in_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> 
     running: deque[Future[R]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
-            running.append(pool.submit(work, item))
+            running.append(pool.submit(accelerate_on_one_thread()(work), item))
             if len(running) > threads:
                 yield running.popleft().result()
         while running:

@@ -15,6 +15,7 @@ from mibuilder.core.files import expanded
 from mibuilder.core.records import Row, Shape
 from mibuilder.core.scratch import require_writable
 from mibuilder.core.settings import PathLike
+from mibuilder.core.system import patiently
 from mibuilder.decoding.checkpoint import CONFIG, Checkpoint, open_checkpoint
 from mibuilder.decoding.new_recordings import CUE, Given, NewRecordings
 from mibuilder.pipeline.executors.local import single_threaded
@@ -68,7 +69,7 @@ def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) 
             target.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as folder:
                 (new := Path(folder, "new")).write_text(as_csv(predictions), "utf-8", newline="")
-                new.replace(target)
+                patiently(new.replace, target)
     return predictions
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import shlex
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from mibuilder.core.formatting import columns, counted
 from mibuilder.core.progress import Progress, counter
 from mibuilder.core.scratch import require_writable
 from mibuilder.core.settings import PathLike
+from mibuilder.core.system import shell_word
 from mibuilder.decoding import fine_tuning
 from mibuilder.decoding.card import Places, render_card, score_table
 from mibuilder.decoding.checkpoint import (
@@ -291,6 +291,6 @@ def _summary(path: Path, config: Config, remarks: list[str]) -> Trained:
         *([""] if remarks else []),
         *remarks,
         "",
-        f"Use it with: mibuilder predict {shlex.quote(str(path))} FILE...",
+        f"Use it with: mibuilder predict {shell_word(path)} FILE...",
     ]
     return Trained(path, config.accuracy, "\n".join(lines))

@@ -11,6 +11,7 @@ import numpy as np
 
 from mibuilder.core.arrays import Mask
 from mibuilder.core.records import seed_of
+from mibuilder.core.system import patiently
 from mibuilder.models.decoder import Decoder, Task, Training, probabilities_of
 from mibuilder.models.examples import Examples
 from mibuilder.models.networks.decoder import Network
@@ -87,4 +88,4 @@ def _save(file: Path, content: bytes) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     aside = file.with_suffix(f".{os.urandom(4).hex()}")
     aside.write_bytes(content)
-    aside.replace(file)
+    patiently(aside.replace, file)

@@ -1,6 +1,5 @@
 """From a recipe to its units of work, without reading a recording."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 from mibuilder.core.errors import BuildError, InputError
 from mibuilder.core.records import Decision, Origin
+from mibuilder.core.system import shell_word
 from mibuilder.core.vocabulary.subjects import Roster, find_subjects, natural_key
 from mibuilder.curation.base import CurationStep, KnownSubjects
 from mibuilder.pipeline.worker.unit import Unit
@@ -211,7 +211,7 @@ def _missing(
 def _narrower(survey: _Survey, whole: Sequence[str]) -> str:
     """Say how to build only these subjects of one source, and the others' as they are."""
     placed, spans = survey.placed, survey.roster.describe(whole)
-    names = shlex.quote(",".join(whole) if " " in spans else spans)
+    names = shell_word(",".join(whole) if " " in spans else spans)
     if whole and placed.label == "source":
         return f"build with `--subjects {names}`"
     # --subjects goes to every source of a pool, and takes the place of each one's own list.

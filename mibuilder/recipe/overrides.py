@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PureWindowsPath
 
 from mibuilder.core.errors import InputError, some, suggest
+from mibuilder.core.system import shell_word
 from mibuilder.recipe.steps import step_named, usual_place
 from mibuilder.recipe.yaml.cleanup import visible
 from mibuilder.recipe.yaml.nodes import NULLS, Node, node_of, parse_yaml, shortened
@@ -122,7 +123,7 @@ def _add_missing_step(steps: Node, stage: str, typed: str, value: Node, rest: li
     if value.is_none and not rest:
         raise value.error(
             f"the recipe has no `{kind.name}` to remove. To add it, use "
-            f"`--set '{stage}.{kind.name}={{}}'`."
+            f"`--set {shell_word(f'{stage}.{kind.name}={{}}')}`."
         )
     step = Node({kind.name: Node(None, value.place)}, value.place)
     steps.value.insert(usual_place(kind, names), step)

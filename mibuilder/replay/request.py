@@ -1,7 +1,6 @@
 """What `--replay` asks for, and the reasons to refuse it."""
 
 import os
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from mibuilder.core.errors import InputError
 from mibuilder.core.files import expanded
 from mibuilder.core.settings import PathLike
+from mibuilder.core.system import shell_word
 from mibuilder.recipe.builtin import built_in
 from mibuilder.recipe.model import Recipe
 from mibuilder.recipe.splits import Splits
@@ -47,7 +47,7 @@ def replay_curator(
             "--out; for the repository of that name on the Hub, add @main."
         )
     if change := next(changes_to_rows(loaded, record.recipe), None):
-        command = f"mibuilder build {shlex.quote(name)} --replay {shlex.quote(name)}"
+        command = f"mibuilder build {shell_word(name)} --replay {shell_word(name)}"
         copies = copy_options(record)
         remedy = f"Change that key, or take the release's own recipe: {command}{copies}"
         raise InputError(

@@ -3,7 +3,6 @@
 import glob
 import json
 import os
-import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from mibuilder.core.decisions import UNLABELLED_EVENTS
 from mibuilder.core.formatting import columns, counted
 from mibuilder.core.shortcuts import REASON
+from mibuilder.core.system import shell_word
 from mibuilder.replay.verdict import replay_lines
 from mibuilder.report.description import channels_in, shape_of, split_table, why_not_pruned
 from mibuilder.report.rows import remarks, row_facts
@@ -99,7 +99,7 @@ def _lines(path: Path, record: BuildRecord, changes: Sequence[str]) -> list[str]
     if record.replay:
         lines += ["", *replay_lines(record.replay)]
     if isinstance(record, ReleaseRecord):
-        command = f"mibuilder build {shlex.quote(str(path))} --replay {shlex.quote(str(path))}"
+        command = f"mibuilder build {shell_word(path)} --replay {shell_word(path)}"
         command += copy_options(record)
         return [*lines, "", f"This release holds no signals. Build them with {command}"]
     return [*lines, "", loading_line(path, record.configs["default"])]

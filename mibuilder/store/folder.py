@@ -12,6 +12,7 @@ from typing import TypeVar
 from mibuilder.core.errors import InputError, some
 from mibuilder.core.files import sha256_of_file
 from mibuilder.core.scratch import clear_abandoned, require_writable, scratch_folder
+from mibuilder.core.system import patiently
 from mibuilder.store.record import RECORD, BuildRecord, read_record
 
 T = TypeVar("T")
@@ -75,7 +76,8 @@ def files_in(folder: Path) -> set[str]:
     for parent, folders, files in os.walk(folder):
         links = [name for name in folders if Path(parent, name).is_symlink()]
         for name in [*files, *links]:
-            if name not in _LEFT_BY_FILE_BROWSERS:
+            # On a disk of another system, macOS keeps the attributes of `x` in `._x`.
+            if name not in _LEFT_BY_FILE_BROWSERS and not name.startswith("._"):
                 found.add(Path(parent, name).relative_to(folder).as_posix())
     return found
 
@@ -146,18 +148,18 @@ def _prefix(out: Path) -> str:
 
 def _swap(staged: Path, out: Path, previous: Path) -> None:
     try:
-        staged.rename(out)
+        patiently(staged.rename, out)
     except OSError:
         if not out.exists():
             raise
     else:
         return
     if not _exchange(staged, out):
-        out.rename(previous)
+        patiently(out.rename, previous)
         try:
-            staged.rename(out)
+            patiently(staged.rename, out)
         except BaseException:
-            previous.rename(out)
+            patiently(previous.rename, out)
             raise
 
 

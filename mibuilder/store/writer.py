@@ -15,6 +15,7 @@ import numpy as np
 from mibuilder.core.errors import BuildError
 from mibuilder.core.files import sha256_of_file
 from mibuilder.core.records import Decision, Origin
+from mibuilder.core.system import patiently
 from mibuilder.core.unit.cleaned import SHARD, CleanedUnit
 from mibuilder.store.accounts import Accounts, Exclusion, RowStatus, row_statuses
 from mibuilder.store.columns import ALIGNMENT, MANIFEST, trial_features
@@ -154,7 +155,7 @@ class _Files:
         sha = sha or sha256_of_file(path)
         name = f"{stem}-{sha[:_HASH_DIGITS]}.parquet"
         (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-        path.rename(self._folder / name)
+        patiently(path.rename, self._folder / name)
         self.hashes[name] = sha
         return name
 

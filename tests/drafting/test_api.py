@@ -26,6 +26,7 @@ from tests.support.bids_datasets import stored
 from tests.support.bursts import BURST, assert_burst
 from tests.support.commands import run
 from tests.support.recordings import CAP, CUES, LABELS, noise, write_edf
+from tests.support.windows import symlink
 
 RECIPE = Path("recipe.yaml")
 FEW = ["C3", "C4", "Cz", "Pz"]
@@ -219,7 +220,7 @@ def test_clutter_is_left_alone_and_broken_recordings_are_named():
     write("participants.csv", ["id,age", "S01,30"])
     for name in ["build.json", "README.md", "data/x.edf"]:
         write(f"clean-mi/lab/{name}", ["{}"])
-    Path("lab/S02/run3.edf").symlink_to("nowhere")
+    symlink(Path("lab/S02/run3.edf"), "nowhere")
     before = sorted(Path("lab").rglob("*"))
     message, recipe = draft()
     assert recipe["source"]["pattern"] == "{subject}/{run}.edf"

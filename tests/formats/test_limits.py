@@ -9,12 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mibuilder.core.errors import BrokenRecording
+from tests.support.damaging import outcomes_under_caps, write_samples
 from tests.support.native_files import read_through
 
-if sys.platform != "linux":
-    pytest.skip("only Linux enforces a cap on address space", allow_module_level=True)
-
-from tests.support.damaging import outcomes_under_caps, write_samples
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the caps")
 
 HUGE = 2**31 - 1
 EXTREMES = [b"\xff\xff\xff\x7f", b"\x7f\xff\xff\xff", b"\xff" * 4, bytes(4), b"9999", b"1e99", b"-"]

@@ -5,6 +5,7 @@ import pytest
 from tests.replicas.formats import write_any_gdf, write_set, write_vhdr
 from tests.support.native_files import NAMES, RATE, fault, place, planted
 from tests.support.recordings import write_edf
+from tests.support.windows import symlink
 
 
 @pytest.mark.parametrize(
@@ -42,5 +43,5 @@ def test_a_companion_points_to_its_header(suffix):
 
 
 def test_a_link_that_leads_nowhere_is_a_missing_file():
-    place("a.edf").symlink_to("gone")
+    symlink(place("a.edf"), "gone")
     assert fault(place("a.edf")).startswith("missing_file")

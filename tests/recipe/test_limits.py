@@ -12,7 +12,7 @@ from mibuilder.core.vocabulary.subjects import Roster, find_subjects
 from mibuilder.recipe.loading import load_recipe
 from tests.support.recordings import write_edf, write_recipe
 
-pytest.importorskip("resource")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the caps")
 
 CAPPED = """
 import json, resource, sys

@@ -14,6 +14,7 @@ from tests.support.commands import messages, run
 from tests.support.hub import standing_in
 from tests.support.lab import contents, flip_a_byte
 from tests.support.releases import Published, parquet_files, recording, table, write_clinic
+from tests.support.windows import symlink
 
 
 def clinic(factory, license):
@@ -315,7 +316,7 @@ def test_a_release_of_some_subjects_of_a_source_without_a_copy_builds_only_those
 def test_real_subjects_replay_from_a_fuller_copy_than_the_publishers(real_data, tmp_path):
     (partial := tmp_path / "recordings").mkdir()
     for subject in ("S001", "S002", "S003"):
-        (partial / subject).symlink_to(real_data / "eegmmidb" / subject)
+        symlink(partial / subject, real_data / "eegmmidb" / subject)
     options = {"labels": "left_hand,right_hand", "set": ["curation.prune.fraction=0.1"]}
     published = Published(tmp_path, "physionetmi", data=partial, **options)
     assert table(published.dataset, "manifest", reason="partial_copy")

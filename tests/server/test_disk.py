@@ -7,6 +7,7 @@ import pytest
 
 from mibuilder.core.files import sha256_of_json
 from tests.support.registry import SET, plant, shard_of
+from tests.support.windows import symlink
 
 SECRET = b"planted by the test, and not to be served"
 
@@ -56,7 +57,7 @@ def test_a_link_is_not_followed_even_to_the_right_bytes(registry, tmp_path, link
     shard, commit = shard_of(folder), registry.commit()
     assert registry.ask(SET + shard).status == 200
     place = (folder / linked.format(shard=shard)).resolve()
-    place.symlink_to(shutil.move(place, tmp_path / "elsewhere"))
+    symlink(place, shutil.move(place, tmp_path / "elsewhere"))
     wanted = linked if linked.endswith((".md", ".json")) else shard
     for revision in (commit, "main"):
         reply = registry.ask(f"/datasets/lab/set/resolve/{revision}/{wanted}")
@@ -64,7 +65,7 @@ def test_a_link_is_not_followed_even_to_the_right_bytes(registry, tmp_path, link
 
 
 def test_a_linked_repository_is_named_on_the_terminal_only(registry, built, caplog):
-    (registry.root / "lab/linked").symlink_to(built / "root/lab/set")
+    symlink(registry.root / "lab/linked", built / "root/lab/set")
     assert b"lab/linked" not in registry.ask("/").body
     assert "lab/linked is not served: it is a symbolic link" in caplog.text
 

@@ -6,6 +6,7 @@ import pytest
 from mibuilder.server.root import Root, require_root
 from tests.support.lab import flip_a_byte
 from tests.support.registry import SET, plant, shard_of
+from tests.support.windows import symlink
 
 
 def reword(path):
@@ -82,9 +83,9 @@ def test_other_folders_are_passed_over_without_a_word(registry, caplog):
     (registry.root / "lab/empty").mkdir()
     (registry.root / "notes.txt").write_text("")
     (registry.root / "venv/lib").mkdir(parents=True)
-    (registry.root / "venv/lib64").symlink_to("lib")
-    (registry.root / "shortcut").symlink_to("tools")
-    (registry.root / "loop").symlink_to("loop")
+    symlink(registry.root / "venv/lib64", "lib")
+    symlink(registry.root / "shortcut", "tools")
+    symlink(registry.root / "loop", "loop")
     catalogue = registry.ask("/").body
     assert b"2 datasets and 1 checkpoint" in catalogue
     assert b"damaged" not in catalogue
@@ -98,7 +99,7 @@ def test_a_dataset_outside_any_organisation_is_named_on_the_terminal(registry, c
 
 
 def test_a_linked_organisation_is_named_on_the_terminal_only(registry, built, caplog):
-    (registry.root / "theirs").symlink_to(built / "root/lab")
+    symlink(registry.root / "theirs", built / "root/lab")
     assert b"theirs" not in registry.ask("/").body
     assert caplog.text.count("theirs is not served: it is a symbolic link") == 1
 

@@ -8,6 +8,7 @@ from mibuilder.core.errors import InputError
 from mibuilder.core.scratch import scratch_folder
 from mibuilder.store import folder as folders
 from tests.support.lab import build, contents, names_in
+from tests.support.windows import symlink
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "README.md", "build.json", ".git/HEAD"])
@@ -45,7 +46,7 @@ def test_places_that_cannot_work_are_refused(lab, out, cache, message):
 
 
 def test_a_link_to_a_dataset_stays_a_link(lab, folder):
-    Path("link").symlink_to(folder)
+    symlink(Path("link"), folder)
     build(lab, "link", set=["curation=none"])
     assert Path("link").is_symlink()
     assert mibuilder.verify(folder).kept == 35

@@ -4,7 +4,6 @@ Run as a module, it reads the files that standard input lists and prints what be
 """
 
 import json
-import resource
 import subprocess
 import sys
 import warnings
@@ -59,6 +58,8 @@ def outcomes_under_caps(paths):
 
 
 def _main():
+    import resource
+
     import psutil
     import pymatreader  # noqa: F401  # so that the cap is on reading, not on loading libraries
 

@@ -3,6 +3,7 @@
 import http.client
 import json
 import shutil
+import sys
 import threading
 from contextlib import closing, contextmanager
 from typing import NamedTuple
@@ -62,6 +63,8 @@ class Registry:
 
 @contextmanager
 def serving(folder, token="", public_address=""):
+    if sys.platform == "win32":
+        pytest.skip("Windows cannot serve")
     root = Root(folder)
     server = Server(create_app(root, AccessCheck(token, public_address)), root.stopping)
     with listen("127.0.0.1", 0) as listener:

@@ -2,11 +2,11 @@
 
 import os
 import re
-import shlex
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
+from mibuilder.core.system import shell_word
 from mibuilder.drafting.scan.findings import Findings, Section
 from mibuilder.drafting.sections import events, signal, subjects
 from mibuilder.drafting.sections.cleaning import cleaning_lines
@@ -119,4 +119,4 @@ def _message(findings: Findings, sections: Sequence[Section], out: Path) -> str:
                 *(line for item in items for line in wrapped(item, "  - ", "    ")),
             ]
     when = "Then run" if needed else "It builds as it stands"
-    return "\n".join([*lines, "", f"{when}: mibuilder build {printable(shlex.quote(str(out)))}"])
+    return "\n".join([*lines, "", f"{when}: mibuilder build {printable(shell_word(out))}"])

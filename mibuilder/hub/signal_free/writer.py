@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mibuilder.core.files import sha256_of_file, sha256_of_json
+from mibuilder.core.system import patiently
 from mibuilder.core.vocabulary.licences import terms_of
 from mibuilder.core.vocabulary.subjects import Roster
 from mibuilder.hub.signal_free.card import render_release_card
@@ -60,7 +61,8 @@ def write_release(dataset: Path, out: Path, repository: str) -> None:
     (out / CARD).write_bytes(render_release_card(release, repository).encode())
     for name, content in licence_files(release.sources).items():
         (out / name).write_bytes(content)
-    release.outputs = {path.name: sha256_of_file(path) for path in sorted(out.iterdir())}
+    names = sorted(path.name for path in out.iterdir())  # Windows sorts paths without their case
+    release.outputs = {name: sha256_of_file(out / name) for name in names}
     write_record(out, release, RELEASE)
 
 
@@ -73,7 +75,7 @@ def _write_hashed(dataset: Path, record: BuildRecord, release: ReleaseRecord, ou
     hasher.write_manifest(out / "manifest", provenance.planning_rows + provenance.curation_rows)
     for table in TABLES:
         name = f"{table}-{sha256_of_file(out / table)[:16]}.parquet"
-        (out / table).rename(out / name)
+        patiently((out / table).rename, out / name)
         release.configs[table] = {"train": [name]}
     _hash_record(release, decided, keys)
     release.provenance = provenance.model_copy(update={"entries": {}})

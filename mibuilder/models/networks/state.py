@@ -16,6 +16,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from mibuilder.core.scratch import scratch_folder
+from mibuilder.core.system import patiently
 from mibuilder.models.decoder import Tensors
 
 _LOG = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ def write_state(path: Path, state: State) -> None:
         scratch_folder(path.parent, "writing-") as scratch,
     ):
         (scratch / path.name).write_bytes(save(tensors))
-        (scratch / path.name).replace(path)
+        patiently((scratch / path.name).replace, path)
 
 
 def read_state(path: Path) -> State | None:

@@ -16,6 +16,7 @@ from typing import Self
 from mibuilder.core.errors import BuildError
 from mibuilder.core.files import expanded, sha256_of_file
 from mibuilder.core.scratch import in_use, is_scratch, scratch_folder
+from mibuilder.core.system import is_windows, patiently
 from mibuilder.core.unit.cleaned import SHARD, CleanedUnit
 
 NOTE = re.compile(r"(\d+ \d+ -?\d+ -?\d+)=([0-9a-f]{64})")
@@ -28,7 +29,11 @@ _SETTLED_NANOSECONDS = 2 * 10**9  # a file younger than this could change and ke
 def stamp(path: Path) -> str:
     """Return a text that changes whenever the file does."""
     stat = path.stat()
-    return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+    return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {_changed_at(stat)}"
+
+
+def _changed_at(stat: os.stat_result) -> int:
+    return stat.st_mtime_ns if is_windows() else stat.st_ctime_ns  # there, the time of creation
 
 
 def shared_part(stamped: str) -> str:
@@ -122,7 +127,7 @@ class Cache:
         entry = self.entry(key)
         entry.parent.mkdir(parents=True, exist_ok=True)
         try:
-            finished.rename(entry)
+            patiently(finished.rename, entry)
         except OSError:
             if not entry.is_dir():  # if it is, another build made the same bytes first
                 raise
@@ -140,7 +145,7 @@ class Cache:
         if (noted := self._read_note(note)) and noted[1] == current:
             return noted[2]
         sha = sha256_of_file(path)
-        if time.time_ns() - path.stat().st_ctime_ns > _SETTLED_NANOSECONDS:
+        if time.time_ns() - _changed_at(path.stat()) > _SETTLED_NANOSECONDS:
             self._write_note(note, current, sha)
         return sha
 
@@ -180,7 +185,7 @@ class Cache:
             new.write_text(_checked(f"{stamped}={sha}"), encoding="ascii")
             if note.is_dir():
                 _remove(note)
-            new.replace(note)
+            patiently(new.replace, note)
 
 
 def _checked(note: str) -> str:

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -19,19 +19,21 @@ from threadpoolctl import ThreadpoolController
 from mibuilder.core.allocator import keep_freed_memory
 from mibuilder.core.errors import BuildError
 from mibuilder.core.settings import Engine
+from mibuilder.core.system import ONE_ACCELERATE_THREAD, accelerate_on_one_thread, is_windows
 
 R = TypeVar("R")
-_ORPHAN_CHECK_SECONDS = 0.2
+_CHECK_SECONDS = 0.2
 _REUSED_BYTES = 24 * 2**20
 
 
-def single_threaded(engine: Engine) -> AbstractContextManager[Any]:
+@contextmanager
+def single_threaded(engine: Engine) -> Iterator[None]:
     """Hold linear algebra to one thread: its rounding depends on how many it uses."""
     if engine == "reference":
         import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
     pools = _thread_pools(*(name in sys.modules for name in ("scipy.linalg", "sklearn")))
-    limits: AbstractContextManager[Any] = pools.limit(limits=1)
-    return limits
+    with pools.limit(limits=1), accelerate_on_one_thread():
+        yield
 
 
 @cache
@@ -92,7 +94,8 @@ def _feed(
                 running[executor.submit(task)] = number
         if not running:
             return [results[number] for number in range(len(tasks))]
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+        for future in wait(running, _CHECK_SECONDS, FIRST_COMPLETED).done:
             results[running.pop(future)] = future.result()
             on_done()
 
@@ -129,7 +132,7 @@ def _processes(workers: int) -> Iterator[Executor]:
         from joblib.externals import loky
 
         # Unlike the standard library's, these workers do not run the user's script again.
-        executor = loky.ProcessPoolExecutor(workers, **start)
+        executor = loky.ProcessPoolExecutor(workers, env=ONE_ACCELERATE_THREAD, **start)
     try:
         yield executor
     except BaseException:
@@ -148,6 +151,12 @@ def _become_worker(parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(_ORPHAN_CHECK_SECONDS)
+    if is_windows():  # where a process keeps the id of a parent that has ended
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(_CHECK_SECONDS)
     os._exit(1)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mibuilder.core.errors import BrokenRecording, some
+from mibuilder.core.system import link_or_copy
 from mibuilder.formats.mne_raw import blaming_the_file
 from mibuilder.formats.readers import companions
 from mibuilder.formats.siblings import names_beside
@@ -54,9 +55,9 @@ def _read(file: BidsFile) -> Any:
     path = file.path.absolute()
     with tempfile.TemporaryDirectory() as root:
         (folder := Path(root, "sub-0", "eeg")).mkdir(parents=True)
-        (folder / f"{_STEM}_{kind_of(path.name)}").symlink_to(path)
+        link_or_copy(path, folder / f"{_STEM}_{kind_of(path.name)}")
         for name in companions(path, set(names_beside(path))):
-            (folder / name).symlink_to(path.parent / name)
+            link_or_copy(path.parent / name, folder / name)
         for table in (t for t in file.sidecars if kind_of(t.name) in (EVENTS, CHANNELS)):
             shutil.copyfile(table, folder / f"{_STEM}_{kind_of(table.name)}")
         with blaming_the_file(folder):

@@ -1,7 +1,7 @@
 import os
 import posixpath
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -32,6 +32,7 @@ from mibuilder.sources.moabb.sandbox import (
     contained,
     keep_new_files,
     new_files,
+    real_file,
 )
 from mibuilder.sources.recordings import to_recording, with_cues
 
@@ -209,18 +210,21 @@ def _named_files(named: Any) -> Iterator[Path]:
         for part in named.values() if isinstance(named, Mapping) else named or ():
             yield from _named_files(part)
     elif (path := Path(named)).is_dir():
-        yield from sorted(file for file in path.rglob("[!.]*") if file.is_file())
+        yield from _in_order(file for file in path.rglob("[!.]*") if file.is_file())
     else:
         yield path
         is_bids = path.name.startswith("sub-") and path.stem.endswith("_eeg")
         stem = path.stem.removesuffix("eeg") if is_bids else f"{path.stem}."
-        yield from sorted(file for file in path.parent.glob("*") if file.name.startswith(stem))
+        yield from _in_order(file for file in path.parent.glob("*") if file.name.startswith(stem))
+
+
+def _in_order(files: Iterable[Path]) -> list[Path]:
+    return sorted(files, key=lambda file: file.parts)  # Windows would sort them without their case
 
 
 def _name(path: Path, view: Path, copy: LocalCopy) -> str:
     """Return a file's name in the copy. A loader may have renamed our link to it."""
-    if path.is_symlink():
-        real = path.readlink()
+    if real := real_file(path):
         roots = [root.absolute() for root in reversed(copy.roots)]
         return next(
             real.relative_to(root) for root in roots if real.is_relative_to(root)

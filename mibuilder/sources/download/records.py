@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mibuilder.core.files import sha256_of_file
+from mibuilder.core.system import patiently
 
 FOLDER = ".mibuilder"
 _SOURCE = "source-"
@@ -33,7 +34,7 @@ class Receipts:
         """Move a whole file into place."""
         self._write(name, sha256_of_file(finished))
         (self.home / name).parent.mkdir(parents=True, exist_ok=True)
-        finished.replace(self.home / name)
+        patiently(finished.replace, self.home / name)
 
     def hash_of(self, name: str) -> str:
         """Return the SHA-256 that a file came with, or nothing if we did not put it there."""

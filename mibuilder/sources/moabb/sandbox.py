@@ -11,19 +11,22 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stderr
+from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stderr
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from mibuilder.core.scratch import scratch_folder
+from mibuilder.core.system import link_or_copy
 from mibuilder.sources.download.hosted import mirrored
 from mibuilder.sources.download.records import Receipts
 
 _REPLIES = ".moabb-replies"
 _TURN = threading.RLock()  # the environment belongs to the whole process
 _here = threading.local()
+_Links = dict[tuple[int, ...], dict[Path, Path]]
+"""For each link's identity, its paths in the view and the real files that they stand for."""
 
 
 class Connection(NamedTuple):
@@ -49,23 +52,46 @@ def contained(
 
     With `network`, it lies inside the last root, where `keep_new_files` can move its files.
     """
-    folder = scratch_folder(roots[-1], ".moabb-") if network else TemporaryDirectory()
-    with _TURN, folder as scratch:
+    with _TURN, _scratch(roots[-1] if network else None) as scratch:
         view = Path(scratch).resolve() / "data"
         view.mkdir()
+        links: _Links = {}
         for root in roots:
-            _link(root, view, family)
+            _link(root, view, family, links)
         _install_guard()
         with _own_settings(view), _own_requests(view, network), _unpacking_over_links(view):
-            _here.view, _here.online = view, network is not None
+            _here.view, _here.links, _here.online = view, links, network is not None
             try:
                 yield view
             finally:
                 _here.view = None
 
 
+def _scratch(parent: Path | None) -> AbstractContextManager[Path | str]:
+    if parent:
+        return scratch_folder(parent, ".moabb-")
+    return TemporaryDirectory(ignore_cleanup_errors=True)  # on Windows, a file left open stays
+
+
+def real_file(path: Path) -> Path | None:
+    """Return the real file that a path in the current view stands for, even after a rename."""
+    try:
+        places: dict[Path, Path] = _here.links.get(_identity(path), {})
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    if places:
+        return places.get(path) or next(iter(places.values()))
+    return path.readlink() if path.is_symlink() else None  # a loader has copied the link itself
+
+
+def _identity(path: Path) -> tuple[int, ...]:
+    """On Windows a link may be a hard link or a copy, which only this tells from a new file."""
+    stat = path.lstat()
+    return stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns
+
+
 def new_files(view: Path) -> list[Path]:
-    return [path for path in view.rglob("*") if path.is_file() and not path.is_symlink()]
+    return [path for path in view.rglob("*") if path.is_file() and not real_file(path)]
 
 
 def keep_new_files(view: Path, home: Path) -> None:
@@ -73,7 +99,7 @@ def keep_new_files(view: Path, home: Path) -> None:
         Receipts(home).put(path, path.relative_to(view).as_posix())
 
 
-def _link(root: Path, view: Path, family: str) -> None:
+def _link(root: Path, view: Path, family: str, links: _Links) -> None:
     """Link the folders that are named after the family, or all of them if none is."""
     if root.name.startswith("MNE-") and root.name.endswith("-data"):
         folders = [root]
@@ -88,8 +114,10 @@ def _link(root: Path, view: Path, family: str) -> None:
             shown = view / Path(folder).relative_to(top.parent)
             shown.mkdir(parents=True, exist_ok=True)
             for name in names:
-                if not (shown / name).is_symlink():
-                    (shown / name).symlink_to(Path(folder, name).absolute())
+                link, real = shown / name, Path(folder, name).absolute()
+                if not os.path.lexists(link):
+                    link_or_copy(real, link)
+                    links.setdefault(_identity(link), {})[link] = real
 
 
 @contextmanager
@@ -169,7 +197,7 @@ def _unpacking_over_links(view: Path) -> Iterator[None]:
 
     def unlink_and_check(folder: Path, member: str) -> Any:
         path = folder / member
-        if path.is_symlink() and path.parent.resolve().is_relative_to(view):
+        if path.parent.resolve().is_relative_to(view) and real_file(path):
             path.unlink()
         return check(folder, member)
 
@@ -195,6 +223,8 @@ def _install_guard() -> None:
 
 def _guard(event: str, arguments: tuple[Any, ...]) -> None:
     """Catch what passes by `requests`, and keep a write from following a link to the real file."""
+    if event == "_winapi.CopyFile2":  # `shutil.copy2` on Windows, which opens no file itself
+        event, arguments = "open", (arguments[1], "w", os.O_WRONLY | os.O_TRUNC)
     if event not in ("open", "socket.getaddrinfo", "socket.connect"):
         return
     if (view := getattr(_here, "view", None)) is None:
@@ -204,8 +234,7 @@ def _guard(event: str, arguments: tuple[Any, ...]) -> None:
             raise WantsDownload
     elif not isinstance(arguments[0], int) and arguments[2] & (os.O_WRONLY | os.O_RDWR):
         path = Path(os.fsdecode(arguments[0]))
-        if path.is_relative_to(view) and path.is_symlink():
-            real = path.resolve()
+        if path.is_relative_to(view) and (real := real_file(path)):
             path.unlink()
             if not arguments[2] & os.O_TRUNC:
                 shutil.copyfile(real, path)

@@ -10,6 +10,7 @@ from mibuilder.report.cards.example import renamed
 from mibuilder.store.record import read_record
 from tests.support.lab import build, contents, write_lab
 from tests.support.loading import columns
+from tests.support.windows import symlink
 
 OLD = Path(__file__).parents[2] / "released/format-1/datasets/labelled"
 
@@ -42,7 +43,7 @@ def test_the_example_follows_a_link_and_passes_a_folder_named_like_a_record(
     demo, tmp_path, monkeypatch
 ):
     (tmp_path / "build.json").mkdir()
-    (tmp_path / "data").symlink_to(demo.parent)
+    symlink(tmp_path / "data", demo.parent)
     monkeypatch.chdir(tmp_path)
     assert Path(run(example_in((demo / "README.md").read_text()))["folder"]).samefile(demo)
 

@@ -28,6 +28,7 @@ from tests.support.bids_datasets import (
     write_run,
 )
 from tests.support.recordings import LABELS
+from tests.support.windows import symlink, without_links
 
 DESCRIPTION = Path("data/dataset_description.json")
 
@@ -52,6 +53,15 @@ def test_a_clean_dataset_needs_only_labels_and_is_never_written_to(format, engin
     assert flags() == set()
     assert {row["task_seconds"] for row in stored()} == {4}
     assert {path: path.stat().st_mtime_ns for path in Path("data").rglob("*")} == before
+
+
+@pytest.mark.parametrize("hard_too", [False, True])
+def test_the_reference_engine_needs_no_links(hard_too):
+    write_run(format="BrainVision")
+    with without_links(hard_too):
+        build(engine="reference")
+    assert_planted(stored())
+    assert flags() == set()
 
 
 def test_the_reference_engine_says_where_mne_bids_reads_otherwise():
@@ -147,7 +157,7 @@ def annex(folder):
     for path in list(Path(folder).iterdir()):
         content = store / hashlib.sha256(path.name.encode()).hexdigest()
         path.rename(content)
-        path.symlink_to(Path("../..") / content.relative_to("data"))
+        symlink(path, Path("../..") / content.relative_to("data"))
 
 
 @pytest.mark.parametrize("format", ["BrainVision", "EEGLAB"])

@@ -7,6 +7,7 @@ import shutil
 import ssl
 import sys
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import mne
@@ -23,11 +24,14 @@ from mibuilder.sources.moabb.sandbox import (
     WantsDownload,
     contained,
     keep_new_files,
+    new_files,
+    real_file,
 )
 from tests.support.amplifier import as_recorded
 from tests.support.bursts import BURST, UNALIGNED, assert_bursts, build_replica
 from tests.support.loading import rows
 from tests.support.server import serving
+from tests.support.windows import without_links
 
 CHANNELS = {"left_hand": "C4", "right_hand": "C3", "passive": "Cz"}
 DREYER = "MNE-dreyer2023-data"
@@ -118,8 +122,17 @@ def dreyer(tmp_path_factory):
     return write_dreyer(tmp_path_factory.mktemp("dreyer"))
 
 
-@pytest.mark.parametrize("inside", ["", DREYER])
-def test_dreyer_builds_and_says_that_it_is_not_reviewed(dreyer, inside):
+@pytest.fixture(params=["symbolic links", "hard links", "copies"])
+def links(request):
+    """Windows allows symbolic links only in Developer Mode, and hard links within one drive."""
+    with nullcontext() if "symbolic" in request.param else without_links(request.param == "copies"):
+        yield
+
+
+@pytest.mark.parametrize(
+    ("inside", "links"), [("", "symbolic links"), (DREYER, "hard links")], indirect=["links"]
+)
+def test_dreyer_builds_and_says_that_it_is_not_reviewed(dreyer, inside, links):
     before = state(dreyer)
     summary = mibuilder.build(recipe("Dreyer2023"), "out", data=dreyer / inside, workers=1)
     found = assert_bursts(summary.path, CHANNELS, {"left_hand": 2, "right_hand": 2})
@@ -294,7 +307,7 @@ def test_tls_is_verified_unless_the_recipe_opts_out(tmp_path):
         assert_bursts(build_replica(file, None, "source.verify_tls=false"), CHANNELS, KAYA_COUNTS)
 
 
-def test_a_loader_that_overwrites_a_file_changes_only_its_own_view(tmp_path):
+def test_a_loader_that_overwrites_a_file_changes_only_its_own_view(tmp_path, links):
     before = (write_kaya(tmp_path) / KAYA).read_bytes()
     with contained([tmp_path], "kaya") as view:
         (view / KAYA).write_bytes(b"new")
@@ -302,7 +315,22 @@ def test_a_loader_that_overwrites_a_file_changes_only_its_own_view(tmp_path):
     assert (tmp_path / KAYA).read_bytes() == before
 
 
-def test_an_archive_unpacks_over_files_that_the_copy_has(tmp_path):
+def test_a_file_that_a_loader_renames_is_no_download_and_one_that_it_changes_is(tmp_path, links):
+    real = write_kaya(tmp_path) / KAYA
+    before = real.read_bytes()
+    with contained([tmp_path], "kaya") as view:
+        renamed = (view / KAYA).rename(view / "renamed.mat")
+        assert (real_file(renamed), new_files(view)) == (real, [])
+        with renamed.open("ab") as file:
+            file.write(b"more")
+        assert (renamed.read_bytes(), new_files(view)) == (before + b"more", [renamed])
+    with contained([tmp_path], "kaya") as view:
+        sys.audit("_winapi.CopyFile2", "new.mat", str(view / KAYA), 0)
+        assert not (view / KAYA).exists()
+    assert real.read_bytes() == before
+
+
+def test_an_archive_unpacks_over_files_that_the_copy_has(tmp_path, links):
     from moabb.datasets.utils import safe_extract_zip
 
     before = (write_kaya(tmp_path) / KAYA).read_bytes()

@@ -10,6 +10,7 @@ from mibuilder.sources.local_copy import LocalCopy
 from tests.replicas import tueg as replica
 from tests.support.bursts import assert_burst, build_replica
 from tests.support.loading import columns, rows
+from tests.support.windows import symlink
 
 
 @pytest.fixture
@@ -156,9 +157,9 @@ def test_other_layouts_beside_release_2_are_left_out_and_flagged(root):
 def test_links_are_followed_but_not_in_a_circle(root, tmp_path):
     touch(tmp_path / "disk", replica.name())
     root.mkdir()
-    (root / "edf").symlink_to(tmp_path / "disk/edf")
-    (root / "edf/000/again").symlink_to(root / "edf/000")
-    (root / "edf/top").symlink_to(root)
+    symlink(root / "edf", tmp_path / "disk/edf")
+    symlink(root / "edf/000/again", root / "edf/000")
+    symlink(root / "edf/top", root)
     assert len(places(root)) == 1
 
 

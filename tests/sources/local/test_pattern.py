@@ -1,6 +1,7 @@
 import pytest
 
 from mibuilder.sources.local.pattern import compile_pattern, walk
+from tests.support.windows import symlink
 
 
 @pytest.mark.parametrize(
@@ -36,5 +37,5 @@ def test_walking_skips_hidden_files_and_circular_links(tmp_path):
     (folder := tmp_path / "root/S1").mkdir(parents=True)
     (folder / "a.edf").touch()
     (folder / "._a.edf").touch()
-    (folder / "up").symlink_to(folder.parent)
+    symlink(folder / "up", folder.parent)
     assert dict(walk(folder.parent)) == {"": set(), "S1/": {"a.edf"}}

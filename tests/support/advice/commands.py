@@ -76,7 +76,7 @@ def a_window_that_reaches_the_next_cue(user):
     assert "window_" not in user.build()
 
 
-@scenario("recipe/overrides.py: To add it, use `--set '{}.{}={}'`")
+@scenario("recipe/overrides.py: To add it, use `--set {}`")
 def removing_a_step_that_is_not_there(user):
     write()
     user.follow(user.complaint(user.build("--set", "cleaning.detrend=none"), about_source=False))

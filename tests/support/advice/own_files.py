@@ -10,6 +10,7 @@ from tests.support.advice.user import write_table as table
 from tests.support.amplifier import as_recorded
 from tests.support.bids_datasets import edit, sidecar, write_run
 from tests.support.recordings import LABELS
+from tests.support.windows import symlink
 from tests.support.xdf import Stream, described, markers, write_xdf
 
 WRONG = [(onset, SWAPPED[code]) for onset, code in CUES]
@@ -384,7 +385,7 @@ def one_subject_is_not_fetched(user, subjects):
     for subject in subjects:
         write(name=f"a/{subject}/run.edf")
     Path("a/S3").mkdir()
-    Path("a/S3/run.edf").symlink_to("absent")
+    symlink(Path("a/S3/run.edf"), "absent")
     user.follow(user.complaint(user.build(), about_source=False))
     user.assert_planted(subjects)
 
