@@ -1,4 +1,9 @@
-"""Decodes a dataset's rows once into a scratch file: shuffled batches then cost only a read."""
+"""Copy a dataset's signals to an uncompressed scratch file, for training on shuffled batches.
+
+Signals come out of Arrow's buffers the same way as for `to_loader`. Both need an uncompressed copy,
+because Parquet cannot be read one trial at a time. The loader memory-maps its copy, so the process
+grows to the size of the dataset. Training reads this one in batches, and deletes it afterwards.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,9 +12,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from mibuilder.bridges.signals import blocks_of
 from mibuilder.core.arrays import Indices
 from mibuilder.models.examples import Examples
-from mibuilder.store.parquet import read_signals
+from mibuilder.store.parquet import read_groups
 from mibuilder.store.record import BuildRecord
 
 _RUN = ("subject", "session", "recording", "run")
@@ -17,7 +23,7 @@ _RUN = ("subject", "session", "recording", "run")
 
 class Staged(NamedTuple):
     splits: dict[str, Examples]
-    """All in one file."""
+    """The trials of each split. All splits share one file."""
     subjects: list[str]
     """The name of each number in `Examples.subjects`."""
     measured: list[float]
@@ -34,7 +40,7 @@ class Staged(NamedTuple):
 
 
 def stage(folder: Path, record: BuildRecord, scratch: Path, on_file: Callable[[], None]) -> Staged:
-    """Labels keep the dataset's numbers."""
+    """Write the scratch file. Labels are numbered as in the dataset."""
     subjects, splits = list(record.subjects), {}
     numbers = {name: number for number, name in enumerate(subjects)}
     columns = [*_RUN, "measured", *(["label"] if record.labels else [])]
@@ -44,9 +50,10 @@ def stage(folder: Path, record: BuildRecord, scratch: Path, on_file: Callable[[]
         for split, names in record.configs["default"].items():
             labels, people, first = [], [], len(runs)
             for name in names:
-                for signals, rows in read_signals([folder / name], columns):
-                    file.write(signals.data)
-                    labels += rows.get("label", [-1] * len(signals))
+                for group in read_groups(folder / name, ["eeg", *columns]):
+                    file.writelines(block.data for block in blocks_of(group["eeg"], shape))
+                    rows = group.select(columns).to_pydict()
+                    labels += rows.get("label", [-1] * len(group))
                     people += [numbers[subject] for subject in rows["subject"]]
                     for run in zip(*(rows[column] for column in _RUN), strict=True):
                         runs.append(run_numbers.setdefault(run, len(run_numbers)))
