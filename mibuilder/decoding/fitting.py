@@ -1,4 +1,4 @@
-"""Which trials a decoder learns from, chooses on and is scored on."""
+"""Decide which trials are used to train a decoder, to tune its settings and to score it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,19 +22,19 @@ _FEWEST_TO_CHOOSE_ON = 10
 class Outcome(NamedTuple):
     fitted: Fitted
     learnt: Examples
-    """The trials that the final model learnt from."""
+    """The trials that the final model was trained on."""
     scores: list[Score]
     too_few: str | None
-    """Of what there were too few to choose on, if the settings were fixed."""
+    """What there were too few of, such as subjects, if the settings could not be tuned."""
 
 
 def fit_and_score(
     decoder: Decoder, task: Task, staged: Staged, training: Training, is_own: bool
 ) -> Outcome:
-    """Choose on held-out trials, learn again with them, and score the `test` split once.
+    """Tune on held-out trials, train again with them included, and score the `test` split once.
 
-    `is_own` is for our protocol and for fine-tuning. They alone learn from `validation` in the
-    end, and hold out runs where no subject can be spared.
+    `is_own` is true for our protocol and for fine-tuning. Only then does the final model also
+    train on `validation`, and only then are runs held out if there are too few subjects.
     """
     split, learnt, held = _held_out(staged, task, is_own)
     has_chosen = len(held) >= (_FEWEST_TO_CHOOSE_ON if is_own else 1)
@@ -59,7 +59,7 @@ def _require_finite(decoder: Decoder, fitted: Fitted) -> None:
 
 
 def _held_out(staged: Staged, task: Task, by_runs: bool) -> tuple[str, Examples, Examples]:
-    """Return what the held-out trials are called, the trials to learn from, and those held out."""
+    """Return a name for the held-out trials, the training trials, and the held-out trials."""
     train = staged.splits["train"]
     if validation := staged.splits.get("validation"):
         return "validation", train, validation

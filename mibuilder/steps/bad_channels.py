@@ -9,17 +9,22 @@ from mibuilder.steps.shared.prep import FEWEST_COMPARED, PrepResult, judge_chann
 class BadChannels(BlockStep):
     """Remove the channels that PREP finds bad, and those that the file marks.
 
-    A channel is `flat`, far from the others in amplitude (`deviation`), `uncorrelated` with them
-    too often, full of `high_frequency_noise`, or `unpredictable` by RANSAC: 50 draws of a quarter
-    of the channels, in windows of 5 s, of which 40 % must fail. RANSAC is seeded by where the
-    window is. It needs 16 channels, and where it cannot run that is recorded. A removed channel
-    is zero until `channels` interpolates it.
+    A channel is bad if it is `flat`, has an unusual amplitude (`deviation`), is too often
+    `uncorrelated` with the others, has `high_frequency_noise`, or is `unpredictable` by RANSAC.
+    RANSAC predicts each channel from 50 random subsets of a quarter of the channels, and the
+    channel is bad if that fails in over 40 % of the 5 s windows. Its random seed comes from the
+    file's name and the window's start. It needs 16 channels; if it cannot run, the manifest says
+    so. A removed channel is zero until the step `channels` interpolates it.
     """
 
     name = "bad_channels"
     shortest = 2.0
     uncorrelated_share: float = Field(
-        0.05, ge=0, le=1, description="Bad if it correlates under 0.4 in more of its seconds."
+        0.05,
+        ge=0,
+        le=1,
+        description="A channel is bad if its correlation with the others is under 0.4 in more than "
+        "this share of its seconds.",
     )
     ransac: bool = Field(True, description="Run RANSAC, the slowest of the tests.")
     ransac_correlation: float = Field(

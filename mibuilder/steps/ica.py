@@ -14,19 +14,21 @@ _COMMON_SHARE = 1e-3
 
 
 class Ica(BlockStep):
-    """Remove the independent components that ICLabel takes for artifacts.
+    """Remove the independent components that ICLabel classifies as artifacts.
 
-    Extended Infomax finds as many components as the signal's rank, seeded by where the window is.
-    ICLabel classes each as `brain`, `muscle`, `eye`, `heart`, `line_noise`, `channel_noise` or
-    `other`, and the manifest has a row for each with that class and its probability. Put it after
-    a high-pass filter and `average_reference`, and before `channels`.
+    Extended Infomax finds as many components as the signal's rank. Its random seed comes from the
+    file's name and the window's start. ICLabel labels each component as `brain`, `muscle`, `eye`,
+    `heart`, `line_noise`, `channel_noise` or `other`. The manifest has a row for each, with its
+    class and probability. Put this step after a high-pass filter and `average_reference`, and
+    before `channels`.
 
-    SPEED's paper removes what is neither brain nor other above a probability of 0.8, and its code
-    above 0.7: the default is the paper's. The paper drops a window that loses too many components
-    but gives no limit, and the code has none: the default is half. The paper takes all components
-    and the code as many as the rank, as we do. `engine: reference` fits the model with MNE's
-    Infomax, as they do, and the default engine with Picard. A minute of EEG does not settle every
-    component, so the engines differ on some, as two seeds of either do.
+    A component is removed if its class is neither `brain` nor `other`, with a probability above
+    0.8. That is the value in SPEED's paper; its code uses 0.7. The paper drops a window that loses
+    too many components but gives no limit, and the code has none. Our default limit is half. The
+    paper asks for all components; like its code, we fit only as many as the rank.
+    `engine: reference` uses MNE's Infomax, as SPEED does, and the default engine uses Picard. A
+    minute of EEG does not determine every component, so some differ between the engines, as they
+    do between two seeds of one engine.
 
     ICLabel was trained on 1-100 Hz against the average reference. With another reference, the
     components are found in an average-referenced copy and regressed out of the signal, which keeps

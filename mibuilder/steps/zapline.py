@@ -23,14 +23,14 @@ _MOST_ADDED = 5
 
 
 class ZapLine(BlockStep):
-    """Remove mains noise by iterative ZapLine, which spares the EEG at the same frequency.
+    """Remove mains noise by iterative ZapLine, which keeps the EEG at the same frequency.
 
     It removes one spatial component after another, until the spectrum has no peak at the mains
-    frequency. If it never gets there, that is undone and flagged `not_converged`. meegkit's coarse
-    spectrum also misses a line of one component, and stops early at high rates. So while a finer
-    spectrum still shows the line, up to five more components are removed. A line at 50 or 60 Hz
-    that is then still 10 dB above its surroundings is flagged `line_noise`, which is also how a
-    wrong `mains` shows.
+    frequency. If the peak never goes, these removals are undone and flagged `not_converged`.
+    meegkit checks a coarse spectrum, which misses noise that has only one component and stops too
+    early at high sampling rates. So up to five more components are removed while a finer spectrum
+    still shows the peak. A peak at 50 or 60 Hz that remains 10 dB above the nearby frequencies is
+    flagged `line_noise`. A wrong `mains` setting causes that flag too.
     """
 
     name = "zapline"

@@ -1,4 +1,4 @@
-"""meegkit's artifact subspace reconstruction, on centred windows so that nothing lags."""
+"""meegkit's artifact subspace reconstruction, on centred windows so that it adds no delay."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -44,7 +44,7 @@ def calibrate(clean: Matrix, rate: float, cutoff: float) -> Calibration:
 def artifacts(signal: Samples, rate: float, calibration: Calibration) -> Matrix:
     """Return what to subtract from high-passed (channels, samples): zero where it is clean.
 
-    meegkit's `ASR.transform` is made for live use and judges by the past two seconds, so it lets
+    meegkit's `ASR.transform` is made for live use and looks at the past two seconds, so it lets
     an artifact's start through and alters the EEG after its end. Here each reconstruction comes
     from the window around the sample at which it has full weight.
     """
@@ -64,7 +64,7 @@ def artifacts(signal: Samples, rate: float, calibration: Calibration) -> Matrix:
         covariance = around @ around.T / window
         cleaned, state = asr_process(part, None, state, cov=covariance, method="euclid")
         removed[:, start:stop] = part - cleaned
-    removed[np.abs(removed) <= 1e-12 * np.abs(values)] = 0  # the rounding of a blend of equals
+    removed[np.abs(removed) <= 1e-12 * np.abs(values)] = 0  # rounding from blending equal values
     return np.asarray(calibration.basis @ removed)
 
 

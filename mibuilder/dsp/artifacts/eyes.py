@@ -12,7 +12,7 @@ from mibuilder.dsp.filters import band_kernel, usable_edge
 from mibuilder.dsp.signals import Filtered, SameLength, read_chunks
 
 _LOW_HERTZ = 0.3  # below it each electrode drifts on its own, which would bias the weights
-_HIGH_HERTZ = 6.0  # this filter has closed by 8 Hz, where the mu rhythm begins
+_HIGH_HERTZ = 6.0  # the filter's stop band starts by 8 Hz, where the mu rhythm begins
 _FRONT, _LOW = 0.55, -0.04  # between F7 and FFT7, and between AFp5 and AFp3
 _CHUNK_SECONDS = 120
 _FLAT = 0.01  # of the median channel's amplitude
@@ -41,7 +41,7 @@ def live_seconds(signal: Signal, rate: float) -> Mask:
 
 
 def eye_weights(stretches: Sequence[Stretch], rate: float) -> Matrix:
-    """Return the (channels, eye signals) weights of least squares, over each one's live seconds."""
+    """Return the (channels, eye signals) least-squares weights, ignoring flat seconds."""
     kernel = band_kernel(rate, _LOW_HERTZ, usable_edge(rate, _HIGH_HERTZ))
     grams, products = [], []
     for eeg, eyes, live in stretches:
@@ -61,7 +61,7 @@ def eye_weights(stretches: Sequence[Stretch], rate: float) -> Matrix:
 
 
 def without_eyes(stretch: Stretch, weights: Matrix, rate: float) -> Signal:
-    """Return the EEG less its eye movements. Where a channel is flat it stays so, to be found."""
+    """Subtract eye movements. Flat stretches stay flat, so that later steps can find them."""
     slow = Filtered(stretch.eyes, band_kernel(rate, None, usable_edge(rate, _HIGH_HERTZ)))
     return _Subtracted(stretch.eeg, slow, weights.astype(np.float32), stretch.live, round(rate))
 

@@ -34,7 +34,7 @@ def scalp_maps(patterns: Matrix, positions: Matrix) -> Samples:
 
 
 def spectra(sources: Samples, rate: float) -> Samples:
-    """Return (components, 100) median log spectra at 1 to 100 Hz, level beyond the Nyquist."""
+    """Return (components, 100) median log spectra at 1 to 100 Hz, constant above Nyquist."""
     from scipy.fft import rfft
 
     points = int(rate)

@@ -18,7 +18,7 @@ LOW_PASS_RATE = 100.1  # up to this rate, the low-pass's 50 Hz rounds to the Nyq
 _CORRELATION_QUANTILE = 0.98
 _IQR_TO_SD, _MAD_TO_SD = 0.7413, 1.4826
 _LOW_PASS_ORDER, _DESIGN_POINTS = 100, 512
-_ROUNDING = 1e-6  # of a channel's range: what float32 leaves of a constant after filtering
+_ROUNDING = 1e-6  # float32 error from filtering a constant, as a share of a channel's range
 
 
 class PrepTest(NamedTuple):
@@ -54,7 +54,7 @@ def measure(signal: Samples, rate: float) -> Measures:
     low, middle, high = quantiles(values, 0.25, 0.5, 0.75)
     amplitude = _IQR_TO_SD * (high - low)
     silence = _ROUNDING * np.ptp(values, axis=1) + 1e-9
-    # The deviation is no less than the way to the nearer quartile, so few channels need measuring.
+    # The deviation is at least the distance to the nearer quartile, which rules out most channels.
     flat = np.minimum(middle - low, high - middle) < 100 * silence
     flat[flat] = _deviation(values[flat]) < silence[flat]
     noisiness = np.zeros(len(signal))
@@ -99,7 +99,7 @@ def quantiles(values: np.ndarray, *shares: float) -> list[Matrix]:
     count, done, found = values.shape[1], 0, []
     for share in shares:  # in rising order
         below = int(min(max(share * count - 0.5, 0), count - 1))
-        # NumPy's vectorised selection takes one place at a time.
+        # NumPy's vectorised selection finds only one position per call.
         values[:, done:].partition(below - done)
         if below + 1 < count:
             rows, following = np.arange(len(values)), below + 1 + values[:, below + 1 :].argmin(1)

@@ -1,9 +1,9 @@
 """PREP's test of whether a channel can be predicted from random subsets of the others.
 
 The median of 50 predictions at every sample is most of SPEED's arithmetic. Here predictions are
-made for a tile of samples that fits the processor's first cache, and a fixed network of min and
-max picks their median. Both are written in LLVM's vectors, which it maps to any processor's: as
-loops over arrays, each comparison would go through memory and pay for a check of overlap.
+made for a tile of samples that fits the processor's L1 cache, and a sorting network picks their
+median. Both use LLVM's vector types, which work on any processor. Written as loops over arrays,
+every comparison would go through memory and check whether the arrays overlap.
 """
 
 from collections.abc import Callable
@@ -43,8 +43,8 @@ def predictability(
 ) -> Matrix:
     """Return the (windows, channels) correlation of each channel with its median prediction.
 
-    `limits` are a correlation, and the share of windows that may fall short of it. A channel that
-    can no longer exceed that share is not predicted further: its last windows are NaN.
+    `limits` are the lowest good correlation, and the share of windows allowed below it. Once a
+    channel is certain to pass, it is no longer predicted, and its remaining windows are NaN.
     """
     size = int(WINDOW_SECONDS * rate)
     count = len(np.arange(0, signal.shape[1] - WINDOW_SECONDS * rate, WINDOW_SECONDS * rate))

@@ -1,4 +1,4 @@
-"""Ridge regression on lagged reference signals, penalised by what predicts held-out time."""
+"""Ridge regression on lagged reference signals, with a cross-validated penalty."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

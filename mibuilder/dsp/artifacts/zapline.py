@@ -29,9 +29,9 @@ def remove_line(
 ) -> tuple[Samples, int | None]:
     """Return (channels, samples) without the line, and the number of components removed.
 
-    Passes go on until the spectrum at the line is no higher than its surroundings predict. If one
-    pass gets there, meegkit takes it that there was no line, and nothing is removed. If `limit`
-    passes do not, nothing is removed either, and the count is None.
+    Passes continue until the power at the line is no higher than the nearby frequencies predict.
+    If one pass is enough, meegkit assumes that there was no line, and nothing is removed. If
+    `limit` passes are not enough, nothing is removed either, and the count is None.
     """
     centred = signal - signal.mean(axis=1, keepdims=True, dtype=np.float64)
     hertz, basis = _welch_basis(rate, mains)
@@ -73,7 +73,7 @@ def _components(signal: Matrix, rate: float, mains: float) -> Iterator[tuple[Mat
     bins, gain = _comb(signal.shape[1], rate, mains)
     total = rough @ rough.T
     biased = np.fft.rfft(rough.astype(np.float32), norm="ortho")[:, bins] * gain
-    # `rough` stays as it is. What passes have taken from it is patterns @ changes.
+    # `rough` is never changed. The part that the passes have removed is patterns @ changes.
     patterns, changes = np.empty((len(signal), 0)), np.empty((0, signal.shape[1]))
     while (unmixing := _most_biased(total, (biased @ biased.conj().T).real)) is not None:
         course = unmixing @ rough - unmixing @ patterns @ changes
@@ -154,7 +154,7 @@ def line_prominence(signal: Samples, rate: float, hertz: float) -> tuple[float, 
 
 @lru_cache(maxsize=8)
 def _line_basis(size: int, rate: float, hertz: float) -> Samples:
-    """Three bins on the line, since mains wanders, and then some beside it."""
+    """Return three bins on the line, because the mains frequency drifts, then some beside it."""
     offsets = np.array([0, -0.25, 0.25, -4, -3, -2, 2, 3, 4])
     frequencies = (hertz + offsets)[(hertz + offsets < rate / 2) | (np.abs(offsets) < 1)]
     window = np.hanning(size + 1)[:-1]

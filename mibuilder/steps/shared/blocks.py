@@ -42,7 +42,7 @@ class Rejected(Exception):
 
 @dataclass(frozen=True)
 class Block:
-    """Only the channels that are still good are here. No array of it may be changed in place."""
+    """The channels of a block that are still good. Never change its arrays in place."""
 
     signal: Samples
     """(channels, samples) microvolts."""
@@ -66,7 +66,7 @@ class Block:
 
     @property
     def seed(self) -> int:
-        """Depends only on the file's name and the time, so engines and `predict` all draw alike."""
+        """Use only the file's name and the time, so both engines and `predict` get one seed."""
         return seed_of(self.origin.recording.rpartition("/")[2], round(self.start * 1000))
 
     def as_raw(self) -> Any:
@@ -90,7 +90,7 @@ class Block:
         )
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Keep a result, whose channels a mask can pick, until the signal changes."""
+        """Cache a result until the signal changes. It must be indexable by a channel mask."""
         if key not in self.memo:
             self.memo[key] = compute()
         return self.memo[key]  # type: ignore[no-any-return]
@@ -137,7 +137,7 @@ class Block:
 
 
 class BlockStep(RecordingStep, TrialStep):
-    """A step that sees measured channels only. One that it removes is zero until `channels`.
+    """A step that sees only measured channels. A channel it removes is zero until `channels`.
 
     A channel that an earlier step interpolated is interpolated again if the measured ones change.
     On a recording it holds each unbroken piece in memory, so cut long recordings to windows first.

@@ -103,7 +103,7 @@ def _by_pyprep(block: Block, share: float, ransac: float | None) -> PrepResult:
 
 
 def _spread(finding: PrepTest, among: Mask) -> PrepTest:
-    """Return a finding about some channels as one about all."""
+    """Extend a result for some channels to all of them. The others count as good."""
     bad, score = np.zeros(len(among), dtype=bool), np.full(len(among), np.nan)
     bad[among], score[among] = finding.bad, finding.score
     return PrepTest(bad, score, finding.threshold)
