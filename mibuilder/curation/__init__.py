@@ -1,1 +1,1 @@
-"""Decisions that need many recordings, one module for each step."""
+"""Curation steps, one module each. They compare trials, recordings or subjects after cleaning."""

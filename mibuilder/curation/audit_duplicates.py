@@ -16,30 +16,34 @@ _Links = Mapping[Origin, Mapping[Origin, Duplicate]]
 class AuditDuplicates(CurationStep):
     """Find the same recording, or the same person, under two names, within or across sources.
 
-    Recordings are compared after filtering and before alignment. Each is tried against those
-    whose channels correlate most like its own, and is a copy if the power of both takes the same
-    course at some shift in time. That survives rescaling, resampling and cropping.
+    Recordings are compared after filtering and before Euclidean alignment. Each is compared with
+    those that have the most similar correlations between channels. Two recordings are copies if
+    their power follows the same time course, at some time shift. This still works after rescaling,
+    resampling or cropping.
 
-    Two subjects are one person if most recordings of one are copies of the other's. They are also
-    if their channels correlate as alike as in one person's runs, and far more alike than in anyone
-    else's. That needs 16 measured channels, six people in the source and some with two
-    recordings, and it can miss a person, above all one whose cap was put on again.
+    Two subjects count as one person if most recordings of one are copies of the other's. They also
+    do if their channel correlations are as similar as those of one person's runs, and far more
+    similar than to any other subject's. This second test needs 16 measured channels, six subjects
+    in the source, and some subjects with two recordings. It can miss a duplicate, especially if the
+    cap was put on again.
 
-    Both names get a row `duplicate` that names the other. It reads no labels, so it looks at
-    held-out subjects too: a copy across splits is a leak.
+    Both names get a manifest row with the reason `duplicate`, which gives the other name. The step
+    reads no labels, so it checks held-out subjects too: a copy in two splits would leak test data
+    into training.
     """
 
     name = "audit_duplicates"
     action: Literal["flag", "exclude"] = Field(
         "flag",
-        description="`exclude` keeps the copy with the most trials, or else the held-out one. "
-        "It never removes anything held out.",
+        description="`flag` only records duplicates. `exclude` removes the training copies of "
+        "anything held out; if all copies are in `train`, it keeps the one with the most trials. "
+        "Held-out data is never removed.",
     )
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
         prints = Fingerprints(corpus)
         copies = list(prints.copies())
-        # People come first, so that the recording kept is never that of a person excluded.
+        # Subjects come first, so that the copy that is kept never belongs to an excluded subject.
         self._record("subject", list(prints.same_people(copies)), prints.rows, corpus, log)
         self._record("recording", copies, prints.rows, corpus, log)
 
@@ -75,7 +79,7 @@ def _name(origin: Origin, corpus: Corpus) -> str:
 
 
 def _families(links: _Links) -> Iterator[list[Origin]]:
-    """Yield each set of names that are linked, however indirectly."""
+    """Yield each group of names that are linked, directly or through others."""
     seen: set[Origin] = set()
     for first in sorted(links):
         if first not in seen:

@@ -33,24 +33,26 @@ class _Reversal(NamedTuple):
 class AuditLabels(CurationStep):
     """Find training subjects and whole sources whose labels look swapped.
 
-    Imagining one hand should lower the power over the opposite hemisphere. Each subject's
-    laterality, the difference that this makes between C3 and C4, is recorded with its interval.
-    A linear model trained on other people also tests whether each pair of the subject's classes
-    is the right way round.
+    There are two tests. First, imagining one hand should lower the power over the opposite
+    hemisphere. Each subject's laterality (the C3 to C4 power ratio in dB, left-hand minus
+    right-hand trials) is recorded with its confidence interval. Second, a linear model trained on
+    other subjects checks whether each pair of the subject's classes is the right way round.
 
-    `labels_reversed` needs one of the two to be clearly negative, at a limit that rises with the
-    number of subjects, while the other is not clearly positive. So a weak responder is not
-    reported, even if its labels are swapped. A source is judged the same way over all its
-    subjects, by a model of the other sources.
+    A subject gets the reason `labels_reversed` if one test clearly points to a swap and the other
+    does not clearly contradict it. The threshold gets stricter as more subjects are tested. So a
+    subject with a weak response is not reported, even if its labels are swapped. A whole source is
+    tested in the same way over all its subjects, with a model trained on the other sources.
 
-    `auto` excludes the subjects found, if they are at most a third of their source's. More than
-    that points to a mistake in the recipe's events, so they are only flagged.
+    With `action: auto`, these subjects are excluded if they are at most a third of their source.
+    More than that suggests a mistake in the recipe's event codes, so they are only flagged.
     """
 
     name = "audit_labels"
     needs_labels = True
     action: Literal["flag", "exclude", "auto"] = Field(
-        "flag", description="What to do with a finding."
+        "flag",
+        description="Whether to flag or exclude a subject whose labels look swapped, or "
+        "decide by how many there are (`auto`).",
     )
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
@@ -72,7 +74,10 @@ class AuditLabels(CurationStep):
             if reversal := _judge(audit.sides.get(subject), orders, audit.limit(len(orders))):
                 found.setdefault(subject, reversal)
             elif not orders and subject not in audit.sides:
-                detail = f"it needs two classes of {FEWEST_TRIALS} trials, and both hands or peers"
+                detail = (
+                    f"it needs two classes of {FEWEST_TRIALS} trials, and either both hands or "
+                    "other subjects to compare with"
+                )
                 log.note("subject", subject, "kept", "not_audited", detail)
         audited, blamed = (Counter(who.source for who in some) for some in (numbers, found))
         for subject, (detail, z, limit) in found.items():
@@ -104,7 +109,7 @@ class _Audit:
             pairs = dict.fromkeys(pair for orders in each for pair in orders)
             orders = {p: _together([o[p] for o in each if p in o]) or 0.0 for p in pairs}
             reversal = _judge(sides[name], orders, _SOURCE_Z)
-            # Strong subjects who disagree must not be blamed on their source.
+            # Do not call a source reversed if any subject in it clearly has correct labels.
             votes = [
                 self.sides.get(who, min(o.values(), default=0))
                 for who, o in zip(subjects, each, strict=True)
@@ -121,7 +126,7 @@ class _Audit:
     def orders(
         self, in_reversed_sources: set[Origin], threads: int
     ) -> Iterator[tuple[Origin, dict[Pair, float]]]:
-        """Judge each subject by its own source's other people or, where they are few, by all."""
+        """Test each subject with a model of its source's other subjects, or of all if few."""
         trusted = [who for who in self._numbers if self.sides.get(who, 0) > -self.limit(1)]
         for name, subjects in self._by_source().items():
             peers = [who for who in trusted if who.source == name]
@@ -155,7 +160,7 @@ def _together(scores: list[float]) -> float | None:
 def _judge(side: float | None, orders: dict[Pair, float], limit: float) -> _Reversal | None:
     for pair, z in sorted(orders.items(), key=lambda item: item[1]):
         if z < -limit and not (pair == HANDS and (side or 0) > _SUPPORT_Z):
-            return _Reversal(f"a model of others takes {pair[0]} for {pair[1]}", z, limit)
+            return _Reversal(f"a model of other subjects takes {pair[0]} for {pair[1]}", z, limit)
     if side is not None and side < -limit and orders.get(HANDS, 0) <= _SUPPORT_Z:
         return _Reversal("the rhythms weaken on the side of the hand, not opposite it", side, limit)
     return None

@@ -14,21 +14,25 @@ from mibuilder.curation.methods.outliers import FEWEST_PEERS, distances
 
 
 class AuditOutliers(CurationStep):
-    """Find recordings and sessions that are far from the rest of their source.
+    """Find recordings and sessions that differ strongly from the rest of their source.
 
-    They are compared after filtering and before alignment, in amplitude, in the shape of their
-    spectrum, in the pattern in which channels correlate (which noise lacks), and in the variance of
-    any motion sensors. The first three are also compared within each subject of three recordings.
-    A limit is a multiple of the median distance among training recordings, of which it takes six.
-    A session is named if most of its recordings are. Where a source has conditions, such as a
-    treadmill's speed, each is judged on its own.
+    Recordings are compared after filtering and before Euclidean alignment, on four measures:
+    amplitude, spectral shape, the pattern of correlations between channels (which pure noise
+    lacks), and the variance of any motion sensors. For a subject with at least three recordings,
+    the first three are also compared within that subject.
 
-    It reads no labels, and works on windows too.
+    Each threshold is a multiple of the median distance among the training recordings, of which
+    there must be at least six. A session is reported if most of its recordings are outliers. If a
+    source has conditions, such as treadmill speeds, each condition is checked separately.
+
+    The step reads no labels, so it works on unlabelled windows too.
     """
 
     name = "audit_outliers"
     action: Literal["flag", "exclude"] = Field(
-        "flag", description="What to do with a finding. Held-out subjects are only ever flagged."
+        "flag",
+        description="Whether to flag or exclude an outlier. In held-out subjects it is only "
+        "ever flagged.",
     )
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
@@ -71,6 +75,6 @@ class AuditOutliers(CurationStep):
 
 
 def _worst(findings: Sequence[Finding]) -> Finding:
-    """Return the finding that is furthest beyond its limit, with the words of them all."""
+    """Return the finding that exceeds its limit the most, with the details of all of them."""
     ranked = sorted(findings, key=lambda finding: -finding.score / finding.threshold)
     return ranked[0]._replace(detail="; ".join(finding.detail for finding in ranked))

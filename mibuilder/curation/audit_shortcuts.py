@@ -38,25 +38,29 @@ _FROM = {
     "order": "the order of the trials",
 }
 _FEWEST_TRIALS = 10  # in each of two classes
-_MOST_SUBJECTS, _MOST_TRIALS = 40, 1600  # of a source; they bound the time and the memory
+_MOST_SUBJECTS, _MOST_TRIALS = 40, 1600  # per source, to limit time and memory
 _MOST_PLACES = 200
 _TOO_FEW = Skipped(skipped=f"it needs two classes of {_FEWEST_TRIALS} training trials")
 
 
 class AuditShortcuts(CurationStep):
-    """Flag the ways in which a source's labels can be read without the brain's rhythms.
+    """Flag ways to predict a source's labels without the sensorimotor rhythms.
 
-    Four probes try to read the label, in the recordings as read and in the stored rows. `eyes` has
-    the waveforms below about 3 Hz, of all channels or of the electrodes beside the eyes. `muscle`
-    has the power from 35 Hz at the rim of the cap. `before_cue` has the waveforms or the 8-30 Hz
-    power from 2 to 0.2 s before the cue. `order` has the previous trial's label or the trial's
-    place in its recording. Where there are two, the better counts. The 8-30 Hz rhythms over the
-    motor cortex are scored beside them.
+    Four simple classifiers (probes) try to predict the label, both before cleaning and from the
+    stored trials:
 
-    Each is tested on one training subject after another, having learnt from the others. A probe
-    is flagged if, on the stored rows, it is at least 5 points above chance and clearly above what
-    shuffled labels give. One that the channels or the band cannot support is skipped, with the
-    reason. Nothing is excluded.
+    - `eyes` uses the waveforms below about 3 Hz, from all channels or from those near the eyes.
+    - `muscle` uses the power above 35 Hz at the edge of the cap.
+    - `before_cue` uses the waveforms or the 8-30 Hz power from 2 to 0.2 s before the cue.
+    - `order` uses the previous trial's label or the trial's position in its recording.
+
+    Where a probe has two variants, the better one counts. For comparison, the 8-30 Hz rhythms over
+    the motor cortex are scored too.
+
+    Each probe is cross-validated by leaving out one training subject at a time. It is flagged if
+    its accuracy on the stored trials is at least 5 percentage points above chance, and clearly
+    above that with shuffled labels. A probe that lacks the channels or frequencies it needs is
+    skipped, and the reason is recorded. Nothing is excluded.
     """
 
     name = "audit_shortcuts"
@@ -125,13 +129,13 @@ def _signal(tables: Tables, view: View, kinds: Sequence[Kind]) -> Reading | Skip
 
 
 def _recordings(rows: Iterable[Row], most: int) -> list[list[Row]]:
-    """Return whole recordings in the order of time, until they hold `most` trials."""
+    """Draw whole recordings, each with its trials in time order, until there are `most` trials."""
     by_origin = defaultdict(list)
     for row in rows:
         by_origin[row.origin].append(row)
     chosen: list[list[Row]] = []
     for origin in sorted(by_origin, key=lambda origin: seed_of(*origin[1:4])):
-        # Where each recording is of one class, it takes several to see any other.
+        # If each recording has only one class, several are needed to include a second class.
         if sum(map(len, chosen)) < most or len({r.label for own in chosen for r in own}) < 2:
             chosen.append(sorted(by_origin[origin], key=lambda row: row.onset))
     return chosen
@@ -150,8 +154,9 @@ def _order_readings(recordings: Sequence[Sequence[Row]]) -> Iterator[Reading]:
     if not (keep := _in_large_classes([rows[i] for i in later])):
         return
     scored = later[keep]
-    # A fair shuffle of a short, balanced run repeats a label less than half the time, so shuffles
-    # stay within a recording. Recordings of one class are shuffled together: they are the fault.
+    # Even a fair shuffle of a short, balanced run repeats a label less than half the time, so
+    # labels are shuffled within each recording. Single-class recordings are shuffled together,
+    # because they are themselves the shortcut.
     mixed = {own[0].origin for own in recordings if len({row.label for row in own}) > 1}
     groups = [str(row.origin if row.origin in mixed else row.origin.subject) for row in rows]
     labels = shuffled(_numbered(rows)[0], np.unique(groups, return_inverse=True)[1])
@@ -162,7 +167,7 @@ def _order_readings(recordings: Sequence[Sequence[Row]]) -> Iterator[Reading]:
 
 
 def _in_large_classes(rows: Sequence[Row]) -> list[int]:
-    """Return the places of the rows whose class can be scored; none unless two classes can."""
+    """Return the indices of rows whose class has enough trials; none unless two classes do."""
     sizes = Counter(row.label for row in rows)
     fewest = _FEWEST_TRIALS if len(sizes) <= 2 else _FEWEST_TRIALS // 2
     large = {label for label, size in sizes.items() if size >= fewest}

@@ -1,4 +1,4 @@
-"""What every curation step provides, and how an audit records what it finds."""
+"""The base class of curation steps, and how an audit records its findings."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,24 +22,34 @@ class KnownSubjects(NamedTuple):
 
 
 class CurationStep(Named):
-    """Excludes or flags stored trials. What it excludes stays in the `unpruned` config."""
+    """The base class of a curation step, which flags or excludes data after cleaning.
+
+    Excluded trials stay in the dataset's `unpruned` config. A subclass sets `name`, and defines
+    `apply`. Its pydantic fields are the keys that a recipe can give it.
+    """
 
     needs_labels: ClassVar[bool] = False
+    """Set this to true if the step cannot work on unlabelled windows."""
 
     def plan(self, layout: Layout) -> None:
-        """Raise SettingError if the step cannot work on such data."""
+        """Raise SettingError if the step cannot work on data with this layout."""
         if self.needs_labels and not layout.labelled:
             raise SettingError(
                 "", "needs labelled trials, but the cleaning gives windows. Use `curation: none`."
             )
 
     def resolve(self, census: KnownSubjects) -> Self:
-        """Return the step with the names in its settings checked and written in full."""
+        """Return the step with the subject names in its settings checked and written in full."""
         return self
 
     @abstractmethod
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
-        """Read the corpus, and record exclusions, flags and scores in `log`."""
+        """Run the step.
+
+        Args:
+            corpus: The cleaned data of all subjects.
+            log: Where to record exclusions, flags and scores. It has those of earlier steps too.
+        """
 
 
 CURATION_STEPS = Registry("mibuilder.curation", CurationStep, "mibuilder.curation")  # type: ignore[type-abstract]
@@ -52,7 +62,7 @@ class Finding(NamedTuple):
     threshold: float
 
     def record(self, log: CurationLog, level: Level, origin: Origin, *, exclude: bool) -> None:
-        """Exclude what it is about, or else flag it."""
+        """Record the finding as an exclusion, or else as a flag."""
         reason, detail, score, threshold = self
         if exclude:
             log.exclude(level, origin, reason, detail, score=score, threshold=threshold)

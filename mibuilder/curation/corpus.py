@@ -1,4 +1,4 @@
-"""What curation may see of a build, and the record of what it excludes."""
+"""The cleaned data as curation steps see it, and the log of what they exclude."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -33,7 +33,10 @@ class Workplace(NamedTuple):
 
 
 class CurationLog(DecisionLog):
-    """Exclusions at any level, and scores of single trials or of whole subjects."""
+    """The log in which curation steps record exclusions, flags and scores.
+
+    It has the methods of `DecisionLog` too: use `note` to flag, and `score` to score trials.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -52,30 +55,45 @@ class CurationLog(DecisionLog):
         score: float | None = None,
         threshold: float | None = None,
     ) -> None:
+        """Exclude a trial, recording, session or subject from the `default` config.
+
+        Args:
+            level: What is excluded, such as `trial` or `subject`.
+            origin: The subject, session or recording concerned.
+            reason: A short code to filter by, such as `low_accuracy`.
+            detail: An explanation for people.
+            id: The id of a trial or window. Without it, everything in `origin` is excluded.
+            score: The measured value that led to the decision.
+            threshold: The limit that `score` was compared with.
+        """
         if (id or origin) not in self._exclusions:
             self._exclusions[id or origin] = self.note(
                 level, origin, "excluded", reason, detail, id=id, score=score, threshold=threshold
             )
 
     def adopt(self, decision: Decision) -> None:
-        """Take over a decision that was made in another build."""
+        """Add a decision that was made in another build."""
         self.decisions.append(decision)
         if decision.action == "excluded":
             self._exclusions[decision.id or decision.origin] = decision
 
     def excludes(self, origin: Origin) -> bool:
-        """Tell whether a subject, session or recording is excluded as a whole."""
+        """Return whether a subject, session or recording is excluded as a whole."""
         keys = (origin, origin.of_session(), origin.of_subject())
         return any(key in self._exclusions for key in keys)
 
     def exclusion(self, row: Row) -> Decision | None:
-        """Return the decision that excludes a row; the narrowest, if there are several."""
+        """Return the most specific decision that excludes a row, or None if none does."""
         keys = (row.id, row.origin, row.origin.of_session(), row.origin.of_subject())
         return next((self._exclusions[key] for key in keys if key in self._exclusions), None)
 
 
 class Corpus:
-    """The cleaned subjects. Trials and labels are given out for training subjects only."""
+    """The cleaned data of a build, as passed to `CurationStep.apply`.
+
+    `trials` and `features` give labels for training subjects only, so that held-out labels cannot
+    influence curation.
+    """
 
     def __init__(
         self,
@@ -94,28 +112,43 @@ class Corpus:
 
     @property
     def subjects(self) -> list[Origin]:
+        """All subjects, including held-out ones."""
         return list(self._units)
 
     @property
     def training_subjects(self) -> list[Origin]:
+        """The subjects in the `train` split."""
         return [subject for subject in self._units if self.split(subject) == "train"]
 
     def split(self, subject: Origin) -> str:
+        """Return a subject's split: `train`, `validation` or `test`."""
         return self._splits[subject.subject]
 
     def units(self, subject: Origin) -> Sequence[CleanedUnit]:
-        """Return a subject's units. They hold labels, which must not be used if it is held out."""
+        """Return a subject's cached units. Do not use their labels if the subject is held out."""
         return self._units[subject]
 
     def summaries(self, subject: Origin) -> list[tuple[Summary, StoredTrace]]:
-        """Return what was noted of a subject's recordings without labels, held out or not."""
+        """Return label-free statistics of each recording of a subject, held out or not."""
         return [one for unit in self._units[subject] for one in unit.summaries()]
 
     def sessions(self, subject: Origin) -> set[str]:
+        """Return the names of a subject's sessions."""
         return {session for unit in self._units[subject] for session in unit.sessions}
 
     def trials(self, subject: Origin, log: CurationLog) -> SubjectTrials:
-        """Return a training subject's labelled trials that are not excluded yet."""
+        """Read a training subject's labelled trials that are not excluded yet.
+
+        Args:
+            subject: One of `training_subjects`.
+            log: The exclusions so far.
+
+        Returns:
+            The trials' `rows`, and their `covariances` of shape (trials, channels, channels).
+
+        Raises:
+            ValueError: The subject is held out.
+        """
         if self.split(subject) != "train":
             raise ValueError(f"curation may not read {subject.subject}, who is held out")
         units = [unit for unit in self._units[subject] if unit.shape]
@@ -127,7 +160,15 @@ class Corpus:
         return SubjectTrials([rows[i] for i in left], covariances[left])
 
     def features(self, log: CurationLog) -> Tangents:
-        """Return the training trials that are not excluded yet. All steps share the vectors."""
+        """Describe all training trials that are not excluded yet as tangent-space vectors.
+
+        Args:
+            log: The exclusions so far.
+
+        Returns:
+            The trials' `rows`, `vectors` of shape (trials, features), and `labels`, which are
+            indices into `classes`. The vectors are computed once and shared by all steps.
+        """
         if self._features is None:
             self._features = tangent_table(self._training_batches, self.threads)
         left = [log.exclusion(row) is None for row in self._features.rows]

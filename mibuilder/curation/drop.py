@@ -12,8 +12,8 @@ from mibuilder.curation.corpus import Corpus, CurationLog
 class Drop(CurationStep):
     """Exclude the subjects and sessions that you list.
 
-    A listed subject in `validation` or `test` is flagged and kept, so that every recipe is scored
-    on the same trials, unless you set `held_out`.
+    If a listed subject is in `validation` or `test`, it is flagged but kept, so that all recipes
+    are scored on the same trials. Set `held_out` to exclude it anyway.
     """
 
     name = "drop"
@@ -23,8 +23,8 @@ class Drop(CurationStep):
     held_out: bool = Field(False, description="Apply the lists to held-out subjects too.")
     must_exist: bool = Field(
         True,
-        description="Refuse a listed session that its subject lacks. If false it is only flagged, "
-        "so that a published list fits a partial copy.",
+        description="Fail if a listed session does not exist. With `false` it is only flagged, "
+        "so that a published list also works on a partial copy of the data.",
     )
 
     def resolve(self, census: KnownSubjects) -> Self:

@@ -30,44 +30,56 @@ _FEWEST_TO_CHOOSE = 3
 class Prune(CurationStep):
     """Score every training trial, and exclude those that score worst.
 
-    Scores fill the column of the score's name in `trials`, even if nothing is cut.
-    `self_influence` is a trial's gradient against itself through the inverse Hessian: how far its
-    own loss would rise without it. `influence` is its gradient against the summed training
-    gradient. `validation_influence` is how far the loss of other subjects would fall without it,
-    averaged over four folds of the training subjects. `out_of_fold` is one minus the probability
-    of its label, from the same folds. `mc_dropout` is a network's uncertainty with dropout on.
-    `random` is the control. The linear model is logistic regression on tangent vectors, less
-    the mean of their run (or session, or subject, if the run is short or mostly of one class). It
-    tells a trial only from the other classes of its own source.
+    The scores are stored in the `trials` config, in a column named after the score, even if nothing
+    is excluded. The choices of `score` are:
 
-    The cut takes `fraction` of the trials, but each class of each subject keeps at least half the
-    share that the whole keeps, and at least one trial; the next worst trials go instead.
+    - `self_influence`: how much the trial's own loss would rise if it were left out of training
+      (its gradient times the inverse Hessian times its gradient).
+    - `influence`: the same product, but between the trial's gradient and the summed training
+      gradient.
+    - `validation_influence`: how much the loss on other subjects would fall without the trial,
+      averaged over four folds of the training subjects.
+    - `out_of_fold`: one minus the predicted probability of the trial's label, in the same folds.
+    - `mc_dropout`: a network's uncertainty about the trial, with dropout switched on.
+    - `random`: a random ranking, as a control.
 
-    `auto` tries cuts of 0 to 40 % in four folds of the training subjects, scoring again inside
-    each. Version 1 takes the smallest within one standard error of the best, which may be none.
-    `auto` needs three subjects, and trains 25 models or more, which is slow for a network.
+    The `linear` model is logistic regression on tangent-space vectors, after subtracting the mean
+    of each run (or of the session or subject, if the run is short or mostly of one class). In a
+    pool, it only has to separate the classes of the trial's own source.
+
+    The step excludes `fraction` of the trials (the cut). However, each class of each subject keeps
+    at least half the overall share that is kept, and at least one trial; the next worst trials are
+    excluded instead. `fraction: auto` cross-validates cuts of 0 to 40 % in four folds of the
+    training subjects, scoring the trials again inside each fold. Version 1 takes the smallest cut
+    within one standard error of the best, which may be no cut. `auto` needs three subjects, and
+    trains 25 models or more, which is slow for a network.
     """
 
     name = "prune"
     needs_labels = True
     score: ScoreName = Field("self_influence", description="What the trials are ranked by.")
     fraction: Annotated[float, Field(ge=0, le=0.9)] | Literal["auto"] = Field(
-        "auto", description="The share of training trials to cut, from 0 to 0.9; or `auto`."
+        "auto", description="The share of training trials to exclude, from 0 to 0.9; or `auto`."
     )
     model: Literal["linear", "eegnet", "shallow", "deep"] = Field(
-        "linear", description="The model that scores. A network needs the `models` extra."
+        "linear",
+        description="The model that scores the trials. A network needs the `models` extra.",
     )
     direction: Literal["highest", "lowest"] = Field(
-        "highest", description="Which scores are cut. For `influence`, either can be argued."
+        "highest",
+        description="Whether the highest or the lowest scores are excluded. For `influence`, "
+        "either is reasonable.",
     )
     seed: NonNegativeInt = Field(
-        0, lt=2**32, description="Of `random`, the folds and a network's training."
+        0,
+        lt=2**32,
+        description="The random seed for the `random` score, the folds and a network's training.",
     )
     epochs: PositiveInt | None = Field(
-        None, le=100_000, description="For a network, in place of its 300."
+        None, le=100_000, description="How many epochs a network is trained for; 300 by default."
     )
     passes: PositiveInt = Field(
-        20, le=10_000, description="How often `mc_dropout` predicts each trial."
+        20, le=10_000, description="How many times `mc_dropout` predicts each trial."
     )
 
     @model_validator(mode="after")
@@ -81,7 +93,8 @@ class Prune(CurationStep):
             )
         if self.model == "linear" and self.epochs:
             raise SettingError(
-                "epochs", f"is set, but the linear model has none. {networks}, or leave it out."
+                "epochs",
+                f"is set, but the linear model has no epochs. {networks}, or leave it out.",
             )
         return self
 
@@ -102,7 +115,8 @@ class Prune(CurationStep):
         except InputError as error:
             raise InputError(
                 f"prune.model is {self.model}, which cannot take trials of {len(task.channels)} "
-                f"channels and {task.samples} samples. Use linear, or build larger trials."
+                f"channels and {task.samples} samples. Use linear, or build trials with more "
+                "channels or samples."
             ) from error
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:
@@ -166,7 +180,7 @@ class Prune(CurationStep):
         if not wanted:
             return
         taken = cut(features, np.ones(len(features), dtype=bool), urgency, fraction)
-        # If the guard leaves the cut short, every trial was next in line.
+        # If the per-class minimum made the cut too small, every remaining trial counts as spared.
         edge = urgency[taken].min() if taken.sum() == wanted else urgency.min()
         detail = f"among the {self.direction} {100 * fraction:g} % by {self.score} ({self.model})"
         for i in np.flatnonzero(taken | (urgency > edge)):
@@ -183,11 +197,12 @@ class Prune2(Prune):
     __doc__ = Prune.__doc__
     version = 2
     corrections: ClassVar[Mapping[int, str]] = {
-        2: "`fraction: auto` cuts only if that clearly beats both no cut and a random cut of the "
-        "same size, where version 1 can cut on a difference that is only noise. Against each, the "
-        "whole 95 % interval of the gain over held-out subjects must lie above one point of "
-        "accuracy. Wrong labels hide such a gain, so it is also enough that accuracy rises and the "
-        "correlation between labels and the model's log-odds clearly grows by over a twentieth."
+        2: "`fraction: auto` cuts only if that clearly beats both no cut and a random cut of "
+        "the same size, whereas version 1 can cut on a difference that is only noise. In "
+        "both comparisons, the whole 95 % interval of the accuracy gain on held-out subjects "
+        "must lie above one percentage point. Wrong labels can hide such a gain, so it is "
+        "also enough if accuracy rises and the correlation between the labels and the "
+        "model's log-odds clearly grows by more than 5 %."
     }
 
     def _choose(self, scorer: Scorer) -> tuple[float, str]:
@@ -197,6 +212,6 @@ class Prune2(Prune):
 def _note(
     corpus: Corpus, log: CurationLog, reason: str, detail: str, score: float | None = None
 ) -> None:
-    """Record what holds for all training subjects, once for each source."""
+    """Record a decision about all training subjects, once for each source."""
     for source in dict.fromkeys(who.source for who in corpus.training_subjects or corpus.subjects):
         log.note("subject", Origin(source), "kept", reason, detail, score=score)

@@ -37,13 +37,13 @@ class _Accuracy(NamedTuple):
     accuracy: float
     chance: float
     trials: float
-    """How many independent trials of equal classes would give the accuracy its precision."""
+    """The effective number of trials: independent, balanced ones that give the same precision."""
 
     def bounds(self, tail: float) -> tuple[float, float]:
         return wilson_bounds(self.accuracy, self.trials, tail)
 
     def at_best(self, tail: float) -> float:
-        # Nobody is truly worse than chance within their own trials, so less than that is noise.
+        # True within-subject accuracy is never below chance, so a lower value is noise.
         return wilson_bounds(max(self.accuracy, self.chance), self.trials, tail)[1]
 
     def describe(self) -> str:
@@ -55,19 +55,19 @@ class _Accuracy(NamedTuple):
 
 
 class ScreenSubjects(CurationStep):
-    """Exclude training subjects whose classes cannot be told apart.
+    """Exclude training subjects whose classes cannot be decoded.
 
-    The score is the balanced accuracy of a tangent-space classifier in five folds within the
-    subject. `auto` excludes only on evidence: the subject must be no better than chance, and worse
-    than the median subject of its source even at the top of its interval, which is widened for
-    the number of subjects tested. It never excludes more than a third. A subject far below chance
-    is flagged.
+    The score is the balanced accuracy of a tangent-space classifier, in five-fold cross-validation
+    within the subject. With `min_accuracy: auto`, a subject is excluded only if it is not
+    significantly above chance, and if even the top of its confidence interval is below the median
+    subject of its source. That interval is widened for the number of subjects tested. `auto` never
+    excludes more than a third of a source's subjects. A subject far below chance is flagged.
     """
 
     name = "screen_subjects"
     needs_labels = True
     min_accuracy: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = Field(
-        "auto", description="Exclude below this accuracy, from 0 to 1; or `auto`."
+        "auto", description="Exclude subjects below this accuracy, from 0 to 1; or `auto`."
     )
 
     def apply(self, corpus: Corpus, log: CurationLog) -> None:

@@ -11,12 +11,12 @@ MAX_STEPS = 100
 
 
 def built_in(folder: str = "") -> dict[str, Path]:
-    """Return the recipes by name, or the versions under `cleaning` or `curation`."""
+    """Return the built-in recipes by name, or those in the folder `cleaning` or `curation`."""
     return {path.stem: path for path in sorted((shipped("recipes") / folder).glob("*.yaml"))}
 
 
 def expand_steps(node: Node, stage: str) -> None:
-    """Make `node` a list of one-key mappings, putting in the steps of each `name@version`."""
+    """Rewrite `node` as a list of one-key mappings, replacing each `name@version` by its steps."""
     if node.is_none:
         node.value = []
     if isinstance(node.value, dict):
@@ -34,8 +34,8 @@ def expand_steps(node: Node, stage: str) -> None:
             steps.append(item)
         else:
             raise item.error(
-                "a step is one name with its settings. Write `- name: {key: value}`, or indent the "
-                "settings under the name."
+                "each step must be one name followed by its settings. Write `- name: {key: "
+                "value}`, or indent the settings under the name."
             )
         if len(steps) > MAX_STEPS:
             raise item.error(f"{stage} has over {MAX_STEPS} steps. Use fewer.")
@@ -43,7 +43,7 @@ def expand_steps(node: Node, stage: str) -> None:
 
 
 def keep_applicable(steps: Node, labelled: bool) -> None:
-    """Leave out the steps that are only for the other kind of source."""
+    """Remove the steps whose `when` does not apply to this kind of source."""
     if isinstance(steps.value, list):
         other = "unlabelled" if labelled else "labelled"
         steps.value = [step for step in steps.value if step.when != other]
@@ -53,7 +53,10 @@ def _take_condition(step: Node) -> None:
     if isinstance(step.value, dict) and "when" in step.value:
         when = step.value.pop("when")
         if when.value not in ("labelled", "unlabelled"):
-            raise when.error("`when` must be `labelled` or `unlabelled`. Omit it for both.")
+            raise when.error(
+                "`when` must be `labelled` or `unlabelled`. Leave it out to run the step on both "
+                "kinds."
+            )
         step.when = str(when.value)
 
 

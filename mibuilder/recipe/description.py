@@ -1,4 +1,4 @@
-"""The description of a built-in recipe whose classes or task were changed."""
+"""Update a built-in recipe's description when the user changes its classes or task."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ from mibuilder.recipe.model import Recipe
 
 
 def redescribed(chosen: Recipe, original: Recipe) -> Recipe:
-    """Return the chosen recipe, with a new description if the original's no longer holds."""
+    """Return the chosen recipe, with a new description if the original one no longer applies."""
     is_users_own = chosen.header.description != original.header.description
     if is_users_own or _contents(chosen) == _contents(original):
         return chosen

@@ -1,4 +1,4 @@
-"""What recipes may name: the lists of sources, recipes and steps, and the JSON Schema."""
+"""Lists of the available sources, recipes and steps, and the JSON Schema of a recipe."""
 
 import inspect
 from typing import Any
@@ -18,7 +18,13 @@ _NONE: Schema = {"enum": ["none", None]}
 
 
 def list_sources() -> list[dict[str, Any]]:
-    """Return each source's `name`, `description`, `parameters` and, where fixed, its facts."""
+    """List the sources that a recipe can name, including those from other installed packages.
+
+    Returns:
+        One dictionary per source, with `name`, `description`, `parameters` (the keys that it
+        takes), `subjects` (their number), `labels` and `license`. The last three are None or empty
+        if they are not known in advance.
+    """
     sources = []
     for kind in SOURCES.all().values():
         needs_settings = any(field.is_required() for field in kind.model_fields.values())
@@ -35,7 +41,11 @@ def list_sources() -> list[dict[str, Any]]:
 
 
 def list_recipes() -> list[dict[str, Any]]:
-    """Return each built-in recipe's `name`, `version` and `description`."""
+    """List the built-in recipes.
+
+    Returns:
+        One dictionary per recipe, with `name`, `version` and `description`.
+    """
     recipes = {name: read_yaml(path, name).plain() for name, path in built_in().items()}
     return [
         {"name": name, "version": recipe["version"], "description": recipe["description"]}
@@ -44,7 +54,12 @@ def list_recipes() -> list[dict[str, Any]]:
 
 
 def list_steps() -> list[dict[str, Any]]:
-    """Return each step's `name`, `stage`, `description` and `parameters`."""
+    """List the steps that a recipe can name, including those from other installed packages.
+
+    Returns:
+        One dictionary per step, with `name`, `stage` (`cleaning` or `curation`), `description` and
+        `parameters` (the keys that it takes).
+    """
     return [
         *(_described(kind) | {"stage": "cleaning"} for kind in STEPS.all().values()),
         *(_described(kind) | {"stage": "curation"} for kind in CURATION_STEPS.all().values()),
@@ -61,7 +76,11 @@ def _described(kind: type[Named]) -> dict[str, Any]:
 
 
 def recipe_schema() -> Schema:
-    """Return the JSON Schema of a recipe, with every source and step that is installed."""
+    """Describe the recipe format, for editors that complete and check YAML.
+
+    Returns:
+        The JSON Schema of a recipe, covering every installed source and step.
+    """
     schema = _of(Header)
     source = {"$ref": "#/$defs/source"}
     schema["properties"] |= {
@@ -121,7 +140,7 @@ def _of(model: type[Options]) -> Schema:
 
 
 def _inlined(schema: Any, definitions: Schema) -> Any:
-    """Put nested settings in their place, since a reference would count from the whole schema."""
+    """Inline nested definitions, because a `$ref` would be resolved against the outer schema."""
     if isinstance(schema, list):
         return [_inlined(item, definitions) for item in schema]
     if not isinstance(schema, dict):
@@ -131,7 +150,7 @@ def _inlined(schema: Any, definitions: Schema) -> Any:
 
 
 def _as_written(schema: Any) -> Any:
-    """Allow what people write: an editor reads `007` as a number, and we take `none` for null."""
+    """Loosen a schema to what the loader accepts: `007` as text, and `none` as null."""
     if isinstance(schema, list):
         return [_as_written(item) for item in schema]
     if not isinstance(schema, dict):

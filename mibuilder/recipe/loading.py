@@ -1,4 +1,4 @@
-"""Reading a recipe, applying the command line to it, and refusing it if it cannot work."""
+"""Read a recipe, apply the command-line options to it, and check that it can work."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,7 +39,10 @@ def load_recipe(
     labels: str | None = None,
     curates: bool = True,
 ) -> Recipe:
-    """Read a recipe, or take a resolved one. Unless it `curates`, its curation need not run."""
+    """Load a recipe from a file, a built-in name or a resolved mapping.
+
+    With `curates=False` the curation will not be run, so it is not checked against the data.
+    """
     if isinstance(recipe, Mapping):
         root, folder = node_of(recipe, "the release's recipe"), Path()
     else:
@@ -52,7 +55,7 @@ def load_recipe(
 
 
 def stored_recipe(resolved: Mapping[str, Any], shown: str) -> Recipe:
-    """Return the recipe that a dataset or a checkpoint holds."""
+    """Return the recipe that is stored in a dataset or a checkpoint."""
     return _recipe(node_of(resolved, shown), Path(), (), None, None, None, curates=False)
 
 
@@ -66,7 +69,10 @@ def _recipe(
     curates: bool,
 ) -> Recipe:
     if not isinstance(root.value, dict):
-        raise root.error("a recipe needs the keys name, source and cleaning. See docs/recipes.md.")
+        raise root.error(
+            "a recipe needs the keys name, source and cleaning. To draft one, run `mibuilder "
+            "init FOLDER`."
+        )
     sections = root.value
     _normalise(root)
     for path, value in parse_overrides(overrides):
@@ -99,21 +105,24 @@ def _recipe(
 
 def _locate(recipe: str) -> tuple[Path, str]:
     known, path = built_in(), expanded(recipe)
-    # Unlike those of Path, these answer for a name that is too long.
+    # Unlike Path's methods, these do not raise an error for a name that is too long.
     is_there, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
     if is_there and not is_folder:
         return path, recipe
     if (name := spelt(recipe, known)) in known:
         return known[name], f"recipe {name}"
     if is_folder:
-        raise InputError(f"{recipe} is a folder. Name a YAML recipe, and give folders to --data.")
+        raise InputError(
+            f"{recipe} is a folder. Give a YAML recipe here, and pass a folder of recordings with "
+            "--data."
+        )
     raise InputError(
         f"{shortened(recipe)} is neither a file nor a built-in recipe. {suggest(path.stem, known)}"
     )
 
 
 def _normalise(root: Node) -> None:
-    """Give the short forms of steps and sources their full form, which --set can reach into."""
+    """Expand the short forms of steps and sources, so that --set can address their keys."""
     respell_keys(root, [*Header.model_fields, *_SECTIONS])
     assert isinstance(root.value, dict)
     for stage in _STAGES:
@@ -127,7 +136,7 @@ def _with_known_labels(header: Placed[Header], sources: list[Placed[Source]]) ->
     labels = tuple(spelt(label, offered) for label in dict.fromkeys(header.item.labels or ()))
     for label in labels:
         if label not in offered:
-            problem = f"has '{label}', which is no class of {titles}. {suggest(label, offered)}"
+            problem = f"has '{label}', which is not a class of {titles}. {suggest(label, offered)}"
             raise header.blame("labels", problem)
     return header.item.model_copy(update={"labels": labels or None})
 
@@ -142,7 +151,7 @@ def _check_labels(recipe: Recipe) -> None:
 
 
 def _check_caps(recipe: Recipe) -> None:
-    """Refuse before the download what the first rows would show."""
+    """Reject a pool whose sources have different numbers of channels, before any download."""
     sources = [placed.item for placed in recipe.sources]
     caps = {recipe.layout_of(source).channels or 0: source.title for source in sources}
     caps.pop(0, None)
@@ -152,7 +161,7 @@ def _check_caps(recipe: Recipe) -> None:
         raise steps[-1].blame(
             "template",
             f"keeps each source's own electrodes, but {first} has {one} and {second} has {other}. "
-            "Set `cleaning.channels.template` to one that all shall have, such as mi45.",
+            "Set `cleaning.channels.template` to a template for all of them, such as mi45.",
         )
 
 
@@ -161,8 +170,8 @@ def _check_steps(recipe: Recipe, cleaning: Node) -> None:
         layout = recipe.layout_of(placed.item)
         if layout.kind == "recordings":
             raise cleaning.error(
-                "cleaning must cut the recordings into rows. Add a `trials` or `windows` step, "
-                "or write `cleaning: clean-mi@1`."
+                "cleaning must cut the recordings into trials or windows. Add a `trials` or "
+                "`windows` step, or write `cleaning: clean-mi@1`."
             )
         for curation in recipe.curation:
             with curation.blaming() as step:

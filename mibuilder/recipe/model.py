@@ -18,16 +18,18 @@ from mibuilder.steps.base import SCOPES, Scope, Step
 
 
 class Header(Options):
-    """The keys of a recipe that hold single values."""
+    """The top-level keys of a recipe, apart from its sources, steps and splits."""
 
-    name: str = Field(description="The dataset's name, as on the Hub.")
+    name: str = Field(description="The dataset's name, used for its folder and on the Hub.")
     version: str = Field("0.1.0", description="The dataset's version, such as `1.0.0`.")
-    description: str = Field("", description="A sentence for the card.")
+    description: str = Field("", description="A sentence for the dataset card.")
     labels: Names | None = Field(
         None, min_length=1, description="The classes to build; all of the source's by default."
     )
     engine: Engine = Field(
-        "fast", description="`reference` runs the field's own libraries in place of the fast code."
+        "fast",
+        description="`fast` runs mibuilder's own numerical code. `reference` runs MNE and "
+        "other libraries instead, as a cross-check.",
     )
 
     @field_validator("name")
@@ -35,7 +37,9 @@ class Header(Options):
     def _is_a_repository_name(cls, name: str) -> str:
         name = plain_dashes(name)
         if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,94}[A-Za-z0-9])?", name):
-            raise ValueError("it names a folder and a repository. Use letters, digits, - and _")
+            raise ValueError(
+                "it must be valid as a folder and repository name. Use letters, digits, - and _"
+            )
         return name
 
     @field_validator("version")
@@ -52,7 +56,7 @@ class Cleaning:
     steps: Sequence[Placed[Step]]
 
     def plan(self, layout: Layout) -> Layout:
-        """Return what the steps make of such data, or refuse the first that cannot work."""
+        """Return the layout after all steps, or raise InputError at the first that cannot work."""
         for placed in self.steps:
             with placed.blaming() as step:
                 layout = step.plan(layout)
@@ -90,7 +94,7 @@ class Recipe:
         return dict(item for p in self.sources for item in p.item.facts.columns.items())
 
     def layout_of(self, source: Source) -> Layout:
-        """Return the shape of a source's rows, as far as its facts tell."""
+        """Return the layout of a source's rows after cleaning, as far as its facts determine it."""
         facts = source.facts
         return self.cleaning.plan(
             Layout(
@@ -104,7 +108,7 @@ class Recipe:
         )
 
     def resolved(self) -> dict[str, Any]:
-        """Return the recipe with every default written out, and nothing of this machine."""
+        """Return the recipe with every default written out, and without local paths or mirrors."""
         sources = [{"name": p.item.name} | p.item.shareable_settings() for p in self.sources]
         header = self.header.model_dump(mode="json")
         return {

@@ -35,27 +35,27 @@ def _path(key: str, place: str) -> list[str]:
     parts = key.strip().split(".")
     if not all(parts[: (depth := _our_parts(parts))]):
         raise InputError(f"{place}: write it as KEY=VALUE, such as cleaning.bandpass.low=4.")
-    # What follows is the user's own name, which may hold dots: an event 1.5, a channel C3..
+    # The rest is a name of the user's, which may contain dots: the event `1.5`, the channel `C3..`.
     return [*parts[:depth], ".".join(parts[depth:])] if parts[depth:] else parts
 
 
 def _our_parts(path: Sequence[str]) -> int:
-    """Count the parts of a path that are our keys and names, and may be spelt in other ways."""
+    """Count the leading parts of a path that are mibuilder's own keys, and so may be respelt."""
     return 3 if folded(path[0]) in _LISTS else 2
 
 
 def _value(key: str, text: str, place: str) -> Node:
-    """Parse only what begins as YAML, so that a path or a sentence may hold `#` and `: `."""
+    """Parse a value only if it starts like YAML, so that plain text may contain `#` and `: `."""
     if not text.startswith(_BEGINS_YAML):
         return Node(None if text in NULLS else text, place)
-    # As the value of its key, since that decides what a backslash or a brace means.
+    # Parse it under its key, because the key decides what a backslash or a brace means.
     key = key if key.isidentifier() else "value"
     parsed = parse_yaml(f"'{key[:99]}': " + text.replace("\n", "\n "), place, with_lines=False)
     return parsed.nearest([key[:99]])
 
 
 def override(root: Node, path: list[str], value: Node) -> None:
-    """Set the key at `path`. A step that the recipe lacks is added, and one set to `none` goes."""
+    """Set the key at `path`. A missing step is added, and a step set to `none` is removed."""
     section = folded(path[0])
     if section in ("source", "sources") and len(path) > 1:
         path = _path_to_source(root, path, value)
@@ -65,7 +65,7 @@ def override(root: Node, path: list[str], value: Node) -> None:
 
 
 def pooled_names(sources: Sequence[Node]) -> list[str]:
-    """Return the NAME by which `sources.NAME` reaches each source, and no other."""
+    """Return a unique NAME for each source, by which `sources.NAME` addresses it."""
     given = [_name(source) for source in sources]
     names = [
         folder_alias(PureWindowsPath(str(path.value)).name)
@@ -80,12 +80,12 @@ def pooled_names(sources: Sequence[Node]) -> list[str]:
 
 
 def folder_alias(folder: str) -> str:
-    """Return the alias of a pooled folder of recordings that was given none."""
+    """Return the default alias of a folder of recordings in a pool."""
     return "files-" + re.sub(r"[^A-Za-z0-9_.-]", "_", folder)
 
 
 def _path_to_source(root: Node, path: list[str], value: Node) -> list[str]:
-    """Let `source.KEY` reach into a pool, and `sources.NAME.KEY` reach a single source."""
+    """Accept `source.KEY` for a pool, and `sources.NAME.KEY` for a single source."""
     single, pool = root.child("source"), root.child("sources")
     if single and not pool and folded(path[0]) == "sources" and len(path) > 2:
         if spelt(path[1], [_name(single)]) not in ("0", _name(single)):
@@ -102,7 +102,8 @@ def _path_to_source(root: Node, path: list[str], value: Node) -> list[str]:
     if not having:
         keys = dict.fromkeys(key for source in pool.value for key in _keys_of(source))
         raise value.error(f"no source of this pool has a key '{path[1]}'. {suggest(path[1], keys)}")
-    # A unit or a waived certificate that was meant for one source must not reach the others.
+    # A `unit` or `verify_tls: false` that was meant for one source must not be applied to the
+    # others.
     raise value.error(
         f"the recipe pools several sources with this key. Write `sources.NAME` in place of "
         f"`source`, where NAME is one of {some((names[i] for i in having), 30)}."

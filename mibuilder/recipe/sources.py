@@ -34,11 +34,11 @@ def expand_sources(root: Node) -> None:
 def sources_of(
     root: Node, folder: Path, engine: Engine, data: Path | None, subjects: str | None
 ) -> list[Placed[Source]]:
-    """Return the sources of a recipe that lies in `folder`, under --data and --subjects."""
+    """Return the sources of a recipe in `folder`, with --data and --subjects applied."""
     nodes = _source_nodes(root)
     labels = [f"sources.{name}" for name in pooled_names(nodes)] if nodes[1:] else ["source"]
     for keys in (node.value for node in nodes if isinstance(node.value, dict)):
-        # In a pool, --data serves the sources that name no folder of their own.
+        # In a pool, --data applies to the sources that have no `path` of their own.
         if data is not None and (len(nodes) == 1 or "path" not in keys):
             keys["path"] = Node(str(data), f"--data {data}")
         if subjects is not None:
@@ -57,7 +57,7 @@ def _source_nodes(root: Node) -> list[Node]:
             raise pooled.error(f"the recipe pools over {MAX_SOURCES} sources. Use fewer.")
         return pooled.value
     raise (single or pooled or root).error(
-        "the recipe needs `source: {name: ...}`, or a list of such under `sources`."
+        "the recipe needs `source: {name: ...}`, or a list of sources under `sources`."
     )
 
 
@@ -88,7 +88,7 @@ def _respell_values(source: Node) -> None:
         if (node := source.child(key)) and isinstance(node.value, str):
             node.value = plain_dashes(node.value)
     labels = source.child("labels")
-    # Whoever lists classes of their own has said how each class is spelt.
+    # With `new_labels` the user has chosen the spelling of each class, so leave it as it is.
     has_own = (own := source.child("new_labels")) and own.value
     if labels and isinstance(labels.value, dict) and not has_own:
         for label in labels.value.values():
@@ -99,7 +99,7 @@ def _respell_values(source: Node) -> None:
 def _located(node: Node, folder: Path) -> Path:
     text = str(node.value)
     if "\0" in text or max(map(len, re.split(r"[\\/]", text))) > _LONGEST_NAME:
-        raise node.error("no folder can have this path. Name the folder of recordings.")
+        raise node.error("this is not a valid path. Name the folder of recordings.")
     # A path typed on the command line is relative to where it was typed.
     base = Path() if node.place.startswith("--") else folder
     path = base / expanded(text)
@@ -107,14 +107,14 @@ def _located(node: Node, folder: Path) -> Path:
         return path.absolute()
     if PureWindowsPath(text).drive and not text.startswith("/"):
         raise node.error(
-            f"{text} is a Windows path, and this is another system. Give the path from the "
+            f"{text} is a Windows path, but this is not Windows. Give the path relative to the "
             "recipe's folder, or pass --data."
         )
     return (base / expanded(text.replace("\\", "/"))).absolute()
 
 
 def _distinct(sources: list[Placed[Source]]) -> list[Placed[Source]]:
-    """Name pooled folders of recordings after their folders, so that their subjects differ."""
+    """Name each pooled `files` source after its folder, so that subject names stay unique."""
     titles = [placed.item.title for placed in sources]
     for i, placed in enumerate(sources):
         source = placed.item

@@ -15,17 +15,21 @@ _HELD_OUT = ("test", "validation")
 
 
 class Splits(Options):
-    """Each held-out split is a share of the subjects, or a list of them. The rest is `train`."""
+    """The subjects in `validation` and `test`, as shares or as lists. The others are in `train`."""
 
-    validation: Share | tuple[str, ...] = Field(0.1, description="A share, or a list of subjects.")
-    test: Share | tuple[str, ...] = Field(0.2, description="A share, or a list of subjects.")
-    train: tuple[str, ...] = Field((), description="Subjects that no share may take.")
-    seed: int = Field(0, description="Another seed draws other subjects.")
+    validation: Share | tuple[str, ...] = Field(
+        0.1, description="A share of the subjects, or a list of them."
+    )
+    test: Share | tuple[str, ...] = Field(
+        0.2, description="A share of the subjects, or a list of them."
+    )
+    train: tuple[str, ...] = Field((), description="Subjects that always stay in `train`.")
+    seed: int = Field(0, description="The random seed that decides which subjects are held out.")
 
     @model_validator(mode="before")
     @classmethod
     def _lists_stand_alone(cls, given: Any) -> Any:
-        """Whoever lists held-out subjects gets no others that they did not ask for."""
+        """If one held-out split is a list, the other defaults to empty instead of to a share."""
         if isinstance(given, dict) and any(isinstance(given.get(k), list) for k in _HELD_OUT):
             return dict.fromkeys(_HELD_OUT, 0.0) | given
         return given
@@ -41,7 +45,10 @@ class Splits(Options):
         return self.model_dump() == Splits().model_dump()
 
     def assign(self, rosters: Sequence[Roster], fixed: Collection[str]) -> dict[str, str]:
-        """Return every subject's split by full name. `fixed` holds the prefixes of fixed lists."""
+        """Return every subject's split, by full name.
+
+        `fixed` holds the prefixes of the sources whose list of subjects cannot grow.
+        """
         splits: dict[str, str] = {}
         for roster in rosters:
             drawn = self._dealt(roster) if roster.prefix in fixed else self._hashed(roster)
@@ -64,7 +71,7 @@ class Splits(Options):
         return listed
 
     def _dealt(self, roster: Roster) -> dict[str, str]:
-        """Give each split its exact share of a list that cannot grow."""
+        """Give each split its exact share of a fixed list of subjects."""
         order = sorted(roster.names, key=lambda name: self._draw(roster.full_name(name)))
         splits = dict.fromkeys(order, "train")
         for split in _HELD_OUT:
@@ -75,7 +82,7 @@ class Splits(Options):
         return splits
 
     def _hashed(self, roster: Roster) -> dict[str, str]:
-        """Decide each subject from its own name, so that a new subject moves no other."""
+        """Choose each subject's split from its name alone, so adding a subject moves no other."""
         test, held_out = self._share("test"), self._share("test") + self._share("validation")
         draws = {name: self._draw(name) for name in roster.names}
         return {

@@ -51,7 +51,7 @@ def step_named(name: str, stage: str, place: Node) -> type[Named]:
 
 
 def usual_place(kind: type[Named], names: Sequence[str]) -> int:
-    """Return where among these steps one belongs: after the last that usually comes before it."""
+    """Return the index at which to insert a step: after the last one that usually precedes it."""
     takes = getattr(kind, "takes", ())
     cut = next((i for i, name in enumerate(names) if name in _CUTS), len(names))
     fallback = "resample" if "recordings" in takes else "align" if takes else "prune"
@@ -67,7 +67,7 @@ def usual_place(kind: type[Named], names: Sequence[str]) -> int:
 
 
 def _version_asked(kind: type[T], settings: Node) -> type[T]:
-    """A step without `version` is the oldest, so that no upgrade changes what a recipe means."""
+    """Return the step's class. The default version is the oldest, so upgrades change no recipe."""
     versions = {str(number): one for number, one in kind.versions().items()}
     respell_keys(settings, ["version"])
     if (asked := settings.child("version")) is None:

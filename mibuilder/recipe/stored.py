@@ -1,4 +1,4 @@
-"""The recipes that datasets, releases and checkpoints store, as a later version reads them."""
+"""Reading the recipes that earlier versions stored in datasets, releases and checkpoints."""
 
 import copy
 from collections.abc import Mapping
@@ -39,7 +39,7 @@ def _fill(settings: dict[str, Any], kind: type[Options], leave_out: tuple[str, .
     try:
         full = kind.model_validate({k: v for k, v in settings.items() if k in kind.model_fields})
     except (ValidationError, SettingError):
-        return  # such as a list that a release withholds; it is then compared as it was stored
+        return  # e.g. a list that a release withholds; the settings are then compared as stored
     _add_missing(settings, full.model_dump(mode="json", exclude=set(leave_out)))
 
 
@@ -50,12 +50,13 @@ def _add_missing(stored: dict[str, Any], full: Mapping[str, Any]) -> None:
 
 
 def require_step_versions(recipe: Recipe, versions: Mapping[str, int], place: str) -> None:
-    """Refuse to clean with another version of a step than `place` was made with."""
+    """Raise InputError if a step's version differs from the one that `place` was made with."""
     for step in (placed.item for placed in recipe.cleaning.steps):
-        # The recipe itself names any version but the oldest.
+        # A step with several versions has its version in the recipe, so it needs no check.
         if len(step.versions()) == 1 and versions.get(step.name) != step.version:
             raise InputError(
                 f"{place} was made with version {versions.get(step.name)} of the step "
-                f"{step.name}, but its package offers version {step.version} in its place. Install "
-                "the version of that package that the record lists under `packages`."
+                f"{step.name}, but version {step.version} is installed. Install the version of "
+                "the step's package that is listed under `packages` in its JSON file "
+                "(build.json, release.json or config.json)."
             )

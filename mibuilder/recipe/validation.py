@@ -1,4 +1,4 @@
-"""From nodes to validated settings, and from whatever is wrong with them to one message."""
+"""Validate YAML nodes as settings, and turn validation errors into one clear message."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ T = TypeVar("T", bound=Options)
 
 @dataclass(frozen=True)
 class Placed(Generic[T]):
-    """Settings, and where in the recipe they stand."""
+    """Validated settings, with their position in the recipe for error messages."""
 
     item: T
     node: Node
@@ -40,7 +40,7 @@ def _blame(node: Node, label: str, error: SettingError) -> InputError:
 
 
 def addressed(message: str, label: str) -> str:
-    """Point a source's `--set source.KEY` at that source alone, if `label` is `sources.NAME`."""
+    """In a pool, rewrite the advice `--set source.KEY` as `--set sources.NAME.KEY`."""
     is_named = label.startswith("sources.")
     return message.replace("--set source.", f"--set {label}.") if is_named else message
 
@@ -73,7 +73,7 @@ def _is_empty_by_default(model: type[Options], key: str) -> bool:
 
 
 def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> InputError:
-    # A misspelt key is also a missing one, and the misspelling is the cause.
+    # A misspelt key is reported as both unknown and missing. The misspelling is the real cause.
     first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
     key = str(first["loc"][0]) if first["loc"] else ""
     here = node.nearest(first["loc"])
@@ -83,7 +83,7 @@ def _explain(errors: list[Any], node: Node, label: str, known: list[str]) -> Inp
         return here.error(f"{label or 'a recipe'} has no key '{key}'. {suggest(key, known)}")
     if first["type"] == "missing":
         return here.error(f"{subject} is missing. Add it.")
-    # Each form that a key may take fails on its own; together they say what it accepts.
+    # A key that accepts several types gives one error for each. Together they say what it accepts.
     demands = dict.fromkeys(_demand(error) for error in errors if error["loc"][:1] == (key,))
     shown = first["input"] if first["input"] is not None else "empty"
     shown = repr(shown) if isinstance(shown, str) and shown != "empty" else str(shown)
@@ -102,7 +102,7 @@ def _demand(error: Any) -> str:
         "int_parsing": "it must be a whole number",
         "tuple_type": "it must be a list, such as [a, b]",
         "dict_type": "it must be keys with values, such as {a: b}",
-        "string_type": "it must be text, in quotes if it holds { or [",
+        "string_type": "it must be text, in quotes if it contains { or [",
         "too_short": "it must not be empty",
     }
     fallback = error["msg"].replace("Input should", "it must").replace("String should", "it must")

@@ -114,7 +114,7 @@ def test_auto_works_with_a_network(study):
     ("settings", "message"),
     [
         ({"score": "mc_dropout"}, "the linear model has no dropout"),
-        ({"epochs": 3}, "the linear model has none"),
+        ({"epochs": 3}, "the linear model has no epochs"),
         ({"fraction": 0.95}, "fraction"),
         ({"model": "deep"}, "needs the `models` extra"),
     ],

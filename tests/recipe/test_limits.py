@@ -39,7 +39,7 @@ FILES = {
     "over 100 steps": f"{HEAD}cleaning: [{'clean-mi@1,' * 2000}]",
     "over 200 sources": f"name: a\nsources: [{'demo,' * 2000}]",
     "has no key": f"{HEAD}? {'k' * 900_000}\n: 1",
-    "no folder can have": f"name: a\nsource: {{name: demo, path: {'a' * 300}}}",
+    "not a valid path": f"name: a\nsource: {{name: demo, path: {'a' * 300}}}",
     "needs the keys": " " * 2**19 + "\u201c" * 100_000,
 }
 CHANGES = {

@@ -1,4 +1,4 @@
-"""Finding the recordings that are copies, and the subjects who are one person."""
+"""Find recordings that are copies of each other, and subjects who are the same person."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -20,10 +20,13 @@ ISOLATION = 0.6
 RUN_TO_RUN = 1.25
 _OTHERS_TRIED, _OWN_TRIED = 5, 2
 _FEWEST_PEOPLE = 6
-_FEWEST_CHANNELS = 16  # with fewer, strangers have the same pattern by chance
-# A multiple of the distance between runs. Below it, patterns do not tell a source's people apart.
+_FEWEST_CHANNELS = 16  # with fewer, different people can have the same pattern by chance
+# If a source's people are typically closer together than this multiple of the run-to-run distance,
+# their patterns cannot identify them.
 _STRANGERS = 1.5
-_NOISE_PATTERN = 0.5  # of the source's usual size: noise is alike whoever it is filed under
+# A share of the source's median pattern size. Weaker patterns are noise, which looks the same for
+# every subject.
+_NOISE_PATTERN = 0.5
 
 
 class Duplicate(NamedTuple):
@@ -40,13 +43,13 @@ class Likeness(NamedTuple):
     one: Origin
     other: Origin
     isolation: float
-    """Their distance over that from either to a third person."""
+    """Their distance, divided by the distance from either of them to the nearest third person."""
     run_to_run: float
-    """Their distance over the usual one between a person's recordings."""
+    """Their distance, divided by the typical distance between one person's recordings."""
 
 
 class Fingerprints:
-    """Every recording of a corpus. A name that two sources share is one person."""
+    """Fingerprints of all recordings. A subject name shared by two sources is one person."""
 
     def __init__(self, corpus: Corpus) -> None:
         self.origins: list[Origin] = []
@@ -92,7 +95,7 @@ class Fingerprints:
         """Yield the pairs of subjects who are one person, by copies or else by their patterns."""
         copied = list(self._mostly_copied(copies))
         yield from copied
-        # A misfiled recording draws two people together, so it must not count as a likeness.
+        # A misfiled recording makes two people look alike, so pairs that share a copy are skipped.
         linked = {frozenset((match.one.subject, match.other.subject)) for match in copies}
         for one, other, isolation, _ in _exceptional(list(self.likenesses())):
             pair = frozenset((one.subject, other.subject))
@@ -115,7 +118,7 @@ class Fingerprints:
                 yield Duplicate(one, other, "most recordings of one are the other's", share, 0.5)
 
     def likenesses(self) -> Iterator[Likeness]:
-        """Yield one for each person of a source that shows how much people and runs differ."""
+        """Yield each person's likeness to the nearest other, where the data suffices."""
         if len(self._spans) < _FEWEST_PEOPLE:
             return
         who = [self.origins[span.start].of_subject() for span in self._spans]
@@ -130,7 +133,7 @@ class Fingerprints:
                 yield Likeness(who[i], who[j], distance / float(third), distance / step)
 
     def _usual_steps(self) -> dict[str, float]:
-        """Return each source's median distance from a recording to its subject's nearest other."""
+        """Return each source's median distance from a recording to its subject's nearest one."""
         steps: dict[str, list[float]] = defaultdict(list)
         for origin, pattern, j in zip(self.origins, self._patterns, self._own[:, 0], strict=True):
             if j >= 0:
@@ -138,7 +141,7 @@ class Fingerprints:
         return {source: float(np.median(values)) for source, values in steps.items()}
 
     def _clear(self, who: list[Origin], means: Samples) -> list[bool]:
-        """Tell for each person whether there are enough peers and channels, and more than noise."""
+        """Return whether each person has enough peers, enough channels and a non-noise pattern."""
         sizes = np.linalg.norm(means, axis=1)
         sources = np.array([one.source for one in who])
         clear = np.zeros(len(who), dtype=bool)
@@ -150,7 +153,7 @@ class Fingerprints:
 
 
 def _point(summary: Summary) -> Samples:
-    """Place a recording for the search. The spectrum helps where channels are few."""
+    """Return a recording's vector for the search. The spectrum helps if channels are few."""
     flattened = summary.spectrum * HERTZ
     shape = np.sqrt(flattened / (flattened.sum() or 1))
     return np.concatenate([summary.pattern, 2 * shape], dtype=np.float32)
@@ -164,7 +167,7 @@ def _two_nearest(means: Samples) -> tuple[Indices, Samples]:
 
     people = np.arange(len(means))
     near = nearest(means, people, 2)
-    # A third person whom the search of a corpus missed would make a pair seem isolated.
+    # The search is approximate, and missing a third person would make a pair seem isolated.
     first, second = distances().T
     isolated = np.flatnonzero(first <= ISOLATION * second)
     checked = np.union1d(isolated, near[isolated, 0])
@@ -173,7 +176,7 @@ def _two_nearest(means: Samples) -> tuple[Indices, Samples]:
 
 
 def _exceptional(likenesses: list[Likeness]) -> Iterator[Likeness]:
-    """Yield those that are close and isolated, in a source whose people are usually neither."""
+    """Yield the pairs that are close and isolated, if their source's people usually are not."""
     by_source: dict[str, list[Likeness]] = defaultdict(list)
     for likeness in likenesses:
         by_source[likeness.one.source].append(likeness)

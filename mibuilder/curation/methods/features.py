@@ -19,7 +19,7 @@ Batches = Callable[[], Iterable[tuple[list[Row], Matrix]]]
 class Tangents:
     rows: list[Row]
     vectors: Samples
-    """(trials, features) at the mean covariance of all training trials, which no label enters."""
+    """(trials, features), taken at the mean covariance of all training trials, without labels."""
     classes: tuple[str, ...]
     labels: Indices
     people: Indices
@@ -42,7 +42,7 @@ class Tangents:
 
 
 def tangent_table(batches: Batches, threads: int = 1) -> Tangents:
-    """Go twice through (rows, covariances), so that only one batch of them is in memory."""
+    """Compute tangent vectors in two passes over the batches, holding one in memory at a time."""
     rows: list[Row] = []
 
     def first_pass() -> Iterator[Matrix]:

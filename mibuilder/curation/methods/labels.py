@@ -1,4 +1,4 @@
-"""Two kinds of evidence on whether labels are the right way round. Positive says that they are."""
+"""Two tests of whether labels are swapped. A positive result means that they are correct."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -15,15 +15,15 @@ from mibuilder.models.linear.tangent import C
 
 FEWEST_TRIALS = 5
 HANDS = ("left_hand", "right_hand")
-_MOST_TAUGHT = 1500  # trials; plenty to tell a sign, and it bounds the time and memory
+_MOST_TAUGHT = 1500  # training trials: enough to find the sign, and it limits time and memory
 
 Pair = tuple[str, str]
 
 
 def laterality(trials: SubjectTrials, channels: Sequence[str]) -> Contrast | None:
-    """Compare the power of C3 over C4, in dB, between left and right hand trials.
+    """Compare the C3 to C4 power ratio, in dB, between left-hand and right-hand trials.
 
-    Whitening first takes out what the sites share with their neighbours, as a Laplacian would.
+    Whitening first removes what the electrodes share with their neighbours, as a Laplacian would.
     """
     groups = [np.array([row.label == hand for row in trials.rows]) for hand in HANDS]
     if not {"C3", "C4"} <= set(channels) or min(map(np.sum, groups)) < FEWEST_TRIALS:
@@ -40,14 +40,18 @@ def laterality(trials: SubjectTrials, channels: Sequence[str]) -> Contrast | Non
 def agreement(
     features: Tangents, teachers: Mask, judged: Sequence[Mask]
 ) -> list[dict[Pair, float]]:
-    """Say, as a z score, how a model of the teachers orders each pair of classes in each group."""
+    """Train on the `teachers` trials, and test each group of trials in `judged`.
+
+    Return a z score for each pair of classes, which is negative if the model has them swapped.
+    """
     taught = np.flatnonzero(teachers)
     taught = np.sort(np.random.default_rng(0).permutation(taught)[:_MOST_TAUGHT])
     known, labels = np.unique(features.labels[taught], return_inverse=True)
     if len(known) < 2:
         return [{} for _ in judged]
     vectors, people = features.vectors[taught].astype(np.float64), features.people[taught]
-    for person in np.unique(people):  # so that unaligned data teaches too
+    # centre each person, so that data without Euclidean alignment works too
+    for person in np.unique(people):
         vectors[people == person] -= vectors[people == person].mean(axis=0)
     weights = fit_logistic(vectors, labels, C, balanced=True).weights[:-1].astype(np.float32)
 

@@ -1,4 +1,4 @@
-"""How far each recording lies from its peers, and how far is too far."""
+"""Distances of each recording from comparable ones, and the thresholds for outliers."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,14 +12,14 @@ from mibuilder.dsp.fingerprints import HERTZ
 
 FEWEST_PEERS = 6
 _FEWEST_OWN = 3
-# Limits are multiples of the median distance. Six is four standard deviations of one normal
-# value; a distance over many values varies far less.
+# Thresholds are multiples of the median distance. For a single normally distributed value, six
+# medians are four standard deviations. A distance over many values varies far less.
 _SINGLE, _MANY = 6, 4
-# Equal recordings have no spread, so no limit is below these, in decibels.
+# Minimum thresholds in decibels, since near-identical recordings have almost no spread.
 _AMPLITUDE, _SPECTRUM, _MOTION = 10.0, 3.0, 10.0
 _LOST_PATTERN = 0.65  # noise lacks nearly all of it
 _OTHER_PATTERN = 1.0  # about the distance between two people
-_FAINT_PATTERN = 0.5  # a scalp's is about three times this
+_FAINT_PATTERN = 0.5  # a real scalp's pattern is about three times this size
 _PASSBAND = 0.02
 _TINY = 1e-30
 
@@ -27,14 +27,14 @@ _TINY = 1e-30
 class Distances(NamedTuple):
     reason: str
     wording: str
-    """A text with a place for the value."""
+    """A format string with a field for the value."""
     values: Matrix
     """One for each recording; NaN where there is none."""
     limit: float
 
 
 def distances(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
-    """Yield each measure of these recordings. Those marked `usual` alone set the norm."""
+    """Yield each measure of these recordings. Only those marked `usual` define what is normal."""
     amplitudes = 2 * _decibels(np.array([[one.amplitude] for one in peers]))
     spectra = _shapes(np.array([one.spectrum for one in peers]), usual)
     for name, values, factor, floor in (
@@ -63,14 +63,14 @@ def _decibels(power: Matrix) -> Matrix:
 
 
 def _shapes(spectra: Matrix, usual: Mask) -> Matrix:
-    """Return decibels about each spectrum's own level, where the filters have left any signal."""
+    """Return each spectrum in dB relative to its own mean level, within the filters' passband."""
     flattened = np.median(spectra[usual], axis=0) * HERTZ**2
     levels = _decibels(spectra[:, flattened >= _PASSBAND * flattened.max()])
     return np.asarray(levels - levels.mean(axis=1, keepdims=True))
 
 
 def _from_own(peers: Sequence[Summary], values: Matrix | Samples) -> Matrix:
-    """Return each recording's distance from the median of its subject's."""
+    """Return each recording's distance from the median of its subject's recordings."""
     places: dict[str, list[int]] = defaultdict(list)
     for i, one in enumerate(peers):
         places[one.origin.subject].append(i)
@@ -82,7 +82,7 @@ def _from_own(peers: Sequence[Summary], values: Matrix | Samples) -> Matrix:
 
 
 def _patterns(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
-    """On every scalp, near channels are more alike than far ones. In noise they are not."""
+    """Compare channel correlations: in EEG, unlike noise, nearby channels correlate the most."""
     patterns = np.array([one.pattern for one in peers])
     norm = patterns.mean(axis=0, where=usual[:, None])
     if np.linalg.norm(norm) >= _FAINT_PATTERN:
@@ -96,7 +96,7 @@ def _patterns(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
 
 
 def _motion(peers: Sequence[Summary], usual: Mask) -> Iterator[Distances]:
-    """Each sensor is compared with itself, since their units differ. Stillness is no fault."""
+    """Compare each sensor separately, since units differ. Only excess motion is an outlier."""
     excesses: list[list[float]] = [[] for _ in peers]
     for sensor in sorted({sensor for one in peers for sensor in one.motion}):
         levels = _decibels(np.array([one.motion.get(sensor, np.nan) for one in peers]))

@@ -1,4 +1,4 @@
-"""Which trials a cut takes, and how large a cut the evidence supports."""
+"""Choose which trials to prune, and what fraction of them the evidence supports."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,17 +13,17 @@ from mibuilder.dsp.statistics import Contrast
 FRACTIONS = (0.0, 0.1, 0.2, 0.3, 0.4)
 _RANDOM_CUTS = 3
 _WORTHWHILE = 0.05
-"""The share by which a cut must raise the correlation. Smaller gains come and go with the folds."""
+"""The relative gain in correlation that a cut must give. Smaller gains vary with the folds."""
 _LEAST_GAIN = 0.01
-"""In accuracy or in correlation."""
+"""The smallest gain that counts, in accuracy or in correlation."""
 _SUREST = 1e-6
 
 
 def cut(features: Tangents, subset: Mask, urgency: Matrix, fraction: float) -> Mask:
-    """Return the subset's most urgent trials, as a mask over all trials.
+    """Return the subset's trials with the highest `urgency`, as a mask over all trials.
 
-    Each class of each person keeps half the share that the whole keeps, and at least one trial.
-    The next most urgent trials go in place of those spared.
+    Each class of each person keeps at least (1 - fraction) / 2 of its trials, and at least one. If
+    that spares a trial, the next in the ranking is removed instead.
     """
     order = np.flatnonzero(subset)[np.argsort(-urgency, kind="stable")]
     cells = (features.people * len(features.classes) + features.labels)[order]
@@ -48,10 +48,10 @@ class CutEvidence(NamedTuple):
 
     @property
     def errors(self) -> Matrix:
-        """The standard error of each cut's shortfall from the best, paired over people.
+        """The standard error of each cut's shortfall from the best cut, paired over people.
 
-        The best of several is flattered, and a few people can agree by chance, so the binomial
-        variance of the best accuracy is added.
+        The best of several results is biased upwards, and a few people can agree by chance, so the
+        binomial variance of the best accuracy is added.
         """
         best = self.means.argmax()
         gaps = self.accuracies[best] - self.accuracies
@@ -79,7 +79,7 @@ class Gain(NamedTuple):
 
     contrast: Contrast
     least: float
-    """What it must exceed."""
+    """The value that the whole confidence interval must exceed."""
 
     @classmethod
     def of(cls, gaps: Matrix, least: float, added_variance: float = 0) -> "Gain":
@@ -103,10 +103,10 @@ class HeldOut(NamedTuple):
 
     accuracies: Matrix
     correlations: Matrix
-    """Between the labels and the model's log-odds.
+    """The correlation between the labels and the model's log-odds.
 
-    Wrong labels among the held-out trials hide a gain in accuracy long before one in this. A few
-    wild trials do the opposite, so either may show the gain.
+    Wrong labels among the held-out trials hide a gain in accuracy much sooner than a gain in
+    correlation. A few extreme trials do the opposite, so a gain in either one counts.
     """
     trials: int
 
@@ -130,15 +130,15 @@ class HeldOut(NamedTuple):
 
 
 def try_cuts(scorer: Scorer, sign: int) -> CutEvidence:
-    """Score, cut and train without each fold of people, and test on them with nothing cut."""
+    """Cross-validate each cut: score, prune and train without a fold, and test on all of it."""
     accuracies = np.array([arm.accuracies for arm in _scored_cuts(scorer, sign)])
     return CutEvidence(accuracies, len(scorer.features))
 
 
 def clear_cut(scorer: Scorer, sign: int) -> tuple[float, str]:
-    """Return the cut that clearly beats both no cut and a random one, or 0, and the evidence.
+    """Return the fraction that clearly beats both no cut and a random one (or 0), and why.
 
-    The first sentence of the evidence stands alone.
+    The explanation's first sentence is also shown alone, in the build's summary.
     """
     arms = dict(zip(FRACTIONS, _scored_cuts(scorer, sign), strict=True))
     uncut = arms[0]
@@ -148,7 +148,7 @@ def clear_cut(scorer: Scorer, sign: int) -> tuple[float, str]:
     best, named = arms[size], f"cutting {100 * size:.0f} % of the training trials"
     fraction, gains = 0.0, f"against no cut: {best.against(uncut)}"
     verdict = "no cut of the training trials was clearly better than keeping them all"
-    if best.clearly_beats(uncut):  # most data never gets this far, and is spared these trainings
+    if best.clearly_beats(uncut):  # usually false, which saves training on the random cuts
         random = _random_cut(scorer, size)
         gains += f". Against a random cut: {best.against(random)}"
         verdict = f"{named} by their scores was not clearly better than cutting as many at random"
@@ -190,7 +190,7 @@ def _folds(scorer: Scorer) -> list[Mask]:
 def _held_out(
     scorer: Scorer, folds: Sequence[Mask], taken: Sequence[Sequence[Mask]]
 ) -> tuple[Matrix, Matrix]:
-    """From each fold's cuts to the accuracies and the correlations, each (cuts, people)."""
+    """Train after each fold's cuts; return (cuts, people) accuracies and correlations."""
     features, arms = scorer.features, len(taken[0])
     kept = [~fold & ~one for fold, own in zip(folds, taken, strict=True) for one in own]
     probabilities = np.zeros((arms, len(features), len(features.classes)))
@@ -203,7 +203,7 @@ def _held_out(
 
 
 def _correlations(probabilities: Matrix, features: Tangents) -> Matrix:
-    """From (cuts, trials, classes) to each person's mean over their sources and classes."""
+    """From (cuts, trials, classes) probabilities, return (cuts, people) mean correlations."""
     sources = numbered(row.origin.source for row in features.rows)
     people = np.unique(features.people)
     correlations = np.zeros((len(probabilities), len(people)))
@@ -221,13 +221,13 @@ def _correlations(probabilities: Matrix, features: Tangents) -> Matrix:
 
 
 def _standardised(values: Matrix) -> Matrix:
-    """Over the trials of (..., trials, classes). What does not vary becomes zero."""
+    """Standardise (..., trials, classes) over its trials. Constant values become zero."""
     centred = values - values.mean(axis=-2, keepdims=True)
     return np.asarray(centred / np.maximum(centred.std(axis=-2, keepdims=True), 1e-6))
 
 
 def _balanced(right: Matrix, features: Tangents) -> Matrix:
-    """From (cuts, trials) hits to each person's mean recall."""
+    """From (cuts, trials) correct predictions, return each person's balanced accuracy."""
     accuracies = []
     for person in np.unique(features.people):
         own = features.people == person

@@ -20,7 +20,7 @@ FOLDS = 4
 
 
 class FittedModel(Protocol):
-    """A trained model. Each score is a method, with one value for each trial that it learnt."""
+    """A trained model. Each score is a method that gives one value per training trial."""
 
     def probabilities(self, trials: Mask) -> Matrix: ...
 
@@ -33,7 +33,10 @@ def numbered(keys: Iterable[Hashable]) -> Indices:
 
 
 def linear_model(features: Tangents) -> LinearModel:
-    """Drift between runs outlives alignment, and would hide wrong labels, so runs are centred."""
+    """Return the model, with each run centred.
+
+    Drift between runs remains after Euclidean alignment, and would hide wrong labels.
+    """
     origins = [row.origin for row in features.rows]
     sources = numbered(origin.source for origin in origins)
     groupings = [
@@ -45,7 +48,7 @@ def linear_model(features: Tangents) -> LinearModel:
 
 
 def subject_folds(people: Indices, trials: Mask, seed: int) -> list[Mask]:
-    """Deal the people who have these trials into folds, and return each fold's trials."""
+    """Split the people who have these trials into folds, and return each fold's trials."""
     order = np.random.default_rng(seed).permutation(np.unique(people[trials]))
     return [trials & np.isin(people, order[k::FOLDS]) for k in range(min(FOLDS, len(order)))]
 

@@ -1,4 +1,4 @@
-"""From what the workers noted of a source's trials to one table for each probe."""
+"""Collect the cached features of a source's trials into one table for each probe."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from mibuilder.core.records import Row
 from mibuilder.core.unit.probes import Features, Kind, View
 
 _WAVES: tuple[Kind, ...] = ("slow", "eye_slow", "slow_before")
-_FLOOR = 1e-3  # of the mean variance: weaker directions are not blown up to full size
+_FLOOR = 1e-3  # of the mean variance; keeps whitening from amplifying near-empty directions
 _WILD = 3.0  # standard deviations
 
 
@@ -23,7 +23,7 @@ class _Block(NamedTuple):
 
 
 class Tables:
-    """Each subject's features are whitened and standardised by themselves, without labels."""
+    """The feature tables. Each subject is whitened and standardised separately, without labels."""
 
     def __init__(self) -> None:
         self._blocks: dict[tuple[View, Kind], list[_Block]] = defaultdict(list)
@@ -46,7 +46,7 @@ class Tables:
             self._blocks[view, kind].append(_Block(own, channels, _standardised(values)))
 
     def lacking(self, view: View, kind: Kind) -> str:
-        """Say why most trials have no such features, if that is so."""
+        """Return why most trials lack these features, or "" if enough have them."""
         reasons = self._lacking[view, kind]
         having = sum(len(block.rows) for block in self._blocks[view, kind])
         return reasons.most_common(1)[0][0] if reasons.total() > 2 * having else ""
@@ -70,7 +70,7 @@ class Tables:
         if kind in _WAVES:
             return rows, table.reshape(len(rows), -1)
         first, second = np.triu_indices(len(names))
-        # The few powers weigh as much as the many correlations, and the mean weight stays 1.
+        # Give the few powers as much total weight as the many correlations; the mean weight is 1.
         weights = np.where(first == second, max(1, (len(names) - 1) / 2), 1)
         return rows, table[:, first, second] * np.sqrt(weights / weights.mean(), dtype=np.float32)
 
@@ -82,7 +82,7 @@ def _whitening(covariance: Matrix) -> Matrix:
 
 
 def _waveforms(waves: Matrix) -> Matrix:
-    """Return each channel's course from its first moment, and apart from it its drifting level."""
+    """Return each channel's waveform relative to its first sample, followed by its mean level."""
     waves = waves - waves.mean(axis=0)
     course = waves[..., 1:] - waves[..., :1]
     return np.concatenate([course, waves.mean(axis=-1, keepdims=True)], axis=-1)

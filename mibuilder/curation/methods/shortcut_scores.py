@@ -1,4 +1,4 @@
-"""How well a label is read on held-out folds, and how well shuffled labels are."""
+"""Cross-validated accuracy of a probe, compared with its accuracy on shuffled labels."""
 
 from statistics import NormalDist
 from typing import NamedTuple
@@ -12,13 +12,14 @@ from mibuilder.dsp.statistics import Contrast, wilson_bounds
 SHUFFLES = 100
 _FOLDS_OF_ONE_SUBJECT = 5
 _PENALTY = 2.0  # for each standardised feature
-# For a source's stored rows: the muscle probe has one model, and the other three have two each.
+# The false-alarm rate per source is divided over seven tests: one model for the muscle probe, and
+# two for each of the other three.
 _FALSE_ALARMS, _TESTS = 0.005, 7
 _LEAST_MARGIN = 0.05
 
 
 class Guesses(NamedTuple):
-    """(1 + SHUFFLES, trials) labels and held-out guesses: the true ones, and then the shuffled."""
+    """(1 + SHUFFLES, trials) labels and predictions. Row 0 has the true, unshuffled labels."""
 
     labels: Indices
     guesses: Indices
@@ -26,7 +27,7 @@ class Guesses(NamedTuple):
 
 
 def shuffled(labels: Indices, groups: Indices) -> Indices:
-    """Return the labels, and below them SHUFFLES times the same shuffled within each group."""
+    """Return the labels in row 0, and SHUFFLES further rows, each shuffled within the groups."""
     generator, rows = np.random.default_rng(0), np.tile(labels, (1 + SHUFFLES, 1))
     for group in range(groups.max() + 1):
         own = np.flatnonzero(groups == group)
@@ -35,14 +36,14 @@ def shuffled(labels: Indices, groups: Indices) -> Indices:
 
 
 def folds_of(people: Indices) -> Indices:
-    """Return each trial's fold: its person, or a stretch of the trials of the only one."""
+    """Return each trial's fold: its person, or with only one person, a block of trials."""
     return people if people.any() else np.arange(len(people)) * _FOLDS_OF_ONE_SUBJECT // len(people)
 
 
 def ridge_guesses(features: Samples, labels: Indices, people: Indices) -> Guesses:
-    """Classify (trials, features), centred in each person, by ridge regression without each fold.
+    """Cross-validate ridge regression on (trials, features) that are centred in each person.
 
-    A fold's held-out residuals follow from one fit to all trials, so shuffles cost little.
+    Every fold's held-out residuals follow from one fit to all trials, so shuffles cost little.
     """
     every, counts = shuffled(labels, people), np.bincount(labels)
     # The classes' scores add up to zero, so the last one needs no fit.
@@ -70,7 +71,10 @@ def ridge_guesses(features: Samples, labels: Indices, people: Indices) -> Guesse
 
 
 def table_guesses(contexts: Indices, labels: Indices, people: Indices) -> Guesses:
-    """Guess the class that a context most favours in the other folds. Both have the shuffles."""
+    """Predict the class most associated with each trial's context in the other folds.
+
+    Both `contexts` and `labels` have one row for the true labels and one for each shuffle.
+    """
     fold, guesses = folds_of(people), np.empty_like(labels)
     shape = fold.max() + 1, contexts.max() + 1, labels.max() + 1
     cells = (fold * shape[1] + contexts) * shape[2] + labels
@@ -89,7 +93,7 @@ def reading_of(result: Guesses) -> Reading:
     recalls = np.array([(hits & own).sum(1) / np.maximum(1, own.sum(1)) for own in members])
     accuracy, *by_luck = recalls.mean(axis=0).tolist()
     chance, z = 1 / len(classes), NormalDist().inv_cdf(1 - _FALSE_ALARMS / _TESTS)
-    # With few trials and many classes, luck has a longer tail than a normal distribution.
+    # With few trials and many classes, chance accuracy has a longer tail than a normal curve.
     tail = (z * z - 1) / 6 * (1 - 2 * chance) / len(people)
     luck = max(chance, float(np.mean(by_luck)))
     limit = luck + max(_LEAST_MARGIN, z * float(np.std(by_luck, ddof=1)) + tail)

@@ -1,4 +1,4 @@
-"""Removing what editors and pasting add to a recipe's text. Every line keeps its number."""
+"""Remove what editors and copy-and-paste add to a recipe's text, keeping its line numbers."""
 
 import re
 import textwrap
@@ -19,7 +19,7 @@ _KEYS = "name|version|description|labels|engine|source|sources|cleaning|curation
 _KEY_LINE = re.compile(rf"(?i)\s*[\"']?({_KEYS})[\"']?\s*:")
 _FENCE = re.compile(r"\s*(?:```|~~~)[`~]*\s*(?:(\w+)(?![\w:]))?(.*)")
 _PROGRAMS = ("bash", "sh", "shell", "zsh", "console", "powershell", "python", "py", "toml")
-# Above the first key, such a line is left for YAML to read or refuse.
+# If such a line is above the first key, it is not a title: leave it for YAML to read or reject.
 _NO_TITLE = re.compile(r"\s*([\"']?\w[^\s:=]*\s*:|[{\[&!]|<<)")
 _BULLET = rf"[{DASHES}\u2022*+-]"
 _MARKUP = re.compile(rf"(?i)^(?:\s|{_BULLET}|[>?]|\d+[.)] |set (?=\S+=))+|[`\"']|\*\*")
@@ -31,25 +31,25 @@ _DASH_THEN_TAB = re.compile(r"(?m)^(\t*)- +\w+: +\S.*\n\1\t")
 
 
 def tidied(text: str) -> str:
-    """Return the recipe that a file's text holds. Raises TextError."""
+    """Return the recipe's YAML, without Markdown fences, titles or tabs. Raises TextError."""
     lines = _without_title(_unfenced(visible(text).split("\n")))
     return _without_tabs(textwrap.dedent("\n".join(lines)))
 
 
 def ignored_lines(text: str, recipe: str) -> list[tuple[int, str]]:
-    """Return the numbered lines of prose that `tidied` left out. No rule can tell all settings."""
+    """Return the numbered lines that `tidied` removed as prose, in case one was a setting."""
     pairs = enumerate(zip(visible(text).split("\n"), recipe.split("\n"), strict=True), 1)
     gone = ((number, line.strip()) for number, (line, kept) in pairs if not kept.strip())
     return [(n, line) for n, line in gone if not re.fullmatch(r"(#.*|[`~]{3,}\s*\w*|\W*)", line)]
 
 
 def visible(text: str) -> str:
-    """Leave out the characters that nobody sees, and make every kind of space a plain one."""
+    """Remove invisible characters, and replace every kind of space by a plain one."""
     return _SPACES.sub(" ", _INVISIBLE.sub("", text)).replace("\x0b", "\n")
 
 
 def _unfenced(lines: list[str]) -> list[str]:
-    """Keep the one block of a Markdown text that holds the recipe. The rest must be prose."""
+    """Keep only the Markdown code block that contains the recipe. The rest must be prose."""
     key = next((i for i, line in enumerate(lines) if _KEY_LINE.match(line)), None)
     if key is None:
         return ["" if _FENCE.match(line) else line for line in lines]
@@ -99,7 +99,7 @@ def _without_title(lines: list[str]) -> list[str]:
 
 
 def _may_be_recipe(line: str) -> bool:
-    """Tell a key, a setting or a step, even a misspelt one, from a title or a sentence."""
+    """Return whether a line looks like a key or a step, even a misspelt one, rather than prose."""
     if len(parts := line.splitlines()) > 1:  # YAML also ends a line at U+0085 and U+2028
         return any(map(_may_be_recipe, parts))
     text = _MARKUP.sub("", line.partition(" #")[0].strip()[:200]).strip()
@@ -114,7 +114,7 @@ def _may_be_recipe(line: str) -> bool:
     is_lower, is_item = text[0].islower(), re.match(rf"\s*{_BULLET}", line)
     if not words:
         return is_step or "@" in name or (is_lower and bool(is_item or is_key))
-    # A value is short, or begins with a number or a name of ours. A sentence goes on in words.
+    # A value is short, or starts with a number or a known name. A sentence continues with words.
     fewest = 3 if is_lower or colon else 2 if is_key else 1
     is_sentence = len(words) >= fewest and re.fullmatch(r"[^\W\d_]+[,.]?", words[0])
     is_ours = is_key or is_step or name in settings or (is_lower and bool(colon))
@@ -126,7 +126,7 @@ def _may_be_recipe(line: str) -> bool:
 
 @cache
 def _known_names() -> tuple[list[str], set[str]]:
-    """Return the built-in steps, and the words that their settings and a source's may hold."""
+    """Return the built-in steps' names, and the words that may appear in settings."""
     from mibuilder.curation.base import CURATION_STEPS
     from mibuilder.sources.base import SOURCES
     from mibuilder.steps.base import STEPS
@@ -140,7 +140,8 @@ def _known_names() -> tuple[list[str], set[str]]:
 def _without_tabs(text: str) -> str:
     if "\t" not in text:
         return text
-    # Under `- name: files`, a tab deeper means beside `name`; under `- bandpass:`, inside it.
+    # Under `- name: files`, one more tab means level with `name`. Under `- bandpass:`, it means
+    # nested inside.
     width = 2 if _DASH_THEN_TAB.search(text) else 4
     lines, begins = [], ""
     for number, line in enumerate(text.split("\n"), 1):

@@ -1,7 +1,8 @@
-"""YAML as people type it, and as we write it so that every reader gets the same texts back.
+"""A forgiving YAML loader, and a dumper whose output all YAML readers interpret alike.
 
-PyYAML's scanner knows where keys, values, quotes and comments are. At those places the loader
-also takes forms that are errors in YAML, or that would mean what no recipe can want.
+PyYAML's scanner knows where keys, values, quotes and comments are. At those places the loader also
+accepts common slips: forms that are errors in YAML, or whose YAML meaning makes no sense in a
+recipe.
 """
 
 import re
@@ -67,7 +68,7 @@ class Loader(yaml.BaseLoader):
         super().fetch_value()
 
     def _fetch_quoted(self, key: str | None) -> bool:
-        """Take a word processor's quotes for quotes, and a path's backslashes for themselves."""
+        """Accept a word processor's curly quotes, and literal backslashes in a quoted path."""
         if key in PATH_KEYS and (found := self._at(_DOUBLE_QUOTED)):
             if "\\" not in _MEANT_ESCAPE.sub("", found[1]):
                 return False
@@ -77,7 +78,7 @@ class Loader(yaml.BaseLoader):
         return True
 
     def _fetch_unquoted(self, key: str | None) -> bool:
-        """Take as one text `{subject}/a.edf`, `Title: subtitle`, and the `0,5` of `{low: 0,5}`."""
+        """Read as one string: `{subject}/a.edf`, `Title: subtitle`, and `0,5` in `{low: 0,5}`."""
         if key is None or (not self.flow_level and self.column <= self.indent):
             return False  # the next key begins here
         is_ordinary = self.peek() not in "\"'&!|>*[{"
@@ -94,7 +95,7 @@ class Loader(yaml.BaseLoader):
         return bool(found)
 
     def _fetch_tight(self, above: str | None) -> bool:
-        """Take `key:value` for `key: value` wherever only a key can stand."""
+        """Read `key:value` as `key: value` wherever only a key is allowed."""
         if self.flow_level:
             wants_key = self._brackets[-1] == "{" and self._last in "{,"
         else:
@@ -131,7 +132,7 @@ class Loader(yaml.BaseLoader):
 
 
 class _Dumper(yaml.SafeDumper):
-    # A path takes other escapes for Windows' folders.
+    # In a path, the loader would read any other escape, such as \n, as part of a Windows path.
     ESCAPE_REPLACEMENTS: ClassVar[dict[str, str]] = {"\\": "\\"}  # type: ignore[misc]
 
     def represent_str(self, data: str) -> yaml.ScalarNode:

@@ -1,7 +1,7 @@
-"""YAML as a tree of texts that remember where they were written.
+"""Parse YAML into a tree of strings, each with the file and line where it was written.
 
-Every scalar stays text until the key's own type converts it. So `version: 1.10`, subject `007`
-and event `no` mean what they say, and no tag can construct an object.
+Every scalar stays a string until its key's type converts it. So `version: 1.10`, subject `007` and
+event `no` keep their literal meaning, and no YAML tag can construct an object.
 """
 
 import json
@@ -36,7 +36,7 @@ class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     place: str
     when: str = ""
-    """For a cleaning step: `labelled` or `unlabelled`, if only such sources get it."""
+    """For a cleaning step that runs on only one kind of source: `labelled` or `unlabelled`."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -81,7 +81,9 @@ def read_yaml(path: Path, shown: str) -> Node:
     except OSError as error:
         raise InputError(f"{shown} cannot be read: {error.strerror}. Check the path.") from error
     if len(data) > MAX_BYTES:
-        raise InputError(f"{shown} is over {MAX_BYTES:,} bytes, too large for a recipe. Is it one?")
+        raise InputError(
+            f"{shown} is over {MAX_BYTES:,} bytes, too large for a recipe. Check the file's name."
+        )
     if data.startswith(b"{\\rtf"):
         raise InputError(f"{shown} is rich text. Save it as plain text.")
     try:
@@ -99,7 +101,7 @@ def read_yaml(path: Path, shown: str) -> Node:
 
 
 def parse_yaml(text: str, shown: str, with_lines: bool = True) -> Node:
-    # Counting them by parsing would take seconds.
+    # Estimate the count from commas and lines, since parsing that many values would be slow.
     if max(text.count(","), text.count("\n")) > MAX_VALUES:
         raise InputError(f"{shown} has over {MAX_VALUES:,} values or lines. Use fewer.")
     builder = _Builder(shown, with_lines)
@@ -161,7 +163,7 @@ class _Builder:
         ]
         roots = [root for root in roots if root.value is not None]
         if len(roots) > 1:
-            raise roots[1].error("a second document begins here. Keep one recipe to a file.")
+            raise roots[1].error("a second document begins here. Put each recipe in its own file.")
         return roots[0] if roots else Node(None, self._shown)
 
     def converted(self, value: object, depth: int) -> Node:
@@ -176,12 +178,13 @@ class _Builder:
         return node
 
     def _node(self, event: Any, events: Iterator[Any], depth: int, is_name: bool = False) -> Node:
-        """A key or a list's item `is_name`, so `null` there is an event code or a subject."""
+        """Build a node. In keys and list items (`is_name`), `null` is a name, not a null value."""
         node = self._counted(Node(None, self.place(event.start_mark)), depth)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise node.error(
-                    f"*{event.anchor} names no finished anchor. Quote it if it is text."
+                    f"*{event.anchor} does not refer to an earlier YAML anchor. Quote it if it is "
+                    "text."
                 )
             return self._copy(self._anchors[event.anchor], depth)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
@@ -228,7 +231,10 @@ class _Builder:
         self._values += 1
         self._characters += len(node.value) if isinstance(node.value, str) else 0
         if depth > MAX_DEPTH:
-            raise node.error(f"this is nested over {MAX_DEPTH} deep. No recipe needs that.")
+            raise node.error(
+                f"this is nested more than {MAX_DEPTH} levels deep. Check the indentation and "
+                "brackets."
+            )
         if self._values > MAX_VALUES:
             raise node.error(f"this holds over {MAX_VALUES:,} values, aliases included. Use fewer.")
         if self._characters > MAX_CHARACTERS:
@@ -245,4 +251,6 @@ def _text(event: Any, node: Node) -> str:
     except TextError as error:
         raise node.error(f"{error}.") from error
     except UnicodeDecodeError as error:
-        raise node.error("an escape here names half a character. Type the character.") from error
+        raise node.error(
+            "an escape here is only half of a Unicode character. Type the character itself."
+        ) from error

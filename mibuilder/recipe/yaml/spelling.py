@@ -1,4 +1,4 @@
-"""Our own keys, names and numbers, however they are spelt. The user's names are never changed."""
+"""Accept variant spellings of mibuilder's keys, names and numbers, but keep the user's names."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -32,7 +32,7 @@ def spelt(typed: str, known: Collection[str]) -> str:
 
 
 def named(typed: str, registry: Registry[T]) -> type[T] | None:
-    """Return a source or step. Only a miss imports them all."""
+    """Look up a source or step. All are imported only if the name is not found directly."""
     found = registry.get(typed) or registry.get(folded(typed))
     return found or (known := registry.all()).get(spelt(typed, known))
 
@@ -52,7 +52,7 @@ def respell_keys(node: Node, known: Collection[str]) -> None:
 
 
 def respell(node: Node, model: type[BaseModel], other_keys: Iterable[str] = ()) -> None:
-    """Spell a mapping's keys, choices and numbers as the model does."""
+    """Normalise a mapping's keys, choices and numbers to the spellings that the model expects."""
     respell_keys(node, [*model.model_fields, *other_keys])
     for key, field in model.model_fields.items():
         if (child := node.child(key)) is None:
@@ -92,7 +92,9 @@ def _value(node: Node, key: str, forms: list[Any]) -> str | None:
     number = plain_dashes(text).strip()
     if _THOUSANDS.fullmatch(number):
         whole, decimal = number.replace(",", ""), number.replace(",", ".")
-        raise node.error(f"{key} is '{text}', which can mean {whole} or {decimal}. Write one.")
+        raise node.error(
+            f"{key} is '{text}', which can mean {whole} or {decimal}. Write one of the two."
+        )
     if power := _POWER.fullmatch(number):
         return power[1] + "0" * int(power[2])
     return number.replace(",", ".") if _DECIMAL_COMMA.fullmatch(number) else number

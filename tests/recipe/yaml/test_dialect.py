@@ -123,7 +123,7 @@ def test_a_recipe_as_people_save_it_equals_the_clean_one(form):
         ("  unit: uV", "  unit: uV\n  Unit: mV", 10, "twice"),
         ("  unit: uV", "  unit uV", 9, "each key has a colon"),
         ("Channel 1", '"Channel\\q"', 11, "single quotes"),
-        ("Channel 1", '"\\ud800"', 11, "half a character"),
+        ("Channel 1", '"\\ud800"', 11, "half of a Unicode character"),
         ("Channel 1", '"\\UFFFFFFFF"', 11, "not valid YAML"),
         ("Channel 1", "Channel\x7f", 11, "U+007F"),
         ("Channel 1", "Channel\0", 11, "plain text"),

@@ -36,7 +36,7 @@ MULTIPLYING = "a0: &a0 x\n" + "".join(
     [
         ("[" * 99 + "]" * 99, "nested"),
         (MULTIPLYING, "aliases"),
-        ("&a [*a]", "no finished anchor"),
+        ("&a [*a]", "an earlier YAML anchor"),
         ("a: 1\n---\nb: 2", "second document"),
         ("a: \0", "not text"),
     ],

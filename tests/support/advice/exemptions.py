@@ -6,7 +6,7 @@ NO_SCENARIO = {
         "drafting/api.py: as in --out {}",
         "hub/api.py: with --repo ORG/NAME",
         "recipe/builtin.py: Begin each step with a dash",
-        "recipe/builtin.py: a step is one name with its settings",
+        "recipe/builtin.py: each step must be one name followed by its settings",
         "recipe/sources.py: the recipe needs `source: {name: ...}`",
         "recipe/sources.py: the source has no `name`",
         "recipe/validation.py: takes keys with values",
