@@ -105,7 +105,7 @@ class _Audit:
         trusted = [who for who in self._numbers if (sides[who.source] or 0) > -_SOURCE_Z]
         for name, subjects in sources.items():
             others = [who for who in trusted if who.source != name]
-            each = self._taught_by(others, subjects)
+            each = self._tested_by(others, subjects)
             pairs = dict.fromkeys(pair for orders in each for pair in orders)
             orders = {p: _together([o[p] for o in each if p in o]) or 0.0 for p in pairs}
             reversal = _judge(sides[name], orders, _SOURCE_Z)
@@ -133,11 +133,11 @@ class _Audit:
             if len(peers) <= _FEWEST_TEACHERS:
                 peers = [who for who in trusted if who not in in_reversed_sources]
             folds = [subjects[k::_FOLDS] for k in range(min(_FOLDS, len(subjects)))]
-            taught = map_in_threads(partial(self._taught_by, peers), folds, threads)
+            taught = map_in_threads(partial(self._tested_by, peers), folds, threads)
             for fold, orders in zip(folds, taught, strict=True):
                 yield from zip(fold, orders, strict=True)
 
-    def _taught_by(self, teachers: list[Origin], judged: list[Origin]) -> list[dict[Pair, float]]:
+    def _tested_by(self, teachers: list[Origin], judged: list[Origin]) -> list[dict[Pair, float]]:
         people = {who.subject for who in judged}
         others = [who for who in teachers if who.subject not in people]
         if len(others) < _FEWEST_TEACHERS:

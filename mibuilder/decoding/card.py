@@ -61,7 +61,7 @@ class Places(NamedTuple):
 
     @classmethod
     def of(cls, checkpoint: Path, dataset: Path) -> "Places":
-        """Name folders from the working directory, where they lie within it."""
+        """Use paths relative to the working directory, for folders that are inside it."""
         here = Path.cwd()
         near = (p.relative_to(here) if p.is_relative_to(here) else p for p in (checkpoint, dataset))
         return cls(*(path.as_posix() for path in near))
@@ -89,9 +89,9 @@ def render_card(
 def linked(
     card: str, config: Config, repository: str, dataset: str, page: str, has_signals: bool
 ) -> str:
-    """Return the card as it stands in a repository, with a link to its dataset's revision.
+    """Return the card to upload to a repository, with a link to its dataset's revision.
 
-    Without signals on the Hub, the example reads the folder that a replay of the release builds.
+    If the dataset's signals are not on the Hub, the example reads the folder that a replay builds.
     """
     tag, body = f"v{config.dataset.version}", card.partition("\n---\n")[2]
     front = read_front_matter(card) | {"datasets": [dataset]}
@@ -110,7 +110,7 @@ def placed(card: str, places: Places) -> str:
 
 
 def _evaluation(config: Config, dataset: str) -> dict[str, Any]:
-    """Return the scores as the Hub's evaluation metadata. Each one's name says what flatters it."""
+    """Return the scores as the Hub's evaluation metadata. A biased score says so in its name."""
     results = []
     for split, accuracy in config.accuracy.items():
         name = "Accuracy on unseen subjects" if split == "test" else f"Accuracy, {split} (biased)"
@@ -154,13 +154,13 @@ def _opening(config: Config, record: BuildRecord, about: str, places: Places) ->
         yield "**It was trained on simulated data.**"
     yield about
     yield (
-        f"It tells {text(', '.join(config.classes))} apart, and learnt from "
+        f"It classifies trials as {text(', '.join(config.classes))}, and learnt from "
         f"{counted(dataset.trials, 'trial')} of {counted(len(dataset.subjects), 'subject')} with "
         f"seed {config.seed}. It takes rows of {shape_of(record)}:"
     )
     yield bullets(f"**{fact.name}:** {text(fact.words)}" for fact in row_facts(record))
     yield code(_example("test" if "test" in config.accuracy else "train", places), "python")
-    yield "To label new recordings, which are then cleaned as its dataset was:"
+    yield "To label new recordings, which are first cleaned in the same way as the training data:"
     yield code(f"{_command(places)} run2.edf --out predictions.csv", "sh")
 
 
@@ -169,10 +169,10 @@ def _results(config: Config, remarks: Sequence[str]) -> Iterator[str]:
     if config.scores:
         yield table(score_table(config.scores))
         yield (
-            "Only `test` is unbiased: it was scored once, at the end. The other trials chose the "
-            "settings, and were scored before the model learnt from them. Chance is the share of a "
-            "subject's commonest class. The intervals count trials, and say nothing of how people "
-            "differ."
+            "Only `test` is unbiased: it was scored once, at the end. The other trials were used "
+            "to choose the settings, and were scored before the model was trained on them. "
+            "Chance is the share of a subject's most common class. The intervals reflect the "
+            "number of trials, not the variation between subjects."
         )
     else:
         yield "None: the dataset has too few subjects."
@@ -192,18 +192,23 @@ def _shortcuts(record: BuildRecord) -> Iterator[str]:
 
 def _origins(config: Config) -> Iterator[str]:
     yield "## Preprocessing"
-    yield "`predict` runs these steps on new recordings, and aligns the files of one call together."
+    yield (
+        "`predict` runs these steps on new recordings. Euclidean alignment, if it is among them, "
+        "treats all files of one call as one session."
+    )
     steps = {"cleaning": config.recipe["cleaning"]}
     yield code(yaml.safe_dump(steps, sort_keys=False, default_flow_style=None, width=100), "yaml")
     yield "## Data"
     yield (
-        "The checkpoint holds no signal. Its weights derive from this data, so the card states "
-        f"the data's terms and grants no other. The dataset's SHA-256 is `{config.dataset.sha256}`."
+        "The checkpoint contains no signals. Its weights derive from this data, so this card "
+        "states the data's terms and grants no other licence. The dataset's SHA-256 is "
+        f"`{config.dataset.sha256}`."
     )
     for earlier in config.ancestors:
         yield (
-            f"It went on from a model that learnt from {counted(earlier.dataset.trials, 'trial')} "
-            f"of {text(earlier.dataset.name)} {text(earlier.dataset.version)}."
+            "It was fine-tuned from a model that learnt from "
+            f"{counted(earlier.dataset.trials, 'trial')} of {text(earlier.dataset.name)} "
+            f"{text(earlier.dataset.version)}."
         )
     for source in config.all_sources:
         terms = terms_of(source.license)

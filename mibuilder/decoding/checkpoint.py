@@ -1,4 +1,4 @@
-"""A checkpoint folder: a Hub model repository of JSON and safetensors, which holds no code."""
+"""A checkpoint folder: a Hub model repository of JSON and safetensors files, with no code."""
 
 import json
 import re
@@ -38,23 +38,23 @@ class Score(_Part):
     trials: int
     correct: int
     chance: float
-    """The accuracy of always naming this subject's commonest class."""
+    """The accuracy of always predicting this subject's most common class."""
 
 
 class TrainedOn(_Part):
     name: str
     version: str
     sha256: str
-    """The seal of its `build.json`, which covers every file."""
+    """The checksum of its `build.json`, which includes the hash of every file."""
     rows_sha256: str
-    """Of its kept rows alone, so it outlasts the new card and seal that publishing gives."""
+    """A hash of its kept rows only. Unlike `sha256`, publishing the dataset does not change it."""
     trials: int
     subjects: list[str]
     sources: list[SourceCredit]
 
 
 class Ancestor(_Part):
-    """A checkpoint whose weights this one went on from."""
+    """A checkpoint from which this one was fine-tuned."""
 
     model: str
     weights_sha256: str
@@ -84,7 +84,7 @@ class Config(_Part):
     scores: list[Score]
     packages: dict[str, str]
     labels: list[str] | None = None
-    """All the dataset's classes, as it numbers them. Format 1 lacks this and the next three."""
+    """All the dataset's classes, in label order. Format 1 lacks this and the next three fields."""
     band: tuple[float, float] | None = None
     unit: str | None = None
     ancestors: list[Ancestor] = []
@@ -98,7 +98,7 @@ class Config(_Part):
 
     @property
     def all_sources(self) -> list[SourceCredit]:
-        """Those of the ancestors too, each once."""
+        """The sources of this checkpoint and of its ancestors, without repeats."""
         every = [*self.sources, *(source for one in self.ancestors for source in one.sources)]
         return list({source.model_dump_json(include=_CREDIT): source for source in every}.values())
 
@@ -112,7 +112,7 @@ class Config(_Part):
 
     @property
     def seen_before(self) -> list[str]:
-        """The scored subjects that have the name of one whom an ancestor learnt from."""
+        """The scored subjects whose names are also among an ancestor's training subjects."""
         known = {subject for one in self.ancestors for subject in one.dataset.subjects}
         return sorted(known & {score.subject for score in self.scores})
 
@@ -138,7 +138,7 @@ class Checkpoint:
 
 
 def own_files(folder: Path) -> set[str]:
-    """Return the files of a checkpoint that we wrote; none if the folder is anything else."""
+    """Return the file names of a mibuilder checkpoint; none if the folder is anything else."""
     try:
         content = json.loads((folder / CONFIG).read_bytes())
     except (FileNotFoundError, ValueError):
@@ -154,7 +154,7 @@ def write_checkpoint(folder: Path, config: Config, tensors: Tensors, card: str) 
 
 
 def write_config(folder: Path, config: Config) -> None:
-    """Write the config, sealed with the hashes of the weights and the card that lie in `folder`."""
+    """Write the config with the hashes of the folder's weights and card, and its own checksum."""
     content = config.model_dump(mode="json", exclude={"seal", *(_SINCE_2 * (config.format < 2))})
     content["weights_sha256"] = sha256_of_file(folder / WEIGHTS)
     content["card_sha256"] = sha256_of_file(folder / CARD)
@@ -169,7 +169,7 @@ def rows_sha256(hashes: Mapping[str, str]) -> str:
 
 
 def verified_config(folder: Path) -> Config:
-    """Return the config of a folder that is as training wrote it. This loads no model."""
+    """Check that the folder is unchanged since training and return its config; load no model."""
     config = read_config(folder)
     _require_intact(folder / WEIGHTS, config.weights_sha256)
     _require_intact(folder / CARD, config.card_sha256)
@@ -207,7 +207,9 @@ def open_checkpoint(name: str) -> Checkpoint:
             raise ValueError("it gives another number of classes")
     except (SafetensorError, SettingError, KeyError, ValueError) as error:
         why = str(error).splitlines()[0]
-        raise InputError(f"{weights} is not the model of {CONFIG} ({why}). {_REMEDY}") from error
+        raise InputError(
+            f"{weights} does not match the model described in {CONFIG} ({why}). {_REMEDY}"
+        ) from error
     return checkpoint
 
 
@@ -220,7 +222,10 @@ def read_config(folder: Path) -> Config:
         if isinstance(content, dict) and content.get("generator") == "mibuilder":
             version = content.get("format")
             if isinstance(version, int) and version > FORMAT:
-                raise InputError(f"{path} has format {version}, which is newer. Upgrade mibuilder.")
+                raise InputError(
+                    f"{path} has format {version}, which is newer than this mibuilder can read. "
+                    "Upgrade mibuilder."
+                )
         config = Config.model_validate(content)
     except (ValidationError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged or not mibuilder's. {_REMEDY}") from error

@@ -16,14 +16,17 @@ from mibuilder.recipe.loading import stored_recipe
 
 
 class Model(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """A trained scikit-learn classifier for rows that were cleaned as its dataset's were.
+    """A trained model as a scikit-learn classifier, from `load_model`.
+
+    Its input must have been cleaned in the same way as its training data. For raw recordings, use
+    `mibuilder.predict`.
 
     Attributes:
-        classes: The name of each column of `predict_proba`.
-        classes_: Their numbers in the `label` column of the dataset that it learnt from.
-        channels: The order in which a row must hold its channels.
-        rate: A row's sampling rate, in Hz.
-        module: The torch module, which turns float32 rows into logits; None for a linear model.
+        classes: The class name of each column of `predict_proba`.
+        classes_: The number of each class in the `label` column of the training dataset.
+        channels: The channel names, in the order that the input must have.
+        rate: The sampling rate that the input must have, in Hz.
+        module: The torch module, which maps float32 trials to logits; None for a linear model.
     """
 
     classes: list[str]
@@ -36,7 +39,7 @@ class Model(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.__setstate__((checkpoint, open_checkpoint(os.fspath(checkpoint))))
 
     def __getstate__(self) -> tuple[PathLike, Checkpoint]:
-        """A copy holds the weights, since the folder may be gone or trained anew by then."""
+        """Pickle the weights too, since the folder may be deleted or overwritten later."""
         return self.checkpoint, self._opened
 
     def __setstate__(self, state: tuple[PathLike, Checkpoint]) -> None:
@@ -50,20 +53,30 @@ class Model(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             self.module = decoder.module(config.task, self._opened.tensors)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> NoReturn:
-        """Refuse: a checkpoint learns from a dataset folder, through `train(..., start=...)`."""
+        """Raise InputError. To fine-tune, use `mibuilder.train(dataset, start=checkpoint)`."""
         raise InputError(
-            f"{self.checkpoint} is trained already. To go on from it, call "
+            f"{self.checkpoint} is already trained. To fine-tune it, call "
             "mibuilder.train(dataset, start=checkpoint)."
         )
 
     def predict_proba(self, X: ArrayLike) -> Matrix:
-        """Return (rows, classes) probabilities of (rows, channels, samples)."""
+        """Predict the probability of each class.
+
+        Args:
+            X: Trials, of shape (trials, channels, samples).
+
+        Returns:
+            Probabilities of shape (trials, classes), in the order of `classes`.
+
+        Raises:
+            InputError: `X` has the wrong shape, or contains NaN or infinity.
+        """
         shape = len(self.channels), self._opened.config.samples
         wanted = f"The model takes numbers in an array of shape (rows, {shape[0]}, {shape[1]})"
         try:
             rows = np.asarray(X, dtype=np.float32)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{wanted}, and X is none: {error}") from error
+            raise InputError(f"{wanted}, and X cannot be converted to one: {error}") from error
         if rows.shape[1:] != shape:
             one = " For a single row, pass X[None]." * (rows.shape == shape)
             raise InputError(
@@ -75,14 +88,27 @@ class Model(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self._opened.classifier(rows) if len(rows) else np.empty((0, len(self.classes)))
 
     def predict(self, X: ArrayLike) -> Indices:
-        """Return each row's class, numbered as in `classes_`."""
+        """Predict the class of each trial.
+
+        Args:
+            X: Trials, of shape (trials, channels, samples).
+
+        Returns:
+            Each trial's class number, as in `classes_`.
+        """
         return np.asarray(self.classes_[self._opened.decoder.decide(self.predict_proba(X))])
 
 
 def load_model(checkpoint: PathLike) -> Model:
-    """Open a checkpoint as a classifier of arrays, such as those that `to_arrays` gives.
+    """Load a checkpoint as a classifier of arrays, such as those from `to_arrays`.
 
     Args:
-        checkpoint: A folder that `train` wrote, or `org/name` on the Hub.
+        checkpoint: A folder that `train` wrote, or `ORG/NAME[@revision]` on the Hub.
+
+    Returns:
+        A scikit-learn classifier with `predict`, `predict_proba` and `score`.
+
+    Raises:
+        InputError: The checkpoint is missing or damaged, or needs the `models` extra.
     """
     return Model(checkpoint)

@@ -1,4 +1,4 @@
-"""Whether a checkpoint can go on learning from another dataset."""
+"""Check whether a checkpoint can be fine-tuned on another dataset."""
 
 from collections.abc import Iterator
 
@@ -12,14 +12,14 @@ from mibuilder.store.record import BuildRecord, Counts
 
 _EDGE_RATIO = 1.15
 _SLOW = 1.0
-"""Lower edges below this many Hz count as the same."""
+"""Lower band edges below this frequency in Hz count as equal."""
 
 
-def require_serves(earlier: Checkpoint, record: BuildRecord) -> None:
-    """Refuse a dataset whose rows mean something else than those that the checkpoint knows."""
+def require_compatible(earlier: Checkpoint, record: BuildRecord) -> None:
+    """Raise InputError if the dataset's band, rate, unit or channels do not suit the checkpoint."""
     if differences := list(_differences(earlier, record)):
         raise InputError(
-            f"--from {earlier.place} cannot serve this dataset:"
+            f"--from {earlier.place} cannot be fine-tuned on this dataset:"
             + "".join(f"\n  {difference}" for difference in differences)
             + f"\nBuild the dataset with the cleaning in the checkpoint's {CONFIG}, or leave out "
             "--from."
@@ -27,14 +27,14 @@ def require_serves(earlier: Checkpoint, record: BuildRecord) -> None:
 
 
 def warn_of_corrected_sources(earlier: Checkpoint) -> None:
-    remedy = f"{earlier.place} learnt from rows that lack this. Train it again first."
+    remedy = f"{earlier.place} was trained on data without this correction. Train it again first."
     lineage: list[Config | Ancestor] = [earlier.config, *earlier.config.ancestors]
     for one in lineage:
         warn_of_corrections(one.sources, [keys["name"] for keys in sources_in(one.recipe)], remedy)
 
 
 def ancestors_after(config: Config) -> list[Ancestor]:
-    """Return the ancestors of a checkpoint that goes on from this one, the nearest first."""
+    """Return the ancestors of a checkpoint fine-tuned from this one, the most recent first."""
     own = config.model_dump(include=set(Ancestor.model_fields))
     return [Ancestor.model_validate(own), *config.ancestors]
 
@@ -49,8 +49,8 @@ def remarks_on(earlier: Config, config: Config) -> Iterator[str]:
     if (before := _start(earlier)) != (now := _start(config)):
         yield (
             f"The earlier checkpoint's trials began {before:g} s from the cue, and these begin "
-            f"{now:g} s from it, so what it knew of each moment was shifted. It may do better on "
-            "trials that begin alike."
+            f"{now:g} s from it, so the timing that it learnt is shifted. It may do better on "
+            "trials with the same start."
         )
 
 

@@ -1,4 +1,4 @@
-"""Recordings that are in no dataset, read as a checkpoint's own source read its files."""
+"""Read new recordings in the same way as the checkpoint's training files were read."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -31,9 +31,9 @@ class Given(NamedTuple):
 
 
 class NewRecordings(Source):
-    """One subject's files: one session, unless a file itself holds several.
+    """One subject's files: one session, unless a file itself contains several.
 
-    Every cue has the same class, so no step sees its true one.
+    All cues get the same placeholder class, so no step can see the true labels.
     """
 
     name = "new"
@@ -73,7 +73,7 @@ class NewRecordings(Source):
         recordings = self._by_a_source(given, origin, log)
         has_sessions = len({recording.origin.session for recording in recordings}) > 1
         for number, recording in enumerate(recordings):
-            # The runs of one native file are told apart as in a dataset.
+            # Keep the runs of a multi-run file separate, as a dataset does.
             run = f"{entry.run} {recording.origin.run if len(recordings) > 1 else ''} {number}"
             session = f"{entry.run} {recording.origin.session}" if has_sessions else origin.session
             recording = replace(recording, origin=origin._replace(session=session, run=run))
@@ -98,7 +98,7 @@ class NewRecordings(Source):
     def _as_standard_file(
         self, content: Path | Any, source: Source, origin: Origin, log: DecisionLog
     ) -> Recording:
-        # Every class counts, or the rows that come back would tell which cues have which.
+        # Use the cues of all classes; otherwise the set of returned rows would reveal labels.
         classes = dict.fromkeys([*self._config.classes, *source.facts.labels])
         if isinstance(content, Path):
             return source.read_standard(source.open(content), content, classes, origin, log)
@@ -131,7 +131,7 @@ class NewRecordings(Source):
 
 
 def _fitting(readings: list[Recording], needs_mains: bool) -> Recording:
-    """Choose among a pool's ways of reading one file, but never by their order alone."""
+    """Choose which of a pool's sources reads a file best. Fail if equally good ones disagree."""
     if len({one.stored_unit for one in readings}) > 1:
         readings = list(filter(_is_admitted, readings)) or readings[:1]
     most = max((len(one.cues), len(one.channels)) for one in readings)
@@ -145,8 +145,8 @@ def _fitting(readings: list[Recording], needs_mains: bool) -> Recording:
     if differing := [name for name, found in ways.items() if len(found) > 1]:
         raise InputError(
             f"{best[0].origin.recording} fits several of the model's sources, which differ in "
-            f"their {some(differing)}. Give its events codes that only its own source has, or "
-            "train on that source alone."
+            f"their {some(differing)}. Use event codes that only one of the sources has, or train "
+            "on that source alone."
         )
     return best[0]
 

@@ -29,35 +29,48 @@ _HEADER = b"recording,onset,"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _AS_TRAINED = (
-    " A checkpoint's recipe cannot change, so give the cues as its training files did: with the "
-    "same codes, in the file or in a table beside it."
+    " A checkpoint's recipe cannot change, so mark the cues as in the training files: with the "
+    "same event codes, in the file or in a table beside it."
 )
 
 
 class Prediction(NamedTuple):
-    """One cue. A trial that cleaning dropped has a `reason`, and no label or probabilities."""
+    """The result for one cue. A trial that cleaning dropped has a `reason` instead of a label."""
 
     recording: str
+    """The file as it was given, or a name for an MNE `Raw`."""
     onset: float
+    """The cue's time, in seconds from the start of its run."""
     label: str | None
+    """The predicted class; None for a dropped trial."""
     probability: float | None
-    """Of `label`."""
+    """The probability of `label`."""
     reason: str | None
+    """Why cleaning dropped the trial, if it did."""
     run: str | None
-    """Set where one file holds several runs, since each counts its onsets from its own start."""
+    """The run, if the file contains several. Each run counts onsets from its own start."""
     probabilities: Mapping[str, float | None]
-    """Of every class; each is None for a dropped trial."""
+    """The probability of every class, by name. All are None for a dropped trial."""
 
 
 def predict(checkpoint: PathLike, recordings: Any, out: PathLike | None = None) -> list[Prediction]:
-    """Label every cue of new recordings, after the cleaning that the model's own data had.
+    """Predict the class of every cue in raw recordings.
+
+    The recordings are first read and cleaned in the same way as the model's training data.
 
     Args:
-        checkpoint: A folder that `train` wrote, or `org/name` on the Hub.
-        recordings: A file or an MNE `Raw`, or a list of them. They are aligned together, as one
-            session of one subject, unless a file holds several sessions. Events only say when a
-            trial begins.
-        out: A CSV file to write as well.
+        checkpoint: A folder that `train` wrote, or `ORG/NAME[@revision]` on the Hub.
+        recordings: A file or an MNE `Raw`, or a list of them, all from one subject. For Euclidean
+            alignment they count as one session, unless a file itself contains several. Their events
+            only mark when trials begin; the model does not see the events' classes.
+        out: A CSV file in which to save the predictions too.
+
+    Returns:
+        One `Prediction` for each cue.
+
+    Raises:
+        InputError: The checkpoint cannot be loaded, or a recording cannot be read or does not suit
+            the model.
     """
     given = _given(recordings)
     target = None if out is None else expanded(out)
@@ -85,7 +98,7 @@ def as_csv(predictions: Sequence[Prediction]) -> str:
 
 
 def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from taking a name for a formula."""
+    """Escape text that a spreadsheet would otherwise run as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
 
@@ -120,8 +133,8 @@ def _refuse_repeats(given: Sequence[Given]) -> None:
     for (first, a), (second, b) in combinations(given, 2):
         if a is b or (isinstance(a, Path) and isinstance(b, Path) and a.samefile(b)):
             raise InputError(
-                f"{first} and {second} are the same recording, which would count twice in the "
-                "alignment. Give it once."
+                f"{first} and {second} are the same recording, which would count twice in "
+                "Euclidean alignment. Give it once."
             )
 
 
@@ -133,7 +146,9 @@ def _check_target(target: Path, given: Sequence[Given]) -> None:
     if target.is_dir() or is_input:
         raise InputError(f"--out {target} is a folder or one of the recordings. Name a CSV file.")
     if target.exists() and target.suffix.lower() != ".csv" and not _is_table(target):
-        raise InputError(f"--out {target} exists, and is no table of predictions. Name a CSV file.")
+        raise InputError(
+            f"--out {target} exists, and is not a table of predictions. Name a CSV file."
+        )
     require_writable(target.absolute().parent, "Choose another place with --out")
 
 
@@ -181,8 +196,9 @@ def _unit(checkpoint: Checkpoint, given: Sequence[Given]) -> Unit:
     sources = [placed.item for placed in recipe.sources]
     require_step_versions(recipe, config.steps, str(checkpoint.place))
     remedy = (
-        f"{checkpoint.place} learnt from rows that lack this, while these recordings are read with "
-        "it, so its answers may be wrong. Build its dataset again, and train again."
+        f"{checkpoint.place} was trained on data without this correction, but these recordings "
+        "are read with it, so the predictions may be wrong. Build its dataset again, and train "
+        "again."
     )
     warn_of_corrections(config.sources, [source.name for source in sources], remedy)
     source = NewRecordings.of(given, sources, config, steps)

@@ -48,7 +48,13 @@ BEST_MODEL = "ensemble"
 
 @dataclass(frozen=True)
 class Trained:
-    """A checkpoint folder, and its accuracy on each held-out split. Print it to read it."""
+    """The result of `train`. Print it for each held-out subject's score.
+
+    Attributes:
+        path: The checkpoint folder that was written.
+        accuracy: The accuracy from 0 to 1 on each held-out split, by the split's name. Only that of
+            `test` is unbiased.
+    """
 
     path: Path
     accuracy: dict[str, float]
@@ -70,21 +76,32 @@ def train(
     cache: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Trained:
-    """Train a decoder on a dataset folder, and write a checkpoint.
+    """Train a decoder on a dataset, score it on held-out subjects, and write a checkpoint.
 
     Args:
         dataset: A folder that `build` wrote.
         model: `ensemble` (the default), `tangent`, `csp-lda`, `eegnet`, `shallow`, `deep` or
-            `csp-cnn`. With `start` it is that checkpoint's.
-        out: The checkpoint folder; `DATASET-MODEL` by default. An earlier checkpoint there is
-            replaced whole, or not at all.
-        start: A checkpoint whose weights to go on from, as `--from` does: a folder, or `org/name`
-            on the Hub.
-        protocol: `paper` trains `eegnet`, `shallow` and `deep` as their papers do.
-        epochs: For a network, in place of its protocol's number.
-        seed: Decides the initial weights and the order of batches.
-        cache: Holds the decoded trials while training, and the state from which it resumes.
-        progress: Called with a stage's name, the items done and their total.
+            `csp-cnn`. All but `tangent` and `csp-lda` need the `models` extra. With `start`, the
+            model is that of the checkpoint.
+        out: The checkpoint folder to write; `<dataset>-<model>` by default. An existing checkpoint
+            is replaced only once the new one is complete.
+        start: A checkpoint to fine-tune (`--from` on the command line). It is a folder, or
+            `ORG/NAME[@revision]` on the Hub.
+        protocol: `own` uses mibuilder's training settings. `paper` trains `eegnet`, `shallow` and
+            `deep` as their papers do.
+        epochs: How many passes a network makes over the training data; by default the protocol
+            decides.
+        seed: The random seed for the initial weights and the order of batches.
+        cache: The cache folder; by default the one that `build` uses. During training it stores an
+            uncompressed copy of the trials, and the state needed to resume.
+        progress: A function called as `progress(stage, done, total)` during training.
+
+    Returns:
+        The checkpoint's path and its held-out accuracy.
+
+    Raises:
+        InputError: An argument is wrong, or the dataset is damaged or does not suit the model.
+        BuildError: A temporary error, such as a full disk.
     """
     _check_options(protocol, epochs, seed, start)
     folder, store = expanded(dataset), Cache.at(cache)
@@ -93,10 +110,12 @@ def train(
         decoder = _decoder(model, earlier)
         record = verified_record(folder)
         names = [settings["name"] for settings in sources_in(record.recipe)]
-        warn_of_corrections(record.sources, names, f"{folder} lacks this. Build it again first.")
+        warn_of_corrections(
+            record.sources, names, f"{folder} lacks this correction. Build it again first."
+        )
         task = _task(folder, record)
         if earlier:
-            fine_tuning.require_serves(earlier, record)
+            fine_tuning.require_compatible(earlier, record)
             decoder.check_start(task, earlier.config.task)
             fine_tuning.warn_of_corrected_sources(earlier)
         all_measured = [1.0] * len(task.channels)
@@ -129,7 +148,9 @@ def _check_options(protocol: str, epochs: int | None, seed: int, start: PathLike
     if protocol not in ("own", "paper"):
         raise InputError(f"--protocol is {protocol}. Use own or paper.")
     if protocol == "paper" and start is not None:
-        raise InputError("No paper's protocol goes on from a checkpoint. Leave out --protocol.")
+        raise InputError(
+            "--protocol paper cannot be used to fine-tune a checkpoint. Leave out --protocol."
+        )
     if epochs is not None and epochs < 1:
         raise InputError(f"--epochs is {epochs}. Use 1 or more.")
     if not 0 <= seed < 2**32:
@@ -162,7 +183,7 @@ def _planned(
     task: Task,
     measured: list[float],
 ) -> Decoder:
-    """Return the decoder with its plan for this dataset, if it follows our protocol."""
+    """Return the decoder with its `Plan` for this dataset, if it uses the `own` protocol."""
     if earlier:
         plan = _plan_of(earlier.decoder)
         plan = plan and plan.continued(task, measured)
@@ -193,11 +214,11 @@ def _target(
     beside = folder.resolve() if folder.name in ("", "..") else folder
     target = beside.with_name(f"{beside.name}-{decoder.name}") if out is None else expanded(out)
     if target.resolve().is_relative_to(folder.resolve()):
-        raise InputError(f"{target} lies inside the dataset. Choose another folder with --out.")
+        raise InputError(f"{target} is inside the dataset. Choose another folder with --out.")
     if earlier and target.resolve() == earlier.place.resolve():
         raise InputError(
-            f"{target} is the checkpoint to go on from, and would be lost. "
-            "Choose another folder with --out."
+            f"{target} is the checkpoint given to --from, and would be overwritten. Choose "
+            "another folder with --out."
         )
     recover(target)
     require_replaceable(target, own_files)
@@ -253,7 +274,10 @@ def _remarks(
     earlier: Checkpoint | None,
 ) -> Iterator[str]:
     if too_few := outcome.too_few:
-        yield f"There were too few {too_few} to hold out and choose on, so it used fixed settings."
+        yield (
+            f"There were too few {too_few} to hold out for tuning, so the default settings were "
+            "used."
+        )
     held = {label for s in record.counts.splits.values() for label, n in s.labels.items() if n}
     if left_out := sorted(held - set(config.classes)):
         yield (
@@ -261,7 +285,10 @@ def _remarks(
             "than two such trials."
         )
     if (plan := _plan_of(decoder)) and plan.no_mirror:
-        yield f"Trials were not mirrored left for right, since {plan.no_mirror}."
+        yield (
+            "Trials were not mirrored between left and right to augment the data, since "
+            f"{plan.no_mirror}."
+        )
     if earlier:
         yield from fine_tuning.remarks_on(earlier.config, config)
     if seen := config.seen_before:
@@ -272,8 +299,8 @@ def _remarks(
     within_train = {HELD_OUT_SUBJECTS, HELD_OUT_RUNS} & {score.split for score in config.scores}
     if within_train and record.counts.excluded_by_labels:
         yield (
-            f"The score of '{min(within_train)}' is too high: curation took the hard trials out "
-            "of train by their labels."
+            f"The score of '{min(within_train)}' is too high: curation used the labels to remove "
+            "hard trials from train."
         )
 
 

@@ -1,1 +1,1 @@
-"""What each step of a recipe is worth, measured on held-out subjects."""
+"""Measure the effect of each step of a recipe on held-out accuracy."""

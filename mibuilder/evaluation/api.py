@@ -51,18 +51,35 @@ def evaluate(
     store: bool = False,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Measure what each step of a recipe is worth, in folds by person over its training subjects.
+    """Measure how each step of a recipe affects accuracy on held-out subjects.
+
+    A tangent-space classifier is cross-validated across the training subjects, with and without
+    each step. Where a step removes trials, it is also compared with removing as many at random. The
+    subjects of `validation` and `test` are not used.
 
     Args:
-        json: A file for the result.
-        figure: A `.png`, `.svg` or `.pdf` file for its plot.
-        store: Also build the dataset in `out`, with the result in it and on its card.
-        report: False stores no figure.
+        recipe: A YAML file, or the name of a built-in recipe.
+        out: The dataset folder to write with `store`; `clean-mi/<name>` by default.
+        data: A folder with your own copy of the source's files. Nothing is then downloaded.
+        subjects: The subjects to use, such as `"1-16,42"` or `[1, 2]`; all by default.
+        labels: The classes to use, such as `["left_hand", "right_hand"]`; all by default.
+        set: Changes to the recipe, as `{"cleaning.bandpass.low": 4}` or `["curation=none"]`.
+        workers: How many processes work at once; by default one for each core, if memory allows.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        cache: The cache folder; by default the one that `build` uses.
+        report: With `store`, whether to write the HTML report and the figures.
+        strict: Fail on a broken recording instead of dropping it.
+        json: A file in which to save the result as JSON.
+        figure: A `.png`, `.svg` or `.pdf` file in which to save a plot of the result.
+        store: Also build the dataset in `out`, with the result in its folder and on its card.
+        progress: A function called as `progress(stage, done, total)` during the work.
 
-    The other arguments are those of `build`.
+    Returns:
+        The recipe's accuracy, and the difference that each step makes.
 
     Raises:
-        InputError: As for `build`; or there are no labels, too few subjects, or a leak.
+        InputError: The recipe, an argument or the data is wrong; there are too few classes or
+            subjects; or held-out data would leak into training.
         BuildError: A temporary error. What was cleaned stays in the cache.
     """
     check_workers(workers, scheduler)
@@ -112,7 +129,7 @@ def _check_plan(plan: Plan) -> None:
 
 
 def _output(given: PathLike | None, option: str, dataset: Path) -> Path | None:
-    """Refuse now, and not after the work, a file that cannot be written."""
+    """Check that an output file can be written, before the work rather than after it."""
     if given is None:
         return None
     file = expanded(given)
@@ -120,8 +137,8 @@ def _output(given: PathLike | None, option: str, dataset: Path) -> Path | None:
         raise InputError(f"{option} {file} is a folder. Name a file.")
     if file.resolve().is_relative_to(dataset.resolve()):
         raise InputError(
-            f"{option} {file} lies in the dataset folder, which holds only what a build wrote. "
-            "Choose another place, or use --store."
+            f"{option} {file} is inside the dataset folder, which is only for files that a build "
+            "writes. Choose another place, or use --store."
         )
     require_writable(file.absolute().parent, f"Choose another place with {option}")
     return file
@@ -130,7 +147,9 @@ def _output(given: PathLike | None, option: str, dataset: Path) -> Path | None:
 def _format(figure: Path | None) -> str:
     format = figure.suffix[1:].lower() if figure else "png"
     if format not in FORMATS:
-        raise InputError(f"--figure {figure} is of no known format. End it in .png, .svg or .pdf.")
+        raise InputError(
+            f"--figure {figure} has an unknown format. Use the extension .png, .svg or .pdf."
+        )
     return format
 
 

@@ -1,4 +1,8 @@
-"""From a plan to paired differences: every arm in every fold, on the same held-out trials."""
+"""Run every arm of an evaluation in every fold, and compare them on the same held-out trials.
+
+An arm is one version of the recipe: the whole of it, without one step, or with a random cut. A cut
+is the set of training trials that a step removes.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,7 +11,7 @@ from mibuilder.core.errors import InputError
 from mibuilder.core.progress import counter
 from mibuilder.curation.audit_duplicates import AuditDuplicates
 from mibuilder.evaluation import leaks
-from mibuilder.evaluation.folds import Accuracies, Fold, FoldResult, deal_folds
+from mibuilder.evaluation.folds import Accuracies, Fold, FoldResult, assign_folds
 from mibuilder.evaluation.result import Comparison, Evaluation, Interval
 from mibuilder.evaluation.variants import Cleaner, Variant, step_names
 from mibuilder.pipeline.curate import curate
@@ -20,8 +24,8 @@ FEWEST_PEOPLE = 3
 def require_people(count: int, which: str) -> None:
     if count < FEWEST_PEOPLE:
         raise InputError(
-            f"Evaluating needs {FEWEST_PEOPLE} training subjects{which}, but has {count}. "
-            "Choose more with --subjects, or let all of them take part with `--set splits=none`."
+            f"Evaluating needs {FEWEST_PEOPLE} training subjects{which}, but has {count}. Choose "
+            "more with --subjects, or use the held-out ones too, with `--set splits=none`."
         )
 
 
@@ -41,8 +45,10 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
         for id, person in whole.people.items()
         if all(id in variant.people for variant in variants.values())
     }
-    require_people(len(set(scored.values())), " with trials that every arm keeps")
-    folds = deal_folds(set(scored.values()))
+    require_people(
+        len(set(scored.values())), " with trials that are kept both with and without each step"
+    )
+    folds = assign_folds(set(scored.values()))
     _refuse_duplicates(plan, whole, folds, cleaner)
     results = _run(plan, whole, variants, folds, scored, cleaner)
     recipe = _joined(fold.whole for fold in results[whole.digest])
@@ -74,7 +80,7 @@ def compare(plan: Plan, key: str, whole: Variant, cleaner: Cleaner) -> Evaluatio
 def _refuse_duplicates(
     plan: Plan, whole: Variant, folds: Sequence[frozenset[str]], cleaner: Cleaner
 ) -> None:
-    """The audit finds the same pairs in every fold, and needs the recipe's own filtering."""
+    """Check for duplicates once, with the recipe's own filtering: all folds have the same ones."""
     audits = [step for step in plan.curation if isinstance(step, AuditDuplicates)]
     decisions = curate(audits, whole.units, plan.splits, cleaner.context.cache).decisions
     for fold in folds:
@@ -89,7 +95,7 @@ def _run(
     scored: Mapping[str, str],
     cleaner: Cleaner,
 ) -> dict[str, list[FoldResult]]:
-    """Return each fold's result by digest: a step that changes nothing costs nothing."""
+    """Return the folds' results by variant digest, so that identical variants run only once."""
     distinct = {variant.digest: variant for variant in (whole, *variants.values())}
     distinct[whole.digest] = whole
     drops: dict[str, dict[str, frozenset[str]]] = defaultdict(dict)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMATS = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-"""Each with the metadata that would differ from one run to the next."""
+"""The plot formats, each with the metadata to omit because it would differ between runs."""
 _COLOURS = {"gain": "#0072b2", "loss": "#d55e00", "no gain": "#555555"}
 
 
@@ -32,7 +32,8 @@ def draw(evaluation: Evaluation, format: str = "png") -> bytes:
         for panel, (heading, own) in zip(panels[:, 0], groups.items(), strict=True):
             _panel(panel, heading, own)
         panels[-1, 0].set_xlabel(
-            "Difference in accuracy, in points: each subject, and the mean with its 95 % interval"
+            "Difference in accuracy, in percentage points: each subject, and the mean with its "
+            "95 % interval"
         )
         figure.suptitle(evaluation.headline, fontsize=11)
         figure.savefig(file := io.BytesIO(), format=format, metadata=FORMATS[format])

@@ -1,4 +1,4 @@
-"""One fold of one cleaning: curate without the held-out people, fit each arm, and score them."""
+"""One fold of one cleaning: curate without its held-out people, then fit and score each arm."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ _MOST_LEFT_OUT_SINGLY = 20
 _FOLDS = 10
 
 Accuracies = dict[str, float]
-"""By person."""
+"""The accuracy of each person."""
 
 
 class Cut(NamedTuple):
@@ -41,11 +41,11 @@ class Cut(NamedTuple):
 class FoldResult(NamedTuple):
     whole: Accuracies
     without: dict[int, Accuracies]
-    """By the place of the curation step that is left out."""
+    """The accuracies without each curation step, by the step's index."""
     cuts: dict[str, Cut]
 
 
-def deal_folds(people: Collection[str]) -> list[frozenset[str]]:
+def assign_folds(people: Collection[str]) -> list[frozenset[str]]:
     if len(people) <= _MOST_LEFT_OUT_SINGLY:
         return [frozenset([person]) for person in sorted(people)]
     order = sorted(people, key=lambda person: (seed_of("fold", person), person))
@@ -63,9 +63,9 @@ class Fold:
     curation: Sequence[CurationStep]
     cache: Cache
     is_recipe: bool
-    """Only the recipe's own cleaning is also tried without each curation step."""
+    """Whether this is the recipe's own cleaning. Only that is run without each curation step."""
     drops: Mapping[str, frozenset[str]]
-    """The ids that a cleaning step, left out here, would have dropped."""
+    """For the cleaning step that is left out here, the ids of the trials that it would drop."""
 
     def __str__(self) -> str:
         return f"the fold that holds out {some(sorted(self.held_out), 3)}"
@@ -90,9 +90,9 @@ class Fold:
             return FoldResult(model.accuracies(kept), without, cuts)
 
     def _excluders(self, steps: Sequence[CurationStep], rows: Sequence[Row]) -> np.ndarray:
-        """Return the name of the step that excludes each row, or an empty one."""
+        """Return the name of the step that excludes each row, or "" for a row that is kept."""
         units = [
-            leaks.SealedUnit(**vars(unit)) if unit.subject in self.held_out else unit
+            leaks.HiddenLabelUnit(**vars(unit)) if unit.subject in self.held_out else unit
             for unit in self.units
         ]
         people = {unit.subject for unit in units}
@@ -119,7 +119,7 @@ class Fold:
 
 
 def _may_exclude(step: CurationStep) -> bool:
-    """A step that only flags or scores changes no arm, so no fold needs to run it."""
+    """Return false for a step that only flags or scores, which the folds need not run."""
     if isinstance(step, AuditDuplicates | AuditLabels | AuditOutliers):
         return step.action != "flag"
     if isinstance(step, AuditShortcuts):
@@ -128,7 +128,7 @@ def _may_exclude(step: CurationStep) -> bool:
 
 
 class _Model:
-    """The tangent space at a fold's training mean, in which any subset of it can be fitted."""
+    """One fold's tangent-space features, on which any subset of its training trials is fitted."""
 
     def __init__(
         self, train: Sequence[CleanedUnit], test: Sequence[CleanedUnit], scored: Collection[str]

@@ -1,4 +1,4 @@
-"""Guards that stop an evaluation in which the held-out side reaches the training side."""
+"""Checks that stop an evaluation if held-out data would leak into training."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence, Set
@@ -13,32 +13,32 @@ from mibuilder.core.unit.cleaned import CleanedUnit, Ledger
 
 _NEIGHBOUR = 5
 _COPY_RATIO = 0.2
-_FEWEST_FEATURES = 6  # in fewer dimensions, strangers lie that close by chance
+_FEWEST_FEATURES = 6  # in fewer dimensions, unrelated trials can be that close by chance
 _BLOCK = 256
 
 
 class Leak(InputError):
-    """A fold's result would be flattered, so none is given."""
+    """Held-out data has reached training, so the accuracy would be too high."""
 
 
-class _SealedLabel(str):
+class _HiddenLabel(str):
     def _refuse(self, *_: object) -> NoReturn:
         raise Leak(
             "Leak: a curation step read the label of a held-out trial. Let it take labels from "
-            "`corpus.trials` or `corpus.features` only, or take it out of the recipe."
+            "`corpus.trials` or `corpus.features` only, or remove the step from the recipe."
         )
 
     __eq__ = __ne__ = __lt__ = __gt__ = __hash__ = __str__ = __format__ = _refuse
 
 
-class SealedUnit(CleanedUnit):
-    """A held-out unit as curation gets it: its labels are gone, and using one raises Leak."""
+class HiddenLabelUnit(CleanedUnit):
+    """A held-out unit whose labels are hidden from curation. Using one raises Leak."""
 
     def ledger(self) -> Ledger:
-        ledger, seal = super().ledger(), _SealedLabel("sealed")
+        ledger, hidden = super().ledger(), _HiddenLabel("hidden")
         return ledger._replace(
-            found=[row._replace(label=seal) for row in ledger.found],
-            stored=[row._replace(label=seal) for row in ledger.stored],
+            found=[row._replace(label=hidden) for row in ledger.found],
+            stored=[row._replace(label=hidden) for row in ledger.stored],
         )
 
 
@@ -50,9 +50,10 @@ def require_apart(train: Iterable[Row], held_out: Collection[str]) -> None:
 def require_no_copies(
     train: Sequence[Row], known: Matrix, held_out: Sequence[Row], unseen: Matrix
 ) -> None:
-    """Refuse a held-out recording most of whose (trials, features) vectors have a training twin.
+    """Raise Leak if most trials of a held-out recording have a copy among the training trials.
 
-    A twin is several times nearer than the next few trials, which no other trial of EEG is.
+    `known` and `unseen` are (trials, features). A copy is several times closer than the next
+    nearest trials, which does not happen between different EEG trials.
     """
     if known.shape[1] < _FEWEST_FEATURES or len(known) <= _NEIGHBOUR:
         return
@@ -72,12 +73,12 @@ def require_no_copies(
 def require_no_duplicates(
     decisions: Iterable[Decision], people: Set[str], held_out: Set[str]
 ) -> None:
-    """Refuse a fold if curation itself takes someone in it for someone on its other side."""
+    """Raise Leak if the duplicate audit links a held-out subject with a training subject."""
     for decision in (d for d in decisions if d.reason == "duplicate"):
         if (subject := decision.origin.subject) not in people:
             continue
         for other in sorted(people - held_out if subject in held_out else held_out):
-            # A recording's name may hold anyone's, so only the name before its split counts.
+            # A file name may contain any subject's name, so match only the name before "(in ".
             if f" {other} (in " in decision.detail:
                 raise _two_names(subject, other, f"`{decision.step}` says so")
 

@@ -22,7 +22,7 @@ class Run:
     """One network, seed and fold. Each result is a file, and is computed once."""
 
     folder: Path
-    """Of this training set and number of epochs."""
+    """The results folder for this training set and number of epochs."""
     task: Task
     train: Examples
     test: Examples
@@ -64,7 +64,7 @@ class Run:
         return {int(who): share for who, share in json.loads(file.read_bytes()).items()}
 
     def _uncut(self) -> Mapping[str, np.ndarray]:
-        """Return the weights trained on every trial, which serve each score and the uncut arm."""
+        """Return the weights trained on all trials, which the scores and the uncut arm share."""
         from safetensors.numpy import load, save
 
         file = self._file("weights").with_suffix(".safetensors")

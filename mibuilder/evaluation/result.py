@@ -1,4 +1,4 @@
-"""An evaluation's numbers, and how they read."""
+"""The result of an evaluation, and its text for the terminal and the dataset card."""
 
 import json
 import textwrap
@@ -13,8 +13,8 @@ from mibuilder.report.cards import markdown
 
 Against = Literal["without", "random"]
 HEADINGS: dict[Against, str] = {
-    "without": "Each step, against leaving it out",
-    "random": "Each cut, against a random cut of its size",
+    "without": "Each step, compared with leaving it out",
+    "random": "Each step that removes trials, compared with removing as many at random",
 }
 
 
@@ -39,7 +39,7 @@ class Interval:
 
     @property
     def verdict(self) -> str:
-        """What a difference shows."""
+        """`gain` or `loss` if the interval excludes zero, and otherwise `no gain`."""
         return "gain" if self.low > 0 else "loss" if self.high < 0 else "no gain"
 
     def in_points(self) -> str:
@@ -51,13 +51,13 @@ class Comparison:
     step: str
     against: Against
     accuracy: float
-    """With the step or its cut."""
+    """The accuracy with the step."""
     control: float
-    """Without the step, or with the random cut."""
+    """The accuracy without the step, or with as many trials removed at random."""
     difference: Interval
     verdict: str
     trials_cut: float | None = None
-    """Of a fold's training trials, on average."""
+    """How many training trials the step removed, averaged over the folds."""
 
     @classmethod
     def of(
@@ -81,25 +81,33 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What each step of a recipe is worth. Accuracies are shares, from 0 to 1."""
+    """The result of `evaluate`. Print it for a readable table. Accuracies are from 0 to 1."""
 
     name: str
+    """The recipe's name."""
     key: str
-    """That of the build with the same recipe, files and code."""
+    """A hash of the recipe, files and code; a build from the same ones has the same key."""
     simulated: bool
+    """Whether any of the data is simulated."""
     classes: list[str]
+    """The classes that were decoded."""
     folds: list[list[str]]
     """The subjects that each fold holds out."""
     unseen: list[str]
-    """The subjects of `validation` and `test`, which take no part."""
+    """The subjects of `validation` and `test`, which were not used."""
     trials_scored: int
+    """How many trials were scored: those that are kept both with and without each step."""
     trials_stored: int
+    """How many trials the recipe's cleaning stores for the training subjects."""
     accuracy: Interval
+    """The whole recipe's accuracy: `mean`, its 95 % interval `low` to `high`, and `subjects`."""
     comparisons: list[Comparison]
+    """One entry for each comparison, with `step`, `against`, `difference` and `verdict`."""
     not_compared: dict[str, str]
-    """Why, for each step that cannot be left out."""
+    """The steps that cannot be left out, each with the reason."""
 
     def to_json(self) -> str:
+        """Return the result as JSON text."""
         return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
 
     @property
@@ -136,9 +144,10 @@ class Evaluation:
             else "the recipe holds out no others"
         )
         return (
-            f"Tangent-space model, {len(self.folds)} folds by person over the training subjects "
-            f"only; {unseen}. Curation is redone in each fold, and every arm is scored on the "
-            f"same {self.trials_scored:,} of {self.trials_stored:,} stored trials."
+            f"A tangent-space classifier was cross-validated in {len(self.folds)} folds by person "
+            f"over the training subjects only; {unseen}. Curation is redone in each fold, and "
+            f"every comparison is scored on the same {self.trials_scored:,} of "
+            f"{self.trials_stored:,} stored trials."
         ).replace("`", "")
 
     def _tables(self) -> dict[str, list[list[str]]]:
@@ -153,7 +162,13 @@ class Evaluation:
     def _notes(self) -> list[str]:
         notes = [f"{step} cannot be left out. {why}" for step, why in self.not_compared.items()]
         if any(one.against == "random" for one in self.comparisons):
-            notes.append(f"A cut's size is its mean over the folds; random is {DRAWS} draws' mean.")
+            notes.append(
+                "The number of trials removed is the mean over the folds. The random result is "
+                f"the mean of {DRAWS} draws."
+            )
         else:
-            notes.append("There is no cut to compare with a random one.")
+            notes.append(
+                "No step removed any trials, so there is no comparison with removing them at "
+                "random."
+            )
         return [*notes, '"No gain" means that the interval includes zero.']

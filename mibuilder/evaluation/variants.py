@@ -23,7 +23,7 @@ class Variant(NamedTuple):
 
     units: list[CleanedUnit]
     people: dict[str, str]
-    """Whose each stored trial is, by id."""
+    """The subject of each stored trial, by trial id."""
     labels: set[str]
     drops: list[Decision]
     digest: str
@@ -62,10 +62,10 @@ class Cleaner:
         return Variant(units, people, labels, drops, digest)
 
     def without(self, plan: Plan, place: int, whole: Variant) -> Variant | str:
-        """Return the cleaning without one step, or why there is none to compare with."""
+        """Return the data cleaned without one step, or the reason why it cannot be compared."""
         steps = plan.recipe.cleaning.steps
         if isinstance(steps[place].item, CutStep):
-            return "It makes the trials."
+            return "It cuts the recordings into trials."
         recipe = replace(plan.recipe, cleaning=Cleaning([*steps[:place], *steps[place + 1 :]]))
         try:
             for placed in recipe.sources:
@@ -74,7 +74,7 @@ class Cleaner:
                         step.plan(recipe.layout_of(placed.item))
             variant = self.clean(make_plan(recipe, self.context.cache.downloads))
         except InputError as error:
-            # The result may be published, and a message begins with where the recipe lies.
+            # The result may be published, so remove the recipe's path from the message.
             reason = str(error)
             for node in [p.node for p in steps] + [p.node for p in recipe.curation]:
                 reason = reason.removeprefix(f"{node.place}: ")

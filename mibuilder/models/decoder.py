@@ -16,7 +16,7 @@ from mibuilder.models.examples import Examples
 
 Tensors = dict[str, np.ndarray]
 Classifier = Callable[[Samples], Matrix]
-"""From (trials, channels, samples) to (trials, classes) probabilities, each trial on its own."""
+"""Maps (trials, channels, samples) to (trials, classes) probabilities, trial by trial."""
 
 
 class Task(NamedTuple):
@@ -27,7 +27,7 @@ class Task(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What a checkpoint has learnt, and on which channels and classes."""
+    """The weights to fine-tune from, and the channels and classes that they were trained on."""
 
     task: Task
     tensors: Mapping[str, np.ndarray]
@@ -37,9 +37,9 @@ class Start(NamedTuple):
 class Training:
     seed: int = 0
     epochs: int | None = None
-    """In place of the decoder's own number."""
+    """Overrides the decoder's own number of epochs."""
     folder: Path | None = None
-    """Where to keep the state from which an interrupted training goes on."""
+    """Where to save the state from which an interrupted training run resumes."""
     progress: Callable[[str, int, int], None] | None = None
     stage: str = "Training"
     """The name under which progress is reported."""
@@ -50,11 +50,11 @@ class Fitted(NamedTuple):
     tensors: Tensors
     """Everything that was learnt: weights, scalers, filters."""
     choices: dict[str, Any]
-    """What validation chose, and other plain facts of the training, for the card."""
+    """The settings chosen on validation data, and other facts of the training, for the card."""
 
 
 class Decoder(Named):
-    """A model's settings. What it learns is plain arrays, so a checkpoint holds no code."""
+    """A model's settings. Its weights are plain arrays, so a checkpoint contains no code."""
 
     needs_torch: ClassVar[bool] = False
     has_epochs: ClassVar[bool] = False
@@ -63,27 +63,27 @@ class Decoder(Named):
         """Raise InputError if the model cannot take this shape or these classes."""
 
     def check_start(self, task: Task, earlier: Task) -> None:
-        """Raise InputError if training on `task` cannot go on from weights for `earlier`."""
+        """Raise InputError if weights trained on `earlier` cannot be fine-tuned on `task`."""
         raise InputError(
-            f"--from: a {self.name} model has no weights to go on from. Leave out --from, or "
-            "name the checkpoint of tangent, eegnet, shallow, deep or ensemble."
+            f"--from: a {self.name} model cannot be fine-tuned. Leave out --from, or name a "
+            "checkpoint of tangent, eegnet, shallow, deep or ensemble."
         )
 
     @abstractmethod
     def fit(
         self, task: Task, train: Examples, validation: Examples | None, training: Training
     ) -> Fitted:
-        """Learn from `train` alone. `validation` only chooses, and without it defaults stand."""
+        """Train on `train`. `validation` only chooses settings; without it, defaults are used."""
 
     def refit(
         self, task: Task, train: Examples, choices: Mapping[str, Any], training: Training
     ) -> Fitted | None:
-        """Learn again from more trials with the choices already made, if that is cheap."""
+        """Train again on more trials with the same choices. Return None if that is too costly."""
         return None
 
     @abstractmethod
     def classifier(self, task: Task, tensors: Mapping[str, np.ndarray]) -> Classifier:
-        """Raise KeyError or ValueError if the tensors are not this model's."""
+        """Return the classifier. Raise KeyError or ValueError if the tensors do not fit."""
 
     def decide(self, probabilities: Matrix) -> Indices:
         return np.asarray(probabilities.argmax(axis=1))

@@ -1,4 +1,4 @@
-"""Trials to learn from, read a batch at a time from a file, so that they may exceed memory."""
+"""Training trials, read from a file one batch at a time, so they need not fit in memory."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,12 +17,12 @@ _BATCH_BYTES = 2**24
 @dataclass(frozen=True)
 class Examples:
     file: Path
-    """Rows of (channels, samples) float32, end to end."""
+    """A file of consecutive float32 arrays of shape (channels, samples)."""
     shape: tuple[int, int]
     rows: Indices
-    """Where each example lies in the file."""
+    """The index of each example in the file."""
     labels: Indices
-    """From 0; all -1 for unlabelled windows."""
+    """Class numbers from 0; all -1 for unlabelled windows."""
     subjects: Indices
     """A number for each subject."""
 
@@ -46,17 +46,17 @@ class Examples:
     def read(self, indices: Indices) -> Samples:
         """Return these examples as a new (indices, channels, samples) array."""
         batch = np.empty((len(indices), *self.shape), dtype=np.float32)
-        # Reading, unlike mapping, leaves the file's pages out of this process's memory.
+        # Unlike a memory map, reading keeps the file's pages out of this process's memory.
         with self.file.open("rb", buffering=0) as file:
             for row, target in zip(self.rows[indices].tolist(), batch, strict=True):
                 file.seek(row * target.nbytes)
                 if file.readinto(target.data) != target.nbytes:
-                    raise OSError(f"{self.file} is shorter than it was written")
+                    raise OSError(f"{self.file} is shorter than when it was written")
         return batch
 
     @contextmanager
     def mapped(self, function: Callable[[Samples], Samples]) -> Iterator[Self]:
-        """Yield what a function makes of these examples, from a file that lasts as long."""
+        """Yield the examples transformed by `function`, stored in a temporary file."""
         with tempfile.TemporaryDirectory(dir=self.file.parent) as folder:
             path = Path(folder, "mapped")
             with path.open("wb") as file:

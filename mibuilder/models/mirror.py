@@ -1,4 +1,4 @@
-"""Whether a trial's mirror image, left for right, is a trial of the same task."""
+"""Whether trials can be mirrored between left and right, as data augmentation."""
 
 import re
 from collections.abc import Sequence
@@ -12,13 +12,13 @@ _UNEVEN_SHARE = 0.5
 
 
 def twin_channels(channels: Sequence[str]) -> list[int]:
-    """Return the index of each channel's twin across the midline, or -1 if it has none."""
+    """Return the index of each channel's twin, its mirror image across the midline, or -1."""
     sites = [name if name in EARS else electrode(name) for name in channels]
     return _indices(sites, [site and re.sub(r"\d+", _other_number, site) for site in sites])
 
 
 def twin_classes(classes: Sequence[str]) -> list[int]:
-    """Return the index of the class that each becomes in a mirror, or -1 if that is not known."""
+    """Return the index of each class's left-right opposite, or -1 if that is not known."""
     names = [name.lower() for name in classes]
     twins = [_SIDE.sub(lambda side: _OTHER_SIDE[side[0]], name) for name in names]
     known = [bool(_SIDE.search(name)) or name in _SIDELESS for name in names]
@@ -28,15 +28,18 @@ def twin_classes(classes: Sequence[str]) -> list[int]:
 def why_not_mirror(
     channels: Sequence[str], classes: Sequence[str], measured: Sequence[float]
 ) -> str | None:
-    """`measured` is the share of trials in which each channel was recorded and not filled in."""
+    """Return why trials cannot be mirrored, or None if they can.
+
+    `measured` is the share of trials in which each channel was recorded, not interpolated.
+    """
     for name, twin in zip(classes, twin_classes(classes), strict=True):
         if twin < 0:
             return f"no class is known to be the mirror image of {name}"
     for name, share, twin in zip(channels, measured, twin_channels(channels), strict=True):
         if twin < 0:
-            return f"the channel {name} has no twin across the midline"
+            return f"the channel {name} has no counterpart across the midline"
         if share - measured[twin] > _UNEVEN_SHARE:
-            return f"{name} was recorded, but its twin {channels[twin]} mostly was not"
+            return f"{name} was recorded, but its counterpart {channels[twin]} mostly was not"
     return None
 
 

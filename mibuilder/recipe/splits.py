@@ -28,7 +28,7 @@ class Splits(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _lists_stand_alone(cls, given: Any) -> Any:
+    def _no_default_share_beside_a_list(cls, given: Any) -> Any:
         """If one held-out split is a list, the other defaults to empty instead of to a share."""
         if isinstance(given, dict) and any(isinstance(given.get(k), list) for k in _HELD_OUT):
             return dict.fromkeys(_HELD_OUT, 0.0) | given
@@ -51,7 +51,7 @@ class Splits(Options):
         """
         splits: dict[str, str] = {}
         for roster in rosters:
-            drawn = self._dealt(roster) if roster.prefix in fixed else self._hashed(roster)
+            drawn = self._by_exact_share(roster) if roster.prefix in fixed else self._hashed(roster)
             splits |= {roster.full_name(name): split for name, split in drawn.items()}
         return splits | self._listed(rosters)
 
@@ -70,7 +70,7 @@ class Splits(Options):
                     )
         return listed
 
-    def _dealt(self, roster: Roster) -> dict[str, str]:
+    def _by_exact_share(self, roster: Roster) -> dict[str, str]:
         """Give each split its exact share of a fixed list of subjects."""
         order = sorted(roster.names, key=lambda name: self._draw(roster.full_name(name)))
         splits = dict.fromkeys(order, "train")

@@ -1,1 +1,1 @@
-"""`build --replay`: rebuilding a release from your own recordings, with its decisions."""
+"""`build --replay`: rebuild a published dataset from your own recordings and its decisions."""

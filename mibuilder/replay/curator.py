@@ -1,4 +1,4 @@
-"""A build's curator that takes its curation and splits from a release."""
+"""Take a build's curation decisions and splits from a release, instead of computing them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,9 +32,9 @@ _MISMATCHES = ("differing", "missing", "extra", "moved")
 class ReplayCurator:
     release: Release
     given: Recipe
-    """As the user gave it."""
+    """The recipe as the user gave it."""
     recipe: Recipe
-    """Without the curation and the splits, which the release decides."""
+    """The same recipe without curation and splits, which come from the release."""
     notes: Sequence[str]
     matching: Matching = field(init=False)
 
@@ -43,7 +43,7 @@ class ReplayCurator:
         return self.release.title
 
     def narrow(self, plan: "Plan", inputs: "Inputs", strict: bool) -> tuple["Plan", "Inputs"]:
-        """Return the plan for the files that the release knows, with the release's splits."""
+        """Restrict the plan to the release's files, and give it the release's splits."""
         self.matching = match_inputs(replace(plan, recipe=self.given), inputs.hashes, self.release)
         if not any(match.same or match.moved for match in self.matching.subjects.values()):
             unknown = [*self.matching.names("differing"), *self.matching.names("extra")]
@@ -64,7 +64,8 @@ class ReplayCurator:
             if decision.origin.subject in subjects and decision.origin.recording in recordings
         ]
         if self.matching.is_complete:
-            # Such as that the publisher's copy was partial, which this one need not be.
+            # Take over the release's planning decisions too. They may say, for example, that the
+            # publisher's copy was partial, even if this copy is not.
             decisions = decided.planning or []
         plan = replace(plan, units=units, splits=splits, decisions=decisions)
         return plan, inputs._replace(decisions=[])
@@ -80,7 +81,7 @@ class ReplayCurator:
         return replayed_log(units, self.matching, provenance_of(self.release.record))
 
     def complete(self, record: BuildRecord, folder: Path) -> None:
-        """Put the release's curation into the record, and how the two builds compare."""
+        """Add the release's curation to the build record, with the comparison of the two builds."""
         record.recipe = self._recipe()
         record.steps = self.release.record.steps
         built = provenance_of(record).entries
@@ -118,10 +119,11 @@ class ReplayCurator:
         if self.release.hashed_sources and decided.planning is None:
             if self.matching.unmatched_hashes or self.matching.names("extra"):
                 yield (
-                    "The release's names are hashed, so a subject with no usable file in common "
-                    "with it counts as extra here and as missing there."
+                    "The release's names are hashed, so a subject who has no usable file in "
+                    "common with it cannot be recognised, and is counted both as extra and as "
+                    "missing."
                 )
-            ours, theirs = without_lists(ours), [without_lists(theirs[0])]  # they are locked
+            ours, theirs = without_lists(ours), [without_lists(theirs[0])]  # they are encrypted
         unused = (
             [
                 *changes_to_steps("curation", ours, one),

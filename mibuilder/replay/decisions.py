@@ -1,4 +1,4 @@
-"""A release's decisions in the place of curation. None is applied to content that it never saw."""
+"""Apply a release's curation decisions, but only to recordings that match the release's own."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ OTHER_ROWS = "other_rows"
 
 @dataclass
 class _Cleaned:
-    """What cleaning made of one subject here."""
+    """The result of cleaning one subject in this build."""
 
     recordings: dict[Origin, None] = field(default_factory=dict)
     found: dict[str, Origin] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class _Subject:
         here = {origin.recording for origin in cleaned.recordings}
         self._other_rows = {r for r in here if theirs.get(r) != cleaned.stored.by_recording.get(r)}
         same = {file for files in (*match.same, *match.moved) for file in files}
-        # A file whose new name gives its rows other ids is as unknown as one that changed.
+        # If renaming a file changed its rows' ids, treat it like a file whose content changed.
         renamed = self._other_rows.intersection(match.new_names.values())
         self._unknown = renamed | (here - same if match.differing else set())
 
@@ -98,10 +98,12 @@ class _Subject:
     def objections(self) -> Iterator[Decision]:
         for origin in self._cleaned.recordings:
             if origin.recording in self._unknown:
-                detail = "the release's decisions are about other content"
+                detail = (
+                    "the release's decisions were made on a different version of this recording"
+                )
                 yield Decision(
                     "recording", origin, "excluded", STEP, "differs_from_release", detail
                 )
             elif origin.recording in self._other_rows:
-                detail = "cleaning stored other rows than for the release"
+                detail = "cleaning stored different rows than in the release"
                 yield Decision("recording", origin, "flagged", STEP, OTHER_ROWS, detail)

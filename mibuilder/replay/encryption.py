@@ -1,10 +1,12 @@
-"""Hashing the names of sources under an agreement, and locking what a replay needs of them.
+"""Hide the names in sources under a data use agreement, and encrypt what a replay needs.
 
-A hash of `S2` is undone by hashing guesses. So every key here comes from the SHA-256 of
-recordings, which only their holders can compute, and which a release therefore never states.
+A plain hash of a name such as `S2` can be reversed by guessing. So every key here is derived from
+the SHA-256 of recordings, which only those who have the files can compute, and which a release
+therefore never states.
 
-Any usable recording of a subject opens a box with the subject's key, and that key opens the
-subject's record. The keys of all subjects together open a last box with whatever is left.
+The encrypted items are called boxes. Any usable recording of a subject decrypts a box with that
+subject's key, and that key decrypts the subject's record. The keys of all subjects together decrypt
+a last box with everything else.
 """
 
 import hmac
@@ -24,11 +26,11 @@ from mibuilder.store.columns import LOCKED_BOXES
 from mibuilder.store.parquet import TableWriter, read_rows
 
 _DIGITS = 24
-_BLOCK = 64  # bytes; a box's length must not tell a name's
+_BLOCK = 64  # bytes; boxes are padded so that their length does not reveal a name's length
 
 
 class Keys:
-    """The key of each subject under an agreement, and the key of them all."""
+    """The key of each subject under an agreement, and one key derived from all of them."""
 
     def __init__(self, records: Iterable[SubjectRecord], sources: Collection[str]) -> None:
         bound = [released for released in records if released.who.source in sources]
@@ -37,7 +39,7 @@ class Keys:
         self.sources = sources
 
     def token(self, who: Origin, *names: str) -> str:
-        """Return what stands in a release for a name that belongs to this subject."""
+        """Return the keyed hash that replaces one of this subject's names in a release."""
         return _token(self.own.get(who, self.whole), *who, *names)
 
     def inputs(self, released: SubjectRecord) -> Files:
@@ -64,8 +66,8 @@ class Keys:
 def write_locked(path: Path, decided: Decided, keys: Keys) -> None:
     if not keys.own:
         raise InputError(
-            f"No recording of {', '.join(keys.sources)} is stored, so there is nothing to key "
-            "its names with. Take it out of the recipe."
+            f"No recording of {', '.join(keys.sources)} is stored, so no key can be derived to "
+            "hide its subjects' names. Remove this source from the recipe."
         )
     with TableWriter(path, LOCKED_BOXES) as table:
         for lock, box in sorted(dict(_boxes(decided, keys)).items()):
@@ -73,7 +75,7 @@ def write_locked(path: Path, decided: Decided, keys: Keys) -> None:
 
 
 def unlock(path: Path, recipe: dict[str, Any], held: Iterable[tuple[Origin, Files]]) -> Decided:
-    """Return what these entries, each with its subject, open of a release."""
+    """Decrypt as much of a release as these (subject, files) entries give the keys for."""
     boxes = {row["lock"]: bytes.fromhex(row["box"]) for row in read_rows(path)}
     found = (_open(boxes, _entry_key(who, files)) for who, files in held)
     keys = sorted({key for key in found if key})
@@ -92,7 +94,7 @@ def unlock(path: Path, recipe: dict[str, Any], held: Iterable[tuple[Origin, File
 
 
 def _boxes(decided: Decided, keys: Keys) -> Iterator[tuple[str, bytes]]:
-    # In a pool, what is said of one source's subject may name another's.
+    # In a pool, a decision about one source's subject may name a subject of another source.
     is_pool = len({who.source for who in decided.records}) > 1
     public, keyless, details = [], [], dict[int, str]()
     for who, released in decided.records.items():
@@ -114,7 +116,7 @@ def _boxes(decided: Decided, keys: Keys) -> Iterator[tuple[str, bytes]]:
 
 
 def _usable(released: SubjectRecord) -> list[Files]:
-    """Return the entries that gave a signal. The hash of an empty file is no secret."""
+    """Return the entries that gave a signal. Others, such as empty files, have guessable hashes."""
     alone = len(released.entries) == 1 and released.stored
     return [f for f in released.entries if f and (alone or f.keys() & released.stored.keys())]
 
@@ -128,7 +130,7 @@ def _entry_key(who: Origin, files: Files) -> bytes:
 
 
 _PUBLIC = _key("public", Origin(""), None)
-"""Opens the records of a pool's other sources, which are no secret."""
+"""The key for the records of a pool's other sources, which are not secret."""
 
 
 @lru_cache(maxsize=256)  # consecutive rows of a table repeat most of their names

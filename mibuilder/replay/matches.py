@@ -1,4 +1,4 @@
-"""Comparing the files that a user holds with those that a release was built from."""
+"""Compare the user's files with those that a release was built from."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,7 @@ Held = dict[Origin, list[Files]]
 
 @dataclass
 class Match:
-    """One subject's entries against the release's."""
+    """One subject's files, compared with the release's."""
 
     same: list[Files] = field(default_factory=list)
     differing: list[Files] = field(default_factory=list)
@@ -31,7 +31,7 @@ class Match:
     missing: list[Files] = field(default_factory=list)
     changed_files: list[str] = field(default_factory=list)
     new_names: dict[str, str] = field(default_factory=dict)
-    """What each moved file is called here."""
+    """The local name of each moved file, by its name in the release."""
 
     @property
     def built(self) -> list[Files]:
@@ -43,7 +43,7 @@ class Matching:
     decided: Decided
     subjects: dict[Origin, Match]
     unmatched_hashes: list[str]
-    """The hashed names of files that were asked for, of subjects that stayed locked."""
+    """The hashed names of requested files whose subjects' records could not be decrypted."""
     is_whole: bool
 
     def names(self, kind: str) -> list[str]:
@@ -58,7 +58,7 @@ class Matching:
 
     @property
     def is_complete(self) -> bool:
-        """Whether everything that the release was built from is here, as it was."""
+        """Whether every file that the release was built from is here, unchanged."""
         faults = (m.differing or m.moved or m.missing for m in self.subjects.values())
         return self.is_whole and self.decided.planning is not None and not any(faults)
 
@@ -69,7 +69,8 @@ def match_inputs(plan: "Plan", hashes: Mapping[Path, str], release: Release) -> 
         for entry in unit.entries:
             held[unit.source.origin(entry).of_subject()].append(_files(unit, entry, hashes))
     decided = release.decided((who, files) for who, own in held.items() for files in own)
-    # The sources of which the user wants whatever the release has, and those that it has in part.
+    # `everyone`: the sources for which the user chose no subjects, and so wants all in the release.
+    # `selective`: the sources of which the release has only some subjects.
     everyone = {placed.item.title for placed in plan.recipe.sources if not placed.item.subjects}
     selective = _selective_sources(plan, decided)
     pairs = zip(release.record.sources, plan.recipe.sources, strict=True)
@@ -82,7 +83,7 @@ def match_inputs(plan: "Plan", hashes: Mapping[Path, str], release: Release) -> 
                 is_corrected = who.source in corrected
                 subjects[who] = _match(ours, _still_read(theirs, ours) if is_corrected else theirs)
         elif who.source not in everyone & selective:
-            # A subject without files has no key of its own, so it is known only to a whole copy.
+            # A subject without files has no key, so only a complete copy can recognise it.
             told = [
                 files for files in held[who] if files or who.source not in release.hashed_sources
             ]
@@ -95,7 +96,7 @@ def match_inputs(plan: "Plan", hashes: Mapping[Path, str], release: Release) -> 
 
 
 def matched_units(plan: "Plan", hashes: Mapping[Path, str], matching: Matching) -> list["Unit"]:
-    """Return the units without the entries that the release does not know."""
+    """Return the units without the entries that are not in the release."""
     units = []
     for unit in plan.units:
         match = matching.subjects.get(unit.source.origin(unit.entries[0]).of_subject(), Match())
@@ -111,7 +112,7 @@ def _files(unit: "Unit", entry: Entry, hashes: Mapping[Path, str]) -> Files:
 
 
 def _still_read(theirs: list[Files], ours: list[Files]) -> list[Files]:
-    """Leave out the companions that a corrected source no longer reads."""
+    """Leave out the companion files that a corrected source no longer reads."""
     read = {Path(name).name for files in ours for name in files}
     return [
         {name: files[name] for i, name in enumerate(files) if i == 0 or Path(name).name in read}

@@ -1,4 +1,4 @@
-"""Comparing what a replay wrote with its release, and saying why they differ."""
+"""Compare a replay's output with its release, and explain any difference."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,20 +19,20 @@ from mibuilder.store.record import BuildRecord, Replay
 def compare_outputs(
     verdict: Replay, folder: Path, record: BuildRecord, release: Release, matching: Matching
 ) -> None:
-    """Complete the verdict on the inputs with that on the outputs."""
+    """Add the comparison of the outputs to `verdict`, which already covers the inputs."""
     theirs = release.record
     differing = verdict.differing_outputs = _differing_files(folder, record, release, matching)
     outcomes = record.counts.decisions
     other_rows = sum(o.count for o in outcomes if (o.step, o.reason) == (STEP, OTHER_ROWS))
     is_lacking = bool(verdict.differing or verdict.missing or other_rows)
-    # Another version may word the manifest differently, or warn of more.
+    # Another version of mibuilder may word the manifest differently, or add warnings.
     is_upgraded = record.packages["mibuilder"] != theirs.packages["mibuilder"]
     only_remarks = is_upgraded and differing == [record.table("manifest")]
     verdict.outputs_match = (not differing or only_remarks) and not is_lacking
     if verdict.outputs_match:
         return
     rows = None
-    if not release.hashed_sources:  # or else it holds no labels, and no ids that we could read
+    if not release.hashed_sources:  # a hashed release has no labels, and no readable ids
         has_signals = "unpruned" in theirs.configs and not any(
             damaged_files(release.folder, theirs)
         )
@@ -40,17 +40,20 @@ def compare_outputs(
         built = tuple(f"{subject}/" for subject in record.subjects)
         rows = rows._replace(removed=[id for id in rows.removed if id.startswith(built)])
     if lost := _lost_exclusions(folder, record, matching):
-        verdict.notes.insert(0, f"Since their ids are gone, this build does not apply {lost}.")
+        verdict.notes.insert(
+            0, f"Since those ids no longer exist, this build does not apply {lost}."
+        )
     if corrections := correction_lines(theirs, record, rows):
         advice = (
-            "The release's exclusions were decided before that. Build without --replay to curate "
-            "again; for the release's own rows, install the versions that its record lists."
+            "The release's exclusions were decided before that correction. Build without "
+            "--replay to curate again; to get exactly the release's rows, install the versions "
+            "that its record lists."
         )
         verdict.notes[:0] = [*corrections, advice]
     elif not (verdict.differing or verdict.missing or verdict.moved):
         counts = rows.counts() if rows else ""
         if other_rows:
-            what = f"Cleaning stored other rows of {counted(other_rows, 'recording')}"
+            what = f"Cleaning stored different rows for {counted(other_rows, 'recording')}"
             what += f" ({counts})" * bool(counts)
         elif counts:
             what = f"This build has {counts}"
@@ -69,7 +72,7 @@ def compare_outputs(
 
 
 def _lost_exclusions(folder: Path, record: BuildRecord, matching: Matching) -> str:
-    """Count the release's excluded trials that built recordings lack, as when their onsets move."""
+    """Describe the release's excluded trials that this build lacks, e.g. because onsets moved."""
     rows = list(read_rows(folder / record.table("trials"), ["id", "source", "recording"]))
     ids, built = {row["id"] for row in rows}, {(row["source"], row["recording"]) for row in rows}
     lost = sum(
@@ -93,7 +96,7 @@ def _differing_files(
         ours[name] = keys.output(name.replace(sha[:16], then[:16]), then)
     theirs = release.built
     if not matching.is_whole:
-        # The tables are about all subjects, so a part has only its signal files in common.
+        # The tables cover all subjects, so a partial replay can only match in its signal files.
         known = set(theirs.values())
         return [name for name, (_, sha) in ours.items() if "/" in name and sha not in known]
     differing = [name for name, (stated, sha) in ours.items() if theirs.get(stated) != sha]

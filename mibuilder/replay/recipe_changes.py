@@ -10,7 +10,7 @@ from mibuilder.recipe.stored import sources_in, with_defaults
 
 class Change(NamedTuple):
     key: str
-    """As `--set` takes it."""
+    """The key, written as `--set` takes it."""
     ours: str
     theirs: str
 
@@ -19,7 +19,7 @@ class Change(NamedTuple):
 
 
 def changes_to_rows(recipe: Recipe, theirs: Mapping[str, Any]) -> Iterator[Change]:
-    """Yield the differences after which a decision would be about another signal or label."""
+    """Yield the differences that change signals or labels, and so invalidate the decisions."""
     ours, theirs = recipe.resolved(), with_defaults(theirs)
     names = [[source["name"] for source in sources_in(one)] for one in (ours, theirs)]
     if names[0] != names[1]:

@@ -1,4 +1,4 @@
-"""A resolved recipe without what only its author may say, or without its subjects' names."""
+"""Remove the author's claim of rights, or the subjects' names, from a recipe to be shared."""
 
 import copy
 import re
@@ -13,7 +13,7 @@ _WITHHELD = "(withheld)"
 
 
 def without_rights(recipe: Mapping[str, Any]) -> dict[str, Any]:
-    """Whoever reuses a recipe does not thereby hold its author's rights."""
+    """Reset `holds_rights`: reusing a recipe does not give someone its author's rights."""
     shared = copy.deepcopy(dict(recipe))
     for source in sources_in(shared):
         source["holds_rights"] = False
@@ -23,7 +23,10 @@ def without_rights(recipe: Mapping[str, Any]) -> dict[str, Any]:
 def without_names(
     recipe: Mapping[str, Any], rosters: Mapping[str, Roster], hashed: Collection[str]
 ) -> dict[str, Any]:
-    """Keep in each list only the subjects of other sources. `rosters` is in the recipe's order."""
+    """Remove the subjects of the `hashed` sources from every list and text of the recipe.
+
+    `rosters` is in the order of the recipe's sources.
+    """
     shared = copy.deepcopy(dict(recipe))
     others = [roster for source, roster in rosters.items() if source not in hashed]
     secret = [rosters[source] for source in hashed]
@@ -60,7 +63,7 @@ def without_lists(recipe: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def masked(prose: str, rosters: Iterable[Roster]) -> str:
-    """Take subjects' names out of prose. A mere number or letter cannot be told from a word."""
+    """Mask subjects' names in text. Bare numbers and single letters are too ambiguous to mask."""
     names = {name for roster in rosters for name in roster.names if not name.isdigit()}
     for name in sorted(names, key=lambda name: (-len(name), name)):
         if len(name) > 1 and name.casefold() in prose.casefold():

@@ -29,7 +29,7 @@ _REPOSITORY = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?:@([\w.+/-]+))?")
 @dataclass(frozen=True)
 class Release:
     folder: Path
-    """It holds the decisions, though perhaps not the signals."""
+    """The folder with the release's decisions. It may lack the signals."""
     record: BuildRecord
 
     @property
@@ -52,7 +52,7 @@ class Release:
         return [LOCKED] if self.hashed_sources else [self.record.table(name) for name in TABLES]
 
     def decided(self, held: Iterable[tuple[Origin, Files]]) -> Decided:
-        """Return as much of the decisions as the holder of these entries may know."""
+        """Return the decisions; of a hashed release, only those that these files can decrypt."""
         if self.hashed_sources:
             return unlock(self.folder / LOCKED, self.record.recipe, held)
         return read_decided(self.folder, self.record)

@@ -1,4 +1,4 @@
-"""What `--replay` asks for, and the reasons to refuse it."""
+"""Check a `--replay` request, and set up the replay."""
 
 import os
 from collections.abc import Callable
@@ -39,7 +39,8 @@ def replay_curator(
         notes = [f"The built-in recipe is at version {version}, so the release's own is used."]
         loaded = load(own, curates=False)
     if folder_of(loaded).resolve() == release.folder.resolve():
-        # A replay of clean-mi/NAME writes clean-mi/NAME, which the next must not compare with.
+        # A replay of the Hub's clean-mi/NAME writes the folder clean-mi/NAME. A second replay must
+        # not mistake that folder for the release.
         if record.replay and is_repository(name):
             return replay_curator(recipe, replay, load, folder_of, on_hub=True)
         raise InputError(
@@ -51,7 +52,7 @@ def replay_curator(
         copies = copy_options(record)
         remedy = f"Change that key, or take the release's own recipe: {command}{copies}"
         raise InputError(
-            f"--replay {name}: {change}, so its decisions are about other rows. "
+            f"--replay {name}: {change}, so the release's decisions do not apply to these rows. "
             + ("Do not change that key." if is_its_own else remedy)
         )
     require_step_versions(loaded, record.steps, f"The release {name}")
@@ -62,14 +63,17 @@ def replay_curator(
 
 
 def _is_revised(recipe: PathLike, loaded: Recipe, release: Release) -> bool:
-    """A release's card names its built-in recipe, and that command must outlast the recipe."""
+    """Return whether the built-in recipe has been revised since the release was made.
+
+    The release's card gives a command with that recipe's name, which must keep working.
+    """
     theirs = release.record.recipe
     is_built_in = recipe == theirs["name"] and recipe in built_in() and not Path(recipe).is_file()
     return is_built_in and loaded.header.version != theirs["version"]
 
 
 def _downloading_no_more(recipe: Recipe, record: BuildRecord) -> Recipe:
-    """Narrow the sources that have no local copy to the release's subjects."""
+    """Limit the sources that must be downloaded to the release's subjects."""
     entries = provenance_of(record).entries
     hosted = {p.item.title for p in recipe.sources if not (p.item.path or p.item.subjects)}
     names = tuple(subject for source in entries if source in hosted for subject in entries[source])

@@ -18,7 +18,7 @@ Files = dict[str, str]
 
 @dataclass
 class SubjectRecord:
-    """One subject of one source. It holds no label."""
+    """The inputs, split and decisions of one subject of one source. It contains no labels."""
 
     who: Origin
     split: str
@@ -26,7 +26,7 @@ class SubjectRecord:
     stored: dict[str, str] = field(default_factory=dict)
     """For each recording that has stored rows, a digest of their ids."""
     decisions: dict[int, Decision] = field(default_factory=dict)
-    """Curation's, by their place among its rows; those about the whole source too."""
+    """Curation's decisions by position, including those about the whole source."""
     trial_scores: dict[str, dict[str, float]] = field(default_factory=dict)
     subject_scores: dict[str, float] = field(default_factory=dict)
 
@@ -36,11 +36,11 @@ class Decided:
     recipe: dict[str, Any]
     records: dict[Origin, SubjectRecord]
     planning: list[Decision] | None
-    """None if some subjects stayed locked."""
+    """The decisions made while planning; None if some subjects could not be decrypted."""
 
 
 class StoredIds:
-    """Digests the ids of stored rows, so that a corpus's need not all be held."""
+    """A running hash of each recording's stored row ids, so that the ids need not be kept."""
 
     def __init__(self) -> None:
         self.by_recording: dict[str, str] = {}
@@ -53,8 +53,8 @@ class StoredIds:
 def provenance_of(record: BuildRecord) -> Provenance:
     if record.provenance is None:
         raise InputError(
-            f"The record of {record.recipe.get('name')} does not say which decisions are "
-            "curation's. Build the dataset again."
+            f"The record of {record.recipe.get('name')} does not say which decisions were made by "
+            "curation. Build the dataset again."
         )
     return record.provenance
 

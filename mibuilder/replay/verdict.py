@@ -1,4 +1,4 @@
-"""How a replay compares with its release, in words."""
+"""Describe how a replay compares with its release."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ def refuse_mismatch(replay: Replay) -> None:
 
 
 def _refuse(replay: Replay, lines: list[str]) -> None:
-    opening = f"This is not the release {replay.release}."
+    opening = f"This build does not match the release {replay.release}."
     remedy = "Fix that, or build without --strict, which records what differs."
     raise InputError("\n".join([opening, *lines, *replay.notes, remedy]))
 
@@ -62,4 +62,4 @@ def _outputs(replay: Replay) -> Iterator[str]:
     elif names := replay.differing_outputs:
         yield f"Outputs do not match in {counted(len(names), 'file')}: {some(names, _SHOWN)}"
     else:
-        yield "Outputs do not match: some of the release's rows are lacking"
+        yield "Outputs do not match: some of the release's rows are missing"

@@ -1,1 +1,1 @@
-"""A read-only registry that speaks enough of the Hub's protocol for its clients."""
+"""A read-only server with the parts of the Hugging Face Hub's protocol that clients need."""

@@ -16,7 +16,7 @@ _HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d*)?")
 
 
 def token_for(host: str) -> str:
-    """Return the token, or '' if there is none and `host` needs none. No name is looked up."""
+    """Return the token, or '' if none is set and `host` needs none. This does no DNS look-up."""
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if not (token.isascii() and token.isprintable()):
         raise InputError(
@@ -39,10 +39,11 @@ def is_loopback(host: str) -> bool:
 
 
 class AccessCheck:
-    """Checks the token if there is one, and otherwise the host name that the client used.
+    """Checks the token if one is set, and otherwise the host name that the client used.
 
-    A web page can point its own name at 127.0.0.1 and read the replies, but its requests then carry
-    that name, and never the token. It can forge X-Forwarded-Host, so a proxy's name must be given.
+    In DNS rebinding, a web page points its own name at 127.0.0.1 to read the replies. Its requests
+    then carry that name, and never the token. Such a page can forge X-Forwarded-Host, so a proxy's
+    name must be configured instead.
     """
 
     def __init__(self, token: str = "", public_address: str = "") -> None:
@@ -81,7 +82,7 @@ class AccessCheck:
 
 
 def _digest(secret: bytes) -> bytes:
-    """Give every secret one length, so that comparing takes one time."""
+    """Hash a secret to a fixed length, so that comparing it takes constant time."""
     return hashlib.sha256(secret).digest()
 
 

@@ -1,6 +1,6 @@
 """`mibuilder serve`: check the arguments, open the socket and print how to connect.
 
-It imports without the `serve` extra, so that it can say how to install that.
+This module can be imported without the `serve` extra, so that it can say how to install it.
 """
 
 import errno
@@ -20,18 +20,29 @@ _BACKLOG = 2048  # as uvicorn's
 
 
 def serve(root: PathLike, *, host: str = "127.0.0.1", port: int = 8000) -> None:
-    """Serve datasets and checkpoints read-only, to `load_dataset` and to a browser, until Ctrl-C.
+    """Serve datasets and checkpoints over HTTP, read-only, until Ctrl-C is pressed.
+
+    A browser shows a catalogue at the printed address. `load_dataset` reads from the server once
+    the environment variable `HF_ENDPOINT` is set to that address. This needs the `serve` extra.
 
     Args:
-        root: The folder that holds `ORG/NAME` folders.
-        host: The address to listen on. Any but loopback needs `MIBUILDER_SERVE_TOKEN`.
-        port: 0 takes a free one.
+        root: The folder to serve, with datasets and checkpoints in `<root>/ORG/NAME`.
+        host: The address to listen on. One that other machines can reach needs a token in the
+            environment variable `MIBUILDER_SERVE_TOKEN`.
+        port: The port; 0 picks a free one.
+
+    Raises:
+        InputError: The folder, address or port cannot be used, a token is missing, or this is
+            Windows.
     """
     require_extra("serve", "starlette", "uvicorn", "markdown_it")
     from mibuilder.server.app import Server, create_app
 
     if sys.platform == "win32":
-        raise InputError("Windows cannot open files as safely as serving needs. Run it under WSL.")
+        raise InputError(
+            "`serve` does not run on Windows, where it cannot rule out following links out of "
+            "the served folder. Run it under WSL."
+        )
     access = AccessCheck(token_for(host), os.environ.get("HF_ENDPOINT", ""))
     served = Root(expanded(root))
     require_root(served)
@@ -65,11 +76,11 @@ def _greeting(root: Root, address: str, host: str, access: AccessCheck) -> str:
 def listen(host: str, port: int) -> socket.socket:
     if not 0 <= port <= 65535:
         raise InputError(f"--port is {port}. Give one from 1 to 65535, or 0 for a free one.")
-    # No resolver decides where `localhost` is, since it is served without a token.
+    # `localhost` is served without a token, so do not let DNS decide which address it means.
     address = "127.0.0.1" if host.lower() == "localhost" else host
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        # asyncio turns Nagle's algorithm off only if the protocol is named; it costs 40 ms a reply.
+        # asyncio turns off Nagle's algorithm, which delays replies, only if TCP is named here.
         listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

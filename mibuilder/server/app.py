@@ -90,7 +90,7 @@ class _Guard:
 
 class Server(uvicorn.Server):
     def __init__(self, app: ASGIApp, stopping: threading.Event) -> None:
-        # An address that somebody typed could hold the token, so no handler may see the requests.
+        # A typed URL could contain the token, so requests must never be logged.
         logging.getLogger("uvicorn.access").disabled = True
         config = uvicorn.Config(
             app,
@@ -104,7 +104,7 @@ class Server(uvicorn.Server):
         self._stopping = stopping
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Cut downloads off, since a client that has stopped reading would be awaited for ever."""
+        """Abort downloads; otherwise a client that has stopped reading would block the exit."""
         self._stopping.set()
         for connection in list(self.server_state.connections):
             connection.transport.abort()

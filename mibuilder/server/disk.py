@@ -1,4 +1,4 @@
-"""Opening what lies below ROOT without following a link, and telling when a file has changed."""
+"""Open files under ROOT without following symbolic links, and detect when a file changes."""
 
 import os
 import re
@@ -20,7 +20,7 @@ class Missing(Unservable):
 
 
 class Stamp(NamedTuple):
-    """What any write to a file, or any replacement of it, changes."""
+    """A file's metadata. Any write to the file, or its replacement, changes the stamp."""
 
     inode: int
     size: int
@@ -37,7 +37,7 @@ def _stamp(status: os.stat_result) -> Stamp:
 
 
 def is_plain(path: str) -> bool:
-    """Whether a relative path only descends, and through nothing hidden."""
+    """Return whether a relative path has no `..`, hidden or empty parts."""
     parts = path.split("/")
     return not _NO_FILE_NAME.search(path) and all(part and part[0] != "." for part in parts)
 
@@ -54,9 +54,9 @@ def opened(root: Path, path: str) -> Iterator[int]:
 
 @contextmanager
 def _descending(root: Path, path: str, last_flags: int) -> Iterator[int]:
-    """Open each part relative to the one before, so no link can slip in after a check."""
+    """Open each part relative to its parent, so no link can be swapped in after a check."""
     if not is_plain(path):
-        raise Unservable("is hidden or lies outside the folder")
+        raise Unservable("is hidden or is outside the folder")
     parts = path.split("/")
     descriptor = _open(str(root), os.O_DIRECTORY, None)
     try:
@@ -74,7 +74,7 @@ def _open(name: str, flags: int, parent: int | None) -> int:
         return os.open(name, os.O_RDONLY | flags, dir_fd=parent)
     except OSError as error:
         if parent is not None and _is_link(name, parent):
-            raise Unservable("is behind a symbolic link, and none is followed") from error
+            raise Unservable("is behind a symbolic link, and links are not followed") from error
         if isinstance(error, FileNotFoundError | NotADirectoryError):
             raise Missing("is missing") from error
         raise Unservable(f"cannot be read ({error.strerror})") from error
@@ -93,7 +93,7 @@ def stamp_at(root: Path, path: str) -> Stamp:
 
 
 def regular_files(root: Path, folder: str) -> dict[str, Stamp]:
-    """Return the stamps in a folder, quickly. `stamp_at` says why one is left out."""
+    """Quickly return the stamps of a folder's regular files. `stamp_at` explains a missing one."""
     try:
         with _descending(root, folder, os.O_DIRECTORY) as descriptor, os.scandir(descriptor) as all:
             files = (entry for entry in all if entry.is_file(follow_symlinks=False))

@@ -28,8 +28,8 @@ _MEDIA_TYPES = {
     ".svg": "image/svg+xml",
     ".yaml": "text/plain",
 }
-# Whoever wrote a folder wrote its pages. They get an origin of their own and may fetch nothing,
-# so they cannot read other repositories with the visitor's token.
+# A folder's HTML is untrusted. It runs in its own origin and may fetch nothing, so it cannot read
+# other repositories with the visitor's token.
 _SANDBOX = (
     "sandbox{}; default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; "
     "base-uri 'none'; form-action 'none'"
@@ -39,12 +39,12 @@ _REPORT_POLICY = _SANDBOX.format(" allow-scripts") + "; script-src 'unsafe-inlin
 
 
 class Downloads:
-    """The route `resolve`. Starlette's FileResponse opens by path, and so would follow a link."""
+    """The `resolve` route. Starlette's FileResponse opens by path, and so would follow links."""
 
     def __init__(self, root: Root, kind: str) -> None:
         self._root = root
         self._kind = kind
-        # Threads of its own, so that files being hashed hold up no file that is ready.
+        # Hashing has its own threads, so that it does not delay files that are ready.
         self._hashers = CapacityLimiter(16)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -54,7 +54,7 @@ class Downloads:
             try:
                 response = await self._reply(request, repository, files)
             except Refusal as refusal:
-                # A file of a folder that has just been replaced is not a damaged one.
+                # The folder may just have been rebuilt, so try once more before reporting damage.
                 if refusal.status != 409:
                     raise
                 response = await self._reply(request, await self._find(request), files)
@@ -78,7 +78,7 @@ class Downloads:
             "Accept-Ranges": "bytes",
             "Content-Security-Policy": _REPORT_POLICY if suffix == ".html" else _FILE_POLICY,
         }
-        if request.method == "HEAD":  # not hashed: a client that waits too long uses its cache
+        if request.method == "HEAD":  # no hashing: a client that times out falls back on its cache
             headers["Content-Length"] = str(stamp_of(descriptor).size)
             return Response(headers=headers, media_type=media_type)
         stamp = await self._verified(repository, name, descriptor)
@@ -105,7 +105,7 @@ class Downloads:
             count = min(_CHUNK, span.stop - offset)
             chunk = await to_thread.run_sync(read_at, descriptor, count, offset)
             if stamp_of(descriptor) != stamp:
-                # A write; or a rebuild, which links and unlinks files that stay as they were.
+                # The file was written to, or a rebuild changed only its link count. Verify again.
                 stamp = await self._verified(repository, name, descriptor)
                 continue
             if not chunk:
@@ -115,7 +115,7 @@ class Downloads:
 
 
 def _wanted_range(headers: Headers, etag: str, size: int) -> range | None:
-    """Return the bytes asked for. None means all, as RFC 9110 allows for any other Range."""
+    """Return the byte range asked for. None means the whole file, as RFC 9110 permits."""
     match = _ONE_RANGE.fullmatch(headers.get("Range", ""))
     if not match or not any(match.groups()) or headers.get("If-Range", etag) != etag:
         return None

@@ -1,4 +1,4 @@
-"""What a folder's own record says: its files, and the facts that a researcher chooses by."""
+"""Read a folder's record: its list of files, and the facts that the catalogue shows."""
 
 import hashlib
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ class RepoFacts:
     record: str
     version: str
     rows_sha256: str
-    """Of the dataset's kept rows: its own, or those that a checkpoint learnt from."""
+    """A hash of the dataset's kept rows; for a checkpoint, those of its training dataset."""
     description: str
     sources: Sequence[SourceCredit]
     subjects: int
@@ -41,11 +41,11 @@ class RepoFacts:
     channels: Sequence[str]
     shape: str
     files: dict[str, str]
-    """The SHA-256 of each."""
+    """The SHA-256 of each file."""
     signal: Sequence[str] = ()
     """The rows' band, window and unit."""
     tested: int = 0
-    """How many test subjects a checkpoint's accuracy is from. No ancestor learnt from them."""
+    """How many test subjects a checkpoint's accuracy covers, omitting any an ancestor saw."""
     accuracy: float | None = None
     chance: float | None = None
 
@@ -67,7 +67,7 @@ class RepoFacts:
 
 
 def is_foreign(root: Path, id: str, record: str) -> bool:
-    """Whether mibuilder did not write a folder that has a file such as `config.json`.
+    """Return whether a folder with a file such as `config.json` was written by another program.
 
     The card's tag is read first: it is quicker, and identifies a folder whose record is damaged.
     """
@@ -85,7 +85,7 @@ def is_foreign(root: Path, id: str, record: str) -> bool:
 
 
 def read_listing(root: Path, id: str, record: str) -> RepoFacts:
-    """Raise InputError if the record is damaged. Nothing large is read."""
+    """Read a folder's facts without opening large files. Raise InputError if it is damaged."""
     folder = root / id
     try:
         if record == CONFIG:
@@ -98,7 +98,9 @@ def read_listing(root: Path, id: str, record: str) -> RepoFacts:
     files = listing.files | {record: _sha256(root, id, record)}
     for name, sha256 in files.items():
         if not is_plain(name) or len(sha256) != 64 or sha256.strip("0123456789abcdef"):
-            raise InputError(f"{record} lists {name!r} as no build does. Build the folder again.")
+            raise InputError(
+                f"{record} has an invalid path or hash for {name!r}. Build the folder again."
+            )
     if CARD not in files:
         raise InputError(f"{record} does not list {CARD}. Build the folder again.")
     return replace(listing, files=dict(sorted(files.items())))

@@ -1,6 +1,7 @@
 """What a browser sees: the catalogue, and a page for each repository.
 
-A card becomes HTML that holds nothing but its text and the repository's own figures.
+A card is rendered with only its text and the repository's own figures: no raw HTML or remote
+images.
 """
 
 import re
@@ -118,7 +119,7 @@ def _asset(media_type: str, parts: list[Path], request: Request) -> Response:
 
 
 def _home(request: Request) -> str:
-    """Return the way back to the catalogue. Links are relative, for a proxy that adds a prefix."""
+    """Return the link to the catalogue. It is relative, so it works behind a proxy's prefix."""
     return "../" * (request.scope["raw_path"].count(b"/") - 1) or "./"
 
 
@@ -146,9 +147,9 @@ def _words_of(entry: ServedFolder) -> str:
 
 
 def naming(card: str, id: str, dataset: str) -> str:
-    """Return the card of any kind of repository, with examples that run against this one.
+    """Return a card with its examples rewritten to use the repository `id` on this server.
 
-    `dataset` is the repository that holds a checkpoint's rows, or empty if none does.
+    `dataset` is the repository with a checkpoint's training data, or empty if there is none.
     """
     if replay := _REPLAY.search(card):
         for use in (" {}@v", 'load_dataset("{}"'):
@@ -157,7 +158,7 @@ def naming(card: str, id: str, dataset: str) -> str:
 
 
 def card_html(card: str, files: Collection[str], address: str) -> str:
-    """Render a card whose `files` lie under `address`. The page has a title of its own."""
+    """Render a card without its title, with links to its `files` under `address`."""
     markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
     markdown.add_render_rule("table_open", lambda *_: '<div class="scroll"><table>\n')
     markdown.add_render_rule("table_close", lambda *_: "</table></div>\n")
@@ -185,7 +186,7 @@ def _point_home(token: Token, files: Collection[str], address: str) -> None:
     if unquote(target) in files:
         token.attrSet(attribute, address + target)
     elif token.type == "image":
-        # Fetching it would tell another host who reads which card; its description stands in.
+        # Fetching it would tell another host who reads which card, so show its alt text instead.
         token.type, token.children = "text", None
     elif target.startswith(_ELSEWHERE):
         token.attrSet(attribute, target)

@@ -1,4 +1,4 @@
-"""Refused requests, with the codes by which the Hub's clients choose an exception."""
+"""HTTP errors, with the codes from which the Hub's clients choose an exception."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,9 @@ def no_repository(kind: str, id: str) -> Refusal:
 
 
 def no_revision(id: str, revision: str, known: list[str]) -> Refusal:
-    message = f"{id} has no revision {revision}. It keeps only the present one: {', '.join(known)}."
+    message = (
+        f"{id} has no revision {revision}. Only the current one is served: {', '.join(known)}."
+    )
     return Refusal(404, message, "RevisionNotFound")
 
 
@@ -30,6 +32,6 @@ def no_entry(id: str, commit: str, path: str) -> Refusal:
 
 
 def damaged(id: str, fault: str) -> Refusal:
-    # With nearly any other code the clients fall back on their cache, and load an earlier build
-    # without a word. EntryNotFound would be remembered after the repair.
+    # With nearly any other code, clients fall back on their cache and silently load an earlier
+    # build. EntryNotFound would stay cached even after the folder is repaired.
     return Refusal(409, f"{id} is damaged: {fault}", "RevisionNotFound")

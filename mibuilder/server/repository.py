@@ -68,7 +68,7 @@ class Repository:
         return sum(size for name, size in self.sizes.items() if name.startswith(f"{folder}/"))
 
     def survey(self) -> None:
-        """Check every listed file, and set `sizes` and `fault`. The more files, the less often."""
+        """Check the listed files and set `sizes` and `fault`; less often for large folders."""
         with self._surveying:
             if time.monotonic() < self._next_survey:
                 return
@@ -93,9 +93,9 @@ class Repository:
         return ""
 
     def _suspects(self, stamps: dict[str, Stamp]) -> list[str]:
-        """Return the files that once failed, and those written after the record if they are few.
+        """Return the files to hash: earlier failures, and those newer than the record, if few.
 
-        An edit touches a file or two, whereas a copy may touch a terabyte.
+        An edit changes the time of a file or two, whereas copying the folder may change a terabyte.
         """
         written = stamps[self.listing.record].modified
         late = [name for name, stamp in stamps.items() if stamp.modified > written]
@@ -113,12 +113,12 @@ class Repository:
             yield descriptor
 
     def verify(self, name: str, descriptor: int) -> Stamp:
-        """Return the stamp under which an open file has the listed hash, or refuse."""
+        """Check an open file against its listed hash, and return its stamp. Raises Refusal."""
         with self._noting_faults(name):
             return self._check(name, descriptor)
 
     def known_stamp(self, name: str, descriptor: int) -> Stamp | None:
-        """Return what `verify` would, if that takes no hashing."""
+        """Return the file's stamp if it has been verified since it last changed; otherwise None."""
         stamp = stamp_of(descriptor)
         return stamp if self._intact.get(name) == stamp else None
 

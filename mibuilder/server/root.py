@@ -1,4 +1,4 @@
-"""ROOT: which ORG/NAME folders it holds now, and in what state."""
+"""The served folder: which ORG/NAME folders it contains now, and their state."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ from mibuilder.server.repository import Repository
 
 _LOG = logging.getLogger(__name__)
 _NAME = re.compile(r"(?!.*(--|\.\.))\w([\w.-]{0,94}\w)?")
-"""What the clients accept. It leaves out hidden folders, in which builds are written."""
+"""The names that clients accept. Hidden folders, where builds are written, do not match."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Unreadable:
 
 ServedFolder = Repository | Unreadable
 _RecordStamp = tuple[str, Stamp | str]
-"""A folder's record, with its stamp or why it has none. Any new commit changes it."""
+"""A folder's record file, with its stamp or the error from opening it. A rebuild changes it."""
 
 
 class Root:
@@ -62,7 +62,7 @@ class Root:
     def surveyed(self, id: str) -> ServedFolder | None:
         while isinstance(entry := self._entry(id), Repository):
             entry.survey()
-            # A folder that was swapped during the survey is not a damaged one.
+            # If the folder was replaced during the check, it is not damaged: check the new one.
             if self._entry(id) is entry:
                 break
         if entry and entry.fault:
@@ -74,7 +74,7 @@ class Root:
         return self.at(kind, f"{route['org']}/{route['name']}", route.get("revision", "main"))
 
     def at(self, kind: str, id: str, revision: str) -> Repository:
-        """Return an undamaged repository whose present commit has this name, or refuse."""
+        """Return the repository if it is undamaged and at this revision, or raise Refusal."""
         entry = self._entry(id)
         # A load starts with a branch or a tag, and then asks for each file by the commit's id.
         is_under_way = isinstance(entry, Repository) and revision == entry.commit and entry.sizes
@@ -89,7 +89,7 @@ class Root:
         return entry
 
     def _candidates(self) -> Iterator[str]:
-        """Yield each ORG/NAME that is behind no link, and name the repositories that are."""
+        """Yield each ORG/NAME that is not behind a symbolic link, and warn about those that are."""
         for org in _folders_in(self.path):
             for folder in _folders_in(Path(org.path)):
                 id = f"{org.name}/{folder.name}"
@@ -98,7 +98,8 @@ class Root:
                 elif _has_record(Path(folder.path)):
                     link = org.name if org.is_symlink() else id
                     self._say(
-                        f"{link} is not served: it is a symbolic link. Move or mount it there."
+                        f"{link} is not served: it is a symbolic link. Move or mount the real "
+                        "folder there instead."
                     )
 
     def _is_named_well(self, id: str) -> bool:
@@ -132,7 +133,7 @@ class Root:
         except Missing:
             return ""
         except Unservable as error:
-            # Behind a linked or closed folder, nothing says that there is a repository.
+            # A linked or unreadable folder is not reported, since it may not be a repository.
             folder = self.path / id
             is_there = os.path.lexists(folder / name)
             is_ours = is_there and not (folder.is_symlink() or folder.parent.is_symlink())

@@ -114,7 +114,7 @@ def _below(repository: Repository, folder: str, recursive: bool) -> Iterator[str
 
 
 def _item(repository: Repository, path: str) -> _Json:
-    """Describe a file as the Hub does one in LFS, since that form carries a SHA-256."""
+    """Describe a file as the Hub describes an LFS file, since that form includes a SHA-256."""
     if path in repository.folders:
         oid = hashlib.sha256(f"{repository.commit}/{path}".encode()).hexdigest()[:40]
         return {"type": "directory", "path": path, "size": 0, "oid": oid}

@@ -31,7 +31,7 @@ def test_scikit_learn_scores_it_as_training_did(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             model.predict_proba(wrong)
-    with pytest.raises(InputError, match="trained already"):
+    with pytest.raises(InputError, match="already trained"):
         model.fit(X, y)
 
 

@@ -40,7 +40,7 @@ def test_the_default_model_learns_from_validation_too_and_its_card_runs(tmp_path
 def test_an_uneven_cap_is_not_mirrored_and_the_papers_protocol_never_is(tmp_path):
     folder = build(tmp_path, "cleaning.channels.template=[C3, C4, P3]", SPLITS)
     said = str(mibuilder.train(folder, "eegnet", "own", epochs=1))
-    assert "not mirrored left for right, since the channel P3 has no twin" in said
+    assert "to augment the data, since the channel P3 has no counterpart" in said
     assert "mirror" not in str(
         mibuilder.train(folder, "eegnet", "paper", epochs=1, protocol="paper")
     )
@@ -137,7 +137,7 @@ def test_the_card_and_the_registry_credit_every_dataset_and_name_no_local_folder
         (["cleaning.channels.template=[FC3, FC4]"], {}, "none of the dataset's channels"),
         ([], {"model": "eegnet"}, "holds tangent. Leave out --model"),
         ([], {"protocol": "paper"}, "Leave out --protocol"),
-        ([], {"out": "shared"}, "would be lost"),
+        ([], {"out": "shared"}, "would be overwritten"),
     ],
 )
 def test_what_a_checkpoint_cannot_serve_is_refused_up_front(changes, options, message, tmp_path):
@@ -152,7 +152,7 @@ def test_what_a_checkpoint_cannot_serve_is_refused_up_front(changes, options, me
 def test_a_released_checkpoint_goes_on_or_says_why_not(old):
     folder = RELEASED / "datasets" / config(old)["dataset"]["name"]
     if config(old)["model"].startswith("csp"):
-        with pytest.raises(InputError, match="no weights to go on from"):
+        with pytest.raises(InputError, match="model cannot be fine-tuned"):
             mibuilder.train(folder, start=old, out="new")
     else:
         mibuilder.train(folder, start=old, out="new", epochs=1)

@@ -218,7 +218,7 @@ def test_the_table_keeps_its_columns_when_every_trial_is_dropped(study):
 
 def test_the_table_never_replaces_another_kind_of_file(study):
     shutil.copy(runs(study)[0], "first.edf")
-    with pytest.raises(InputError, match="no table of predictions"):
+    with pytest.raises(InputError, match="not a table of predictions"):
         mibuilder.predict(study / "model", runs(study)[1], "first.edf")
     assert Path("first.edf").read_bytes() == runs(study)[0].read_bytes()
 
@@ -244,7 +244,7 @@ DAMAGE = {
         Path("model/config.json").read_text().replace("left_hand", "feet")
     ),
     "does not match its SHA-256": lambda: os.truncate("model/model.safetensors", 100),
-    "is not the model": lambda: resealed(pickle.dumps(Planted())),
+    "does not match the model": lambda: resealed(pickle.dumps(Planted())),
     "another number of classes": lambda: resealed(classes=["a", "b", "c"]),
     "unknown model": lambda: resealed(model="os.system"),
     "which is newer": lambda: resealed(format=3),

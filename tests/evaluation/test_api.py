@@ -159,6 +159,6 @@ def test_the_interval_is_that_of_a_paired_t_test():
 
 def test_many_people_are_dealt_into_ten_folds_once_each():
     people = [str(number) for number in range(25)]
-    dealt = folds.deal_folds(people)
+    dealt = folds.assign_folds(people)
     assert len(dealt) == 10
     assert sorted(person for fold in dealt for person in fold) == sorted(people)

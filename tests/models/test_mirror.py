@@ -33,9 +33,9 @@ def test_a_class_becomes_its_other_side_or_itself_or_is_unknown(classes, twins):
     ("channels", "classes", "measured", "reason"),
     [
         (("C3", "C4"), ("right_hand", "feet"), (1, 1), "mirror image of right_hand"),
-        (("C3", "C4", "P3"), HANDS, (1, 1, 1), "P3 has no twin"),
-        (("EXG1", "EXG2"), HANDS, (1, 1), "EXG1 has no twin"),
-        (("C3", "C4"), HANDS, (0.1, 1), "C4 was recorded, but its twin C3 mostly was not"),
+        (("C3", "C4", "P3"), HANDS, (1, 1, 1), "P3 has no counterpart"),
+        (("EXG1", "EXG2"), HANDS, (1, 1), "EXG1 has no counterpart"),
+        (("C3", "C4"), HANDS, (0.1, 1), "C4 was recorded, but its counterpart C3 mostly was not"),
     ],
 )
 def test_what_forbids_mirroring_is_named(channels, classes, measured, reason):

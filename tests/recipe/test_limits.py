@@ -31,7 +31,7 @@ for recipe, options in json.load(sys.stdin):
 HEAD = "name: a\nsource: demo\n"
 FILES = {
     "1,048,576 bytes": "#" * (2**20 + 1),
-    "nested over 20": "name: " + "[" * 500_000,
+    "more than 20 levels": "name: " + "[" * 500_000,
     "200,000 values": "a0: &a0 x\n"
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(18)),
     "values or lines": f"name: [{'a,' * 500_000}]",

@@ -228,7 +228,7 @@ def test_rows_that_the_publishers_cleaning_dropped_are_flagged(plain, monkeypatc
     (flag,) = table("mine", "manifest", reason="other_rows")
     assert flag["recording"] == recording("qzcarl")
     assert not summary.replay.outputs_match
-    assert "Cleaning stored other rows of 1 recording" in str(summary)
+    assert "Cleaning stored different rows for 1 recording" in str(summary)
 
 
 @pytest.mark.parametrize(

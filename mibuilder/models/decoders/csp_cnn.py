@@ -18,13 +18,14 @@ _NOISE = 0.05
 
 
 class CspCnn(Network):
-    """Two common spatial patterns, kept as time series, and three blocks of convolution.
+    """Two common spatial pattern (CSP) filters, followed by three convolutional blocks.
 
-    It takes C3, Cz and C4 alone where the dataset has all three, and every channel otherwise. Each
-    trial is centred, where the paper takes one mean from all, and each channel is scaled by its
-    spread in training; noise of 0.05 is then added to training trials. Adam stops 15 epochs after
-    the best accuracy on validation, and that epoch is kept. The paper gives no activation, rate,
-    batch or number of epochs: they are ReLU, 0.001, up to 32 and at most 100.
+    It uses only C3, Cz and C4 if the dataset has all three, and otherwise every channel. Each trial
+    is centred on its own mean (the paper subtracts one mean from all trials), and each channel is
+    scaled by its standard deviation in the training set. Noise with a standard deviation of 0.05 is
+    then added to the training trials. Training with Adam stops 15 epochs after the best validation
+    accuracy, and the best epoch is kept. The paper does not give the activation, learning rate,
+    batch size or number of epochs; here they are ReLU, 0.001, up to 32 and at most 100.
     """
 
     name = "csp-cnn"
@@ -33,7 +34,10 @@ class CspCnn(Network):
     paper = TrainingProtocol(epochs=100, batch=32, learning_rate=1e-3, patience=15)
 
     threshold: float = Field(
-        0.51, gt=0, lt=1, description="The second class is named above this probability."
+        0.51,
+        gt=0,
+        lt=1,
+        description="The second class is predicted if its probability is above this.",
     )
 
     def check(self, task: Task) -> None:
@@ -45,7 +49,7 @@ class CspCnn(Network):
         super().check(task)
 
     def check_start(self, task: Task, earlier: Task) -> None:
-        """Its spatial patterns are fitted anew, and the later layers would not know them."""
+        """Always refuse: the CSP filters are refitted, so the later layers would not match."""
         Decoder.check_start(self, task, earlier)
 
     def body(self, task: Task) -> "Module":

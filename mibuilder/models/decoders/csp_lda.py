@@ -13,10 +13,10 @@ _CANDIDATES = (6, 2, 4, 8)
 
 
 class CspLda(Decoder):
-    """The log variance of common spatial patterns, and shrinkage linear discriminant analysis.
+    """Common spatial patterns (CSP) and log variance, with shrinkage linear discriminant analysis.
 
-    Validation chooses 2, 4, 6 or 8 filters by log loss; there are 6 otherwise. With more than two
-    classes there are that many for each class against the others.
+    The number of filters (2, 4, 6 or 8) is chosen by log loss on the validation data; without any,
+    it is 6. With more than two classes, each class gets that many filters against the others.
     """
 
     name = "csp-lda"

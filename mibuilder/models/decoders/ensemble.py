@@ -20,10 +20,10 @@ _MEMBERS: tuple[type[Network], ...] = (BandTangent, Eegnet, Shallow, Deep)
 
 
 class Ensemble(Planned):
-    """A tangent-space model together with EEGNet, ShallowConvNet and DeepConvNet.
+    """An ensemble of a tangent-space model, EEGNet, ShallowConvNet and DeepConvNet.
 
-    The first takes the covariances of each band in three stretches of the trial, and has half of
-    the say. The networks share the other half.
+    The tangent-space model uses the covariances of each frequency band in three time windows of the
+    trial. It has half of the weight in the average, and the three networks share the other half.
     """
 
     name = "ensemble"
@@ -31,7 +31,7 @@ class Ensemble(Planned):
     @property
     def members(self) -> list[Network]:
         if self.plan is None:
-            raise self.refuse("comes from no paper. Leave out --protocol, or use eegnet.")
+            raise self.refuse("has no paper protocol. Leave out --protocol, or use eegnet.")
         return [kind(plan=self.plan) for kind in _MEMBERS]
 
     def check(self, task: Task) -> None:

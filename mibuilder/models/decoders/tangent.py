@@ -16,13 +16,14 @@ _CANDIDATES = (C, C / 10, C * 10)
 class Tangent(Decoder):
     """Logistic regression on trial covariances, in the tangent space at their mean.
 
-    Validation chooses C from 0.01, 0.1 and 1 by log loss; it is 0.1 otherwise.
+    The regularisation parameter C (0.01, 0.1 or 1) is chosen by log loss on the validation data;
+    without any, it is 0.1.
     """
 
     name = "tangent"
 
     def check_start(self, task: Task, earlier: Task) -> None:
-        """Covariances serve whatever the trials' length."""
+        """Always allow fine-tuning: covariances do not depend on the trials' length."""
 
     def fit(
         self, task: Task, train: Examples, validation: Examples | None, training: Training
@@ -67,7 +68,7 @@ def _all_features(examples: Examples, whitening: Matrix) -> Matrix:
 
 
 def _carried_over(start: Start, task: Task, whitening: Matrix) -> Matrix:
-    """Return the earlier weights for this whitening, by way of weights for pairs of channels."""
+    """Convert earlier weights to this whitening, via a weight for each pair of channels."""
     old, new = (w / np.linalg.norm(w, axis=0) for w in (start.tensors["whitening"], whitening))
     turn = new.T @ np.equal.outer(task.channels, start.task.channels) @ old
     weights = start.tensors["weights"] @ np.equal.outer(start.task.classes, task.classes)

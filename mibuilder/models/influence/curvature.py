@@ -9,10 +9,13 @@ import torch
 from mibuilder.models.examples import Examples
 
 _DAMPING = 1.0
-"""Of the Hessian's mean eigenvalue. A last layer often has more inputs than there are trials, and
-with less damping its flat directions hide flipped labels from `validation_influence`."""
+"""A multiple of the Hessian's mean eigenvalue.
+
+A last layer often has more inputs than there are trials. With less damping, its flat directions
+hide flipped labels from `validation_influence`.
+"""
 _FLOOR = 1e-12
-"""For a network so certain that its curvature rounds to zero."""
+"""The minimum damping, for a network so confident that its curvature rounds to zero."""
 _TOLERANCE = 1e-3
 _MOST_STEPS = 50
 
@@ -21,9 +24,9 @@ class Batch(NamedTuple):
     """A trial's gradient is the outer product of its error and its input."""
 
     inputs: torch.Tensor
-    """(trials, features + 1), ending in the bias's 1. Single precision, as they are all kept."""
+    """(trials, features + 1); the last is 1, for the bias. Float32, as all stay in memory."""
     errors: torch.Tensor
-    """(trials, classes): the probabilities less the one-hot label."""
+    """(trials, classes): the probabilities minus the one-hot label."""
     probabilities: torch.Tensor
 
     def summed(self) -> torch.Tensor:
@@ -41,7 +44,7 @@ def last_layer(module: torch.nn.Module) -> torch.nn.Module:
 
 
 def gradients(module: torch.nn.Module, examples: Examples, size: int) -> Iterator[Batch]:
-    """They have a closed form, so no backward pass is needed."""
+    """Yield the last layer's gradients. They have a closed form, so there is no backward pass."""
     seen: list[torch.Tensor] = []
     for signals, labels in examples.batches(size):
         hook = last_layer(module).register_forward_pre_hook(lambda _, given: seen.append(given[0]))
@@ -53,10 +56,10 @@ def gradients(module: torch.nn.Module, examples: Examples, size: int) -> Iterato
 
 
 class Curvature:
-    """Approximate the Hessian by a Kronecker product of a factor for classes and one for inputs.
+    """Approximate the Hessian by a Kronecker product of a class factor and an input factor.
 
-    A trial's input counts by the trace of its curvature, so trials that the network is sure of add
-    little. With two classes the product is then the Hessian itself.
+    Each trial's input is weighted by the trace of its curvature, so trials that the network is sure
+    of add little. With two classes the product then equals the Hessian.
     """
 
     def __init__(self, batches: Sequence[Batch]) -> None:
@@ -75,21 +78,22 @@ class Curvature:
         contrasts = torch.from_numpy(helmert(classes))
         spreads, turn = torch.linalg.eigh(contrasts @ of_classes @ contrasts.T)
         spreads = spreads.clamp(min=_FLOOR)
-        # Along these directions the product falls into blocks, each of which is damped exactly.
+        # Along these directions the product is block diagonal, so each block is damped exactly.
         self._directions = turn.T @ contrasts
         self._roots = [self._root(share * of_inputs) for share in spreads / spreads.sum()]
 
     def against_itself(self, batch: Batch) -> torch.Tensor:
-        """Return each trial's gradient against itself, through the inverse of the product."""
+        """Return g' H^-1 g for each trial's gradient g, with H the Kronecker approximation."""
         inputs = batch.inputs.double().T
         norms = [_below(root, inputs).square().sum(dim=0) for root in self._roots]
         return ((self._directions @ batch.errors.T).square() * torch.stack(norms)).sum(dim=0)
 
     def solve(self, gradient: torch.Tensor) -> torch.Tensor:
-        """Apply the inverse of the Hessian itself to a (classes, features + 1) gradient.
+        """Apply the inverse of the exact Hessian to a (classes, features + 1) gradient.
 
-        The product preconditions conjugate gradients. Stopping at the last step allowed leaves
-        only the flattest directions unresolved, as more damping would.
+        This uses conjugate gradients, with the Kronecker product as the preconditioner. If it
+        reaches the step limit, only the flattest directions are unresolved, which acts like more
+        damping.
         """
         from scipy.sparse.linalg import LinearOperator, cg
 

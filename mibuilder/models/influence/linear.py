@@ -15,12 +15,12 @@ from mibuilder.models.linear.logistic import log_softmax
 _NEWTON_STEPS = 50
 _HALVINGS = 20
 _TOLERANCE = 1e-3
-"""Of the first gradient's length."""
+"""Relative to the length of the first gradient."""
 _LEAST_CURVATURE = 1e-7
 _BLOCK = 1024
 _SMALLEST_GROUP = 10
 _MIXED = 0.75
-"""The largest share of one class in a group that is centred."""
+"""A group is centred only if no class makes up more than this share of it."""
 
 
 def possible_classes(labels: Indices, sources: Indices, classes: int) -> Mask:
@@ -31,10 +31,10 @@ def possible_classes(labels: Indices, sources: Indices, classes: int) -> Mask:
 
 
 class LinearModel:
-    """A softmax over the classes of each trial's own source, which weigh equally within it.
+    """Logistic regression over the classes of each trial's source, balanced within the source.
 
-    `c` is scikit-learn's `C`. The intercept is penalised too. `groupings` number the trials'
-    groups, from the widest to the narrowest; each group's offset is taken out.
+    `c` is scikit-learn's `C`. The intercept is penalised too. `groupings` give each trial's group
+    number, from the widest grouping to the narrowest; each group's mean is subtracted.
     """
 
     def __init__(
@@ -49,7 +49,8 @@ class LinearModel:
         self._possible = possible_classes(labels, sources, labels.max() + 1)
         self.targets = np.arange(len(self._possible))[:, None] == labels
         self._labels, self._sources = labels, sources
-        # Two opposite rows stand for the single one of a binary model, at half its squared norm.
+        # Two classes get two opposite weight rows, with half the squared norm of a binary model's
+        # single row, so the penalty is doubled.
         self.penalty = (2 if len(self._possible) == 2 else 1) / c
 
     def fit(self, subsets: Sequence[Mask]) -> list["LinearFit"]:
@@ -71,12 +72,12 @@ class LinearModel:
         return [LinearFit(self, *one) for one in fitted]
 
     def push(self, weights: Matrix) -> Matrix:
-        """From weights to logits."""
+        """Compute the logits of these weights."""
         flat = weights.reshape(-1, weights.shape[-1]).astype(np.float32)
         return (self.design @ flat.T).T.astype(float, order="C").reshape(*weights.shape[:-1], -1)
 
     def pull(self, errors: Matrix) -> Matrix:
-        """From a gradient in the logits to one in the weights."""
+        """Convert a gradient with respect to the logits into one with respect to the weights."""
         flat = errors.reshape(-1, errors.shape[-1]).astype(np.float32)
         return (flat @ self.design).astype(float).reshape(*errors.shape[:-1], -1)
 
@@ -119,7 +120,7 @@ class LinearModel:
 
 @dataclass(frozen=True)
 class LinearFit:
-    """Scores are of the trials that it was fitted to, in order, each at a weight of one."""
+    """A fit to one subset. Its scores cover that subset's trials, in order and unweighted."""
 
     model: LinearModel
     shares: Matrix
@@ -131,7 +132,7 @@ class LinearFit:
         return self.p[:, trials].T
 
     def influence(self) -> Matrix:
-        """Each gradient against the summed training gradient, through the inverse Hessian."""
+        """Return g' H^-1 G for each trial's gradient g, with G the summed training gradient."""
         return self._against(self.shares)
 
     def validation_influence(self, validation: Mask) -> Matrix:
@@ -139,10 +140,10 @@ class LinearFit:
         return -self._against(validation.astype(float))
 
     def self_influence(self) -> Matrix:
-        """To first order, how far each trial's own loss rises without it.
+        """Return how much each trial's own loss rises without it, to first order.
 
         The Hessian is split along the principal axes of the curvature between classes, so that
-        memory does not grow with their number. For two classes that is exact.
+        memory does not grow with the number of classes. For two classes this is exact.
         """
         own = np.flatnonzero(self.shares)
         p, shares = self.p[:, own], self.shares[own]
@@ -161,9 +162,10 @@ class LinearFit:
 
 
 def _design(features: Samples, labels: Indices, groupings: Sequence[Indices]) -> Samples:
-    """Return the features less the mean of their narrowest mixed group, and a column of ones.
+    """Centre the features within each class-mixed group, and append a column of ones.
 
-    The mean of a group that is small, or mostly of one class, holds signal that must stay in.
+    A group that is small or mostly of one class is not centred, since its mean contains class
+    signal.
     """
     design = np.ones((len(features), features.shape[1] + 1), dtype=np.float32)
     mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)

@@ -1,9 +1,9 @@
-"""Scores of a network's training trials. Higher means cut first.
+"""Scores of a network's training trials. The trials with the highest scores are pruned first.
 
-Influence is taken over the last layer alone, with a damped Kronecker-factored curvature. The
-network runs once over the trials, and that layer's inputs are kept in memory. The whole
-network's Hessian ranks `self_influence` almost alike, but the other two influences only loosely.
-`mc_dropout` is Monte Carlo dropout: how unsure the network is of each trial.
+Influence is computed for the last layer only, with a damped Kronecker-factored Hessian. The network
+runs once over the trials, and that layer's inputs are kept in memory. The whole network's Hessian
+gives nearly the same ranking for `self_influence`, but only a loosely similar one for the other two
+influence scores. `mc_dropout` is Monte Carlo dropout: how unsure the network is of each trial.
 """
 
 from collections.abc import Mapping
@@ -38,13 +38,13 @@ def fitted_scores(
     seed: int = 0,
     batch: int = 64,
 ) -> np.ndarray:
-    """Score with tensors already fitted, so that one training serves several scores.
+    """Score trials with weights already trained, so that several scores share one training run.
 
-    `validation_influence` is, to first order, how far the validation loss falls without the trial.
-    `influence` keeps the sign of the paper's equation 1, which is the opposite one.
+    `validation_influence` is, to first order, how much the validation loss falls without the trial.
+    `influence` has the opposite sign, as in equation 1 of the paper.
 
-    A name stands for its paper's network. One with a plan scores each trial as it is, without the
-    mirrored and negated views over which it predicts.
+    A `model` given by name is the network as in its paper. A network with a `Plan` scores each
+    trial as it is, without the mirrored and negated copies that it averages when predicting.
     """
     network = _named(model) if isinstance(model, str) else model
     _check(network, score, task, train, validation, passes)
@@ -95,7 +95,9 @@ def _check(
     if score not in SCORES:
         raise InputError(f"{score} is not a network's score. Use one of {', '.join(SCORES)}.")
     if score == "validation_influence" and not validation:
-        raise InputError("validation_influence has no held-out trials. Use self_influence.")
+        raise InputError(
+            "validation_influence needs held-out trials, and there are none. Use self_influence."
+        )
     if passes < 1:
         raise InputError(f"passes is {passes}. Use 1 or more.")
     network.check(task)
@@ -116,17 +118,17 @@ def _check(
 def uncertainty(
     module: torch.nn.Module, examples: Examples, passes: int, seed: int, size: int
 ) -> np.ndarray:
-    """Return the mean of p - p² over the passes, p being the likeliest class's probability.
+    """Return the mean of p - p² over the passes, where p is the likeliest class's probability.
 
-    The layers before the first dropout run once. Masks are drawn trial by trial, so the size of
-    a batch does not change them. The module's dropout is left on.
+    The layers before the first dropout run only once. Dropout masks are drawn trial by trial, so
+    they do not depend on the batch size. The module's dropout is left switched on.
     """
     layers = _pooling_first([module.scaling, *module.body.children()])
     dropouts = [i for i, layer in enumerate(layers) if isinstance(layer, torch.nn.Dropout)]
     for index in dropouts:
         layers[index].train()
     fixed = torch.nn.Sequential(*layers[: dropouts[0]])
-    # With channels last, DeepConvNet's convolutions and pooling take a quarter of the time.
+    # DeepConvNet's convolutions and pooling are faster in the channels-last memory layout.
     varying = torch.nn.Sequential(*layers[dropouts[0] :]).to(memory_format=torch.channels_last)
     scores = []
     with seeded(seed), torch.no_grad():
@@ -144,7 +146,7 @@ def _copies(trial: torch.Tensor, count: int) -> torch.Tensor:
 
 
 def _pooling_first(layers: list[torch.nn.Module]) -> list[torch.nn.Module]:
-    """ELU only rises, so after max-pooling it gives the same result from fewer values."""
+    """Move ELU after max-pooling. ELU is monotonic, so the result is the same for less work."""
     ordered = list(layers)
     for index, (one, following) in enumerate(pairwise(layers)):
         if isinstance(one, torch.nn.ELU) and isinstance(following, torch.nn.MaxPool2d):

@@ -20,9 +20,9 @@ def class_covariances(batches: Iterable[tuple[Samples, Indices]], classes: int) 
 
 
 def csp_filters(means: Matrix) -> Matrix:
-    """Return (filters, channels), most discriminative first, on the true rank of the class means.
+    """Return (filters, channels), most discriminative first, within the rank of the class means.
 
-    With more than two classes, each is set against the others and their filters take turns.
+    With more than two classes, each is contrasted with the rest, and their filters are interleaved.
     """
     ranked = []
     for own in means[: 1 if len(means) == 2 else None]:

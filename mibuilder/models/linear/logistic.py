@@ -22,16 +22,17 @@ class Logistic(NamedTuple):
 def fit_logistic(
     features: Matrix, labels: Indices, c: float, balanced: bool = False, start: Matrix | None = None
 ) -> Logistic:
-    """Fit (trials, features) to labels from 0, by truncated Newton steps.
+    """Fit (trials, features) to class numbers from 0, by truncated Newton steps.
 
     `c` and `balanced` are scikit-learn's `C` and `class_weight="balanced"`. With `start`, the
-    penalty draws the weights towards those instead of towards zero.
+    penalty shrinks the weights towards `start` instead of towards zero.
     """
     counts = np.bincount(labels)
     targets = np.eye(len(counts))[labels]
     share = len(labels) / (len(counts) * counts[labels]) if balanced else np.ones(len(labels))
     design = np.column_stack([features, np.ones(len(features))])
-    # Two opposite columns stand for the single one of a binary model, at half its squared norm.
+    # Two classes get two opposite weight columns, with half the squared norm of a binary model's
+    # single column, so the penalty is doubled.
     penalty = np.full((design.shape[1], 1), (2 if len(counts) == 2 else 1) / c)
     penalty[-1] = 0
     known = 0.0 if start is None else design @ start
@@ -60,7 +61,7 @@ def fit_logistic(
 
 
 def _times(matrix: Matrix, columns: Matrix) -> Matrix:
-    """Multiply by columns that sum to zero, as the classes' do here. Of two, one is enough."""
+    """Multiply by class columns that sum to zero. With two classes, one product is enough."""
     if columns.shape[1] != 2:
         return matrix @ columns
     return (matrix @ (columns[:, 0] - columns[:, 1]))[:, None] * [0.5, -0.5]

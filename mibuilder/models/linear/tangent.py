@@ -14,7 +14,7 @@ FLOOR = 1e-3
 
 
 def tangent_features(covariances: Matrix, engine: Engine = "fast") -> Matrix:
-    """Return tangent vectors at the arithmetic mean, which no label enters."""
+    """Return tangent vectors at the arithmetic mean of the covariances. No labels are used."""
     centred, _ = whitened(covariances, FLOOR)
     if engine == "reference":
         from pyriemann.geometry.tangentspace import tangent_space
@@ -34,13 +34,13 @@ def mean_whitening(batches: Iterable[Matrix]) -> Matrix:
 
 
 def features_at(whitening: Matrix, covariances: Matrix) -> Matrix:
-    """Return (trials, rank (rank + 1) / 2) tangent vectors at the mean that `whitening` undoes."""
+    """Return (trials, rank (rank + 1) / 2) tangent vectors at the mean that `whitening` whitens."""
     centred = whitening.T @ covariances @ whitening
     return tangent_vectors(centred + FLOOR * np.eye(whitening.shape[1]))
 
 
 def stratified_folds(labels: Indices, folds: int, seed: int) -> Indices:
-    """Return each trial's fold, with every class dealt out evenly."""
+    """Return each trial's fold, with every class spread evenly over the folds."""
     shuffled = np.random.default_rng(seed).permutation(len(labels))
     by_class = shuffled[np.argsort(labels[shuffled], kind="stable")]
     fold = np.empty(len(labels), dtype=np.intp)

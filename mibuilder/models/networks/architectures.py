@@ -1,4 +1,4 @@
-"""braindecode's networks: as they are, or with first layers that are ten times quicker."""
+"""braindecode's networks, either unchanged or with faster first layers."""
 
 import warnings
 from collections import OrderedDict
@@ -12,7 +12,8 @@ from mibuilder.models.decoder import Task
 
 def braindecode_network(name: str, task: Task, samples: int, **options: Any) -> nn.Module:
     with warnings.catch_warnings():
-        # It warns of its own code, on import and of EEGNet's default. A user can fix neither.
+        # braindecode warns about its own code, on import and for EEGNet's defaults. A user can fix
+        # neither.
         warnings.filterwarnings("ignore", "Montage name", FutureWarning)
         warnings.filterwarnings("ignore", ".*final_layer_with_constraint", DeprecationWarning)
         from braindecode import models
@@ -37,8 +38,8 @@ def beginning_with(
 class SpatialFirst(nn.Module):  # type: ignore[misc]
     """Mix the channels into a few signals, and then filter each in time.
 
-    The papers filter every channel in time and mix afterwards. Both steps are linear, so for one
-    temporal filter to a signal the result is the same, at a small share of the work.
+    The papers filter every channel in time and mix afterwards. Both operations are linear, so with
+    one temporal filter per signal the result is the same, for much less work.
     """
 
     def __init__(self, channels: int, signals: int, length: int, for_eegnet: bool = False) -> None:

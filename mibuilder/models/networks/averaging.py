@@ -1,4 +1,4 @@
-"""Modules that average: over views of a trial, and over several networks."""
+"""Modules that average over mirrored and negated copies of a trial, or over several networks."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,12 @@ import torch
 
 
 class Symmetric(torch.nn.Module):  # type: ignore[misc]
-    """Answers alike to a trial, its mirror image and its negative.
+    """Makes a network's output consistent for a trial, its mirror image and its negative.
 
-    In training each trial is seen in one of these views, by lot. Otherwise all are averaged.
-    `inputs` and `classes` give the twin of each row of a trial and of each class; without them
-    nothing is mirrored. A mirrored trial's answer is mirrored back, so labels stay as they are.
+    In training, each trial is shown in one of these forms at random. In evaluation, the outputs for
+    all forms are averaged. `inputs` and `classes` give the mirror index of each input row and of
+    each class; if they are empty, nothing is mirrored. The output for a mirrored trial is mirrored
+    back, so labels need not change.
     """
 
     def __init__(
@@ -25,9 +26,9 @@ class Symmetric(torch.nn.Module):  # type: ignore[misc]
         return f"mirror={bool(len(self.inputs))}, sign={self.sign}"
 
     def forward(self, signals: torch.Tensor) -> torch.Tensor:
-        return self._by_lot(signals) if self.training else self._averaged(signals)
+        return self._at_random(signals) if self.training else self._averaged(signals)
 
-    def _by_lot(self, signals: torch.Tensor) -> torch.Tensor:
+    def _at_random(self, signals: torch.Tensor) -> torch.Tensor:
         mirrored, negated = torch.rand(2, len(signals), device=signals.device) < 0.5
         if self.sign:
             signals = signals * (1 - 2 * negated.to(signals.dtype))[:, None, None]
@@ -48,7 +49,7 @@ class Symmetric(torch.nn.Module):  # type: ignore[misc]
 
 
 class Mean(torch.nn.ModuleDict):  # type: ignore[misc]
-    """The first member has half of the say, and the others share the rest."""
+    """Averages logits: the first member has half of the weight, and the others share the rest."""
 
     def forward(self, signals: torch.Tensor) -> torch.Tensor:
         logits = torch.stack([member(signals) for member in self.values()])

@@ -1,4 +1,4 @@
-"""A trial's covariances in each band and stretch of time, as tangent vectors."""
+"""A trial's covariances in each frequency band and time window, as tangent vectors."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from mibuilder.models.networks.scaling import Scaling
 _CUTS = (8.0, 13.0, 30.0)
 _STEEPNESS = 2.0
 _STRETCHES = ((0.0, 0.6), (0.5, 2.0), (2.0, math.inf))
-"""Seconds: the response to the cue, the fall of the rhythms, and what lasts of it."""
+"""Time windows in seconds: the cue response, early desynchronisation, and its sustained part."""
 _SHORTEST = 0.25
 _SHRINKAGE = 1 / 3
-"""A short stretch has few samples for its channels, so it is drawn towards the mean."""
+"""A short window has few samples per channel, so its covariance is shrunk towards the mean."""
 
 
 def cuts_within(band: tuple[float, float]) -> list[float]:
@@ -33,10 +33,11 @@ def stretches_within(samples: int, rate: float) -> list[slice]:
 
 
 class BandCovariances(torch.nn.Module):  # type: ignore[misc]
-    """Gives (trials, pairs of channels, stretches x bands), the pairs as in `triu_indices`.
+    """Outputs (trials, channel pairs, windows x bands), with the pairs in `triu_indices` order.
 
-    Each band is whitened by the symmetric root of its mean, so a pair keeps its two channels. With
-    `twins` that mean is also its own mirror image, so mirroring a trial only reorders the pairs.
+    Each band is whitened by the symmetric inverse root of its mean covariance, so each entry still
+    belongs to its pair of channels. With `twins` that mean is made left-right symmetric, so
+    mirroring a trial only reorders the pairs.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class BandCovariances(torch.nn.Module):  # type: ignore[misc]
         matrices = torch.cat([_covariances(white[..., part]) for part in self.stretches], dim=1)
         unit = torch.eye(white.shape[2], device=white.device)
         values, vectors = torch.linalg.eigh((1 - _SHRINKAGE) * matrices + _SHRINKAGE * unit)
-        # Rounding may take the least eigenvalues of a wild trial below their true floor.
+        # Rounding can push an extreme trial's smallest eigenvalues below their true minimum.
         logs = vectors * values.clamp(min=_SHRINKAGE).log().unsqueeze(-2) @ vectors.mT
         rows, columns = torch.triu_indices(*unit.shape, device=white.device)
         return (logs[..., rows, columns] * torch.where(rows == columns, 1.0, math.sqrt(2))).mT

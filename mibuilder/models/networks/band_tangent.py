@@ -20,10 +20,10 @@ _RATE = 1.5
 
 
 class BandTangent(Network):
-    """Logistic regression in the tangent space of each band and stretch of the trial.
+    """Logistic regression in the tangent space of each band and time window of the trial.
 
-    It is trained as the networks are, so it too needs only a batch in memory. A few epochs of plain
-    gradient descent keep the weights small, as a ridge penalty would; Adam does not.
+    It is trained like the networks, so it also needs only one batch in memory. A few epochs of
+    plain gradient descent keep the weights small, as a ridge penalty would; Adam does not.
     """
 
     name = "tangent"
@@ -48,7 +48,7 @@ class BandTangent(Network):
         return nn.Sequential(OrderedDict(flatten=nn.Flatten(), final_layer=last))
 
     def own(self, scaled: Examples) -> TrainingProtocol:
-        """The rate follows the vectors' length, which grows with the number of channels."""
+        """Scale the learning rate by the vectors' length, which grows with the channel count."""
         squares = np.concatenate([np.square(x).sum(axis=(1, 2)) for x, _ in scaled.batches()])
         rate = _RATE / max(float(squares.mean()), 1.0)
         return TrainingProtocol(10, OWN.batch, rate, warm_up=0.3, fewest_steps=100, momentum=0.9)

@@ -20,16 +20,16 @@ if TYPE_CHECKING:
 
 
 class Network(Planned):
-    """Its layers are `scaling`, which is fitted beforehand, and `body`, ending in `final_layer`.
+    """A decoder made of `scaling`, which is fitted first, and `body`, which ends in `final_layer`.
 
-    They take (trials, channels, samples) as the dataset holds them, and give (trials, classes)
+    Together they map (trials, channels, samples), as stored in the dataset, to (trials, classes)
     logits.
     """
 
     paper: ClassVar[TrainingProtocol] = INFLUENCE_PAPER
     takes_one_channel: ClassVar[bool] = False
     sees_sign: ClassVar[bool] = True
-    """Whether `scaling` gives the negative for a trial's negative."""
+    """Whether negating a trial negates the output of `scaling`."""
 
     @abstractmethod
     def body(self, task: Task) -> "Module":
@@ -43,11 +43,11 @@ class Network(Planned):
         return Scaling(len(task.channels), self.plan.samples(task), self.plan.twins(task))
 
     def twins(self, task: Task) -> list[int]:
-        """Return the mirror image of each row of what `scaling` gives."""
+        """Return the mirror index of each row of the output of `scaling`."""
         return twin_channels(task.channels)
 
     def own(self, scaled: Examples) -> TrainingProtocol:
-        """Return our protocol for what `scaling` made of the training trials."""
+        """Return the settings of the `own` protocol for these scaled training trials."""
         return OWN
 
     def prepare(self, module: "Module", task: Task, train: Examples) -> None:
@@ -67,9 +67,10 @@ class Network(Planned):
     def check_start(self, task: Task, earlier: Task) -> None:
         if self.plan and self.plan.kernel_rate(task) != self.plan.kernel_rate(earlier):
             raise InputError(
-                f"--from: the checkpoint's layers are sized for trials of "
-                f"{earlier.samples / earlier.rate:g} s, and the dataset's last "
-                f"{task.samples / task.rate:g} s. Build it with trials as long as the checkpoint's."
+                "--from: the checkpoint's layers are sized for trials of "
+                f"{earlier.samples / earlier.rate:g} s, and the dataset's trials last "
+                f"{task.samples / task.rate:g} s. Build it with trials as long as the "
+                "checkpoint's."
             )
 
     def untrained(self, task: Task, seed: int = 0) -> "Module":
@@ -120,7 +121,7 @@ class Network(Planned):
             protocol = self.own(scaled)
             protocol = replace(protocol, learning_rate=pace * protocol.learning_rate)
             if start:
-                protocol = protocol.going_on(set(task.channels) == set(start.task.channels))
+                protocol = protocol.for_fine_tuning(set(task.channels) == set(start.task.channels))
             body = self._symmetric(module.body, task)
             _, choices = train_network(body, protocol, scaled, None, training)
         del choices["kept epoch"]

@@ -41,10 +41,11 @@ def train_network(
     validation: Examples | None,
     training: Training,
 ) -> Fitted:
-    """Train the parameters that require a gradient, and keep the best epoch, or else the last.
+    """Train the parameters that require a gradient. Keep the best epoch, or the last one.
 
-    The module is left on the CPU in evaluation mode, holding the tensors that are returned. Every
-    epoch is seeded on its own, so a resumed training equals an uninterrupted one.
+    The last is kept if there is no validation data. The module is left on the CPU in evaluation
+    mode, with the weights that are returned. Every epoch has its own seed, so a resumed run gives
+    the same result as an uninterrupted one.
     """
     protocol = replace(protocol, epochs=training.epochs or protocol.epochs_for(len(train)))
     device = best_device()
@@ -88,7 +89,7 @@ class _Trainer:
     device: torch.device
 
     def identity(self) -> str:
-        """Hash what decides the result, so that no other training's state is taken up."""
+        """Hash everything that affects the result, so that only the same run's state is resumed."""
         frozen = [name for name, w in self.module.named_parameters() if not w.requires_grad]
         facts = (self.module, frozen, self.protocol, self.seed, self.device.type)
         text = re.sub(r" at 0x\w+", "", repr((*facts, len(self.train), torch.__version__)))
@@ -107,7 +108,7 @@ class _Trainer:
         return replace(state, weights={}, optimiser={})
 
     def advance(self, state: State) -> None:
-        """Train for one more epoch, and note whether it is the best and the last."""
+        """Train for one more epoch, and record whether it is the best so far or the last."""
         generator = np.random.default_rng([self.seed, state.epoch])
         batches = shuffled_batches(len(self.train), self.protocol.batch, generator)
         with seeded(int(generator.integers(2**32)), self.device):
@@ -150,7 +151,7 @@ class _Trainer:
         return [layer for layer in self.module.modules() if isinstance(layer, kind)]
 
     def _measure_batch_norms(self, batches: list[Indices]) -> None:
-        """Take their statistics afresh, with the present weights and without dropout.
+        """Recompute the batch-norm statistics with the current weights and without dropout.
 
         Running averages lag: EEGNet's forget their initial values only after hundreds of steps.
         """

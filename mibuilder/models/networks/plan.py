@@ -1,4 +1,4 @@
-"""How our own protocol shows a dataset's rows to a network."""
+"""The `Plan`: how the `own` protocol resamples and augments a dataset's trials for a network."""
 
 import math
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ _SHORT_SECONDS = 2.0
 class Plan(Options):
     band: tuple[float, float]
     rate: float
-    """At which the network works."""
+    """The sampling rate at which the network works."""
     sign: bool
-    """Whether a trial's negative has the same class. Of a rhythm it has, of a slow wave not."""
+    """Whether negating a trial keeps its class. That is true for rhythms, but not slow waves."""
     no_mirror: str | None
     """Why trials are not mirrored, if they are not."""
 
@@ -36,7 +36,7 @@ class Plan(Options):
         )
 
     def continued(self, task: Task, measured: Sequence[float]) -> Self:
-        """Return the plan for going on with another dataset."""
+        """Return the plan for fine-tuning on another dataset."""
         reason = why_not_mirror(task.channels, task.classes, measured)
         if self.no_mirror and not reason:
             reason = "the earlier checkpoint learnt without it"
@@ -49,7 +49,7 @@ class Plan(Options):
         return None if self.no_mirror else twin_channels(task.channels)
 
     def kernel_rate(self, task: Task) -> float:
-        """Return a kernel's samples a second. In trials under two seconds, kernels shrink."""
+        """Return kernel samples per second. For trials under two seconds, kernels are shorter."""
         return min(self.rate, self.samples(task) / _SHORT_SECONDS)
 
     def length(self, task: Task, seconds: float) -> int:

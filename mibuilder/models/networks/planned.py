@@ -1,4 +1,4 @@
-"""What the decoders that are torch modules have in common, and what our protocol chooses."""
+"""The base of the decoders that are torch modules, and what the `own` protocol tunes."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -26,21 +26,22 @@ if TYPE_CHECKING:
 _FEWEST_WITH_A_PLAN = 27
 _TEMPERATURES = (1.0, 1.5, 2.0, 3.0)
 _PACES = (0.5, 0.15, 1.0)
-"""Shares of the learning rate with which to go on from a checkpoint. The first is the default."""
+"""Multiples of the learning rate to try when fine-tuning. The first is the default."""
 
 
 class Planned(Decoder):
-    """With a `plan` it follows our protocol, and without one its paper's.
+    """A torch decoder. With a `plan` it uses the `own` protocol, and without one its paper's.
 
-    Ours runs for a fixed number of epochs, since a few held-out subjects are too noisy a guide to
-    the best one. They choose how far to temper the probabilities, and the pace of fine-tuning.
+    The `own` protocol runs a fixed number of epochs, since a few held-out subjects are too noisy to
+    pick the best one. They are used to choose the softmax temperature and, when fine-tuning, the
+    pace (a multiple of the learning rate).
     """
 
     needs_torch = True
     has_epochs = True
     takes_plan: ClassVar[bool] = True
     fewest_samples: ClassVar[int] = _FEWEST_WITH_A_PLAN
-    """The shortest trial of which its paper's convolutions and pooling leave one value."""
+    """The shortest trial that the paper's convolutions and pooling can process."""
 
     plan: Plan | None = None
 
@@ -57,11 +58,11 @@ class Planned(Decoder):
 
     @abstractmethod
     def learn(self, task: Task, train: Examples, training: Training, pace: float = 1.0) -> Fitted:
-        """Train once by our protocol, at this share of its learning rate."""
+        """Train once with the `own` protocol, at `pace` times its learning rate."""
 
     @abstractmethod
     def module(self, task: Task, tensors: Mapping[str, np.ndarray]) -> "Module":
-        """Return what turns rows into logits, in evaluation mode. Raises as `classifier` does."""
+        """Return the module that gives logits, in evaluation mode. Raises as `classifier` does."""
 
     def fit(
         self, task: Task, train: Examples, validation: Examples | None, training: Training

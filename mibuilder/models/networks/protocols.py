@@ -13,29 +13,31 @@ class TrainingProtocol:
     learning_rate: float
     weight_decay: float = 0.0
     warm_up: float | None = None
-    """The share of training in which the rate rises, before it falls as a cosine. Without it the
-    rate is constant."""
+    """The share of training during which the learning rate rises, before its cosine decay.
+
+    With None the rate is constant.
+    """
     patience: int | None = None
     """Stop after this many epochs without a better one on validation."""
     fewest_steps: int = 0
-    """A small dataset gets more epochs, until they hold this many batches."""
+    """A small dataset gets more epochs, until training has this many batches in total."""
     smoothing: float = 0.0
-    """The share of each label that is spread over all classes."""
+    """Label smoothing: the share of each label that is spread over all classes."""
     momentum: float | None = None
-    """With it, plain gradient descent takes AdamW's place."""
+    """If set, gradient descent with this momentum is used instead of AdamW."""
     keeps_norms: bool = False
-    """Whether batch norms keep the statistics that they came with."""
+    """Whether batch-norm layers keep their existing statistics."""
 
     def epochs_for(self, trials: int) -> int:
         return max(self.epochs, math.ceil(self.fewest_steps / math.ceil(trials / self.batch)))
 
-    def going_on(self, same_channels: bool) -> "TrainingProtocol":
-        """Return the shorter schedule for weights that have learnt already."""
+    def for_fine_tuning(self, same_channels: bool) -> "TrainingProtocol":
+        """Return the shorter schedule for fine-tuning."""
         steps = self.fewest_steps // 4
         return replace(self, epochs=self.epochs // 2, fewest_steps=steps, keeps_norms=same_channels)
 
     def rate_at(self, step: int, steps: int) -> float:
-        """Return the learning rate of a step, counted from 0, of so many in all."""
+        """Return the learning rate at `step`, counted from 0, out of `steps`."""
         if self.warm_up is None:
             return self.learning_rate
         rising = round(self.warm_up * steps)

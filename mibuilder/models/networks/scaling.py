@@ -1,4 +1,4 @@
-"""The first layer of every network, which takes away the signal's unit and offset."""
+"""The first layer of every network, which removes the signal's scale and offset."""
 
 import numpy as np
 import torch
@@ -11,8 +11,9 @@ _WILD_POWER = 20.0
 class Scaling(torch.nn.Module):  # type: ignore[misc]
     """Centre each trial's channels, and give each channel unit variance over the training set.
 
-    Amplifier offsets differ between sessions and dwarf the EEG, so one mean for all would not do.
-    With `samples`, each trial is then resampled to that many. `twins` share their gain.
+    Amplifier offsets differ between sessions and dwarf the EEG, so one mean for all trials would
+    not work. With `samples`, each trial is then resampled to that length. With `twins`, channels
+    that mirror each other get the same gain.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class Scaling(torch.nn.Module):  # type: ignore[misc]
         return torch.fft.irfft(spectrum, self.samples, norm="forward")
 
     def fit(self, examples: Examples) -> None:
-        """A channel that is flat throughout gets no gain: nothing is learnt about it."""
+        """Fit the gains. A channel that is always flat gets zero, so the network ignores it."""
         power = np.concatenate([x.var(axis=-1, dtype=np.float64) for x, _ in examples.batches()])
         gain = np.zeros(power.shape[1])
         for channel, own in enumerate(power.T):

@@ -46,7 +46,7 @@ def load_tensors(module: torch.nn.Module, tensors: Mapping[str, np.ndarray]) -> 
 @dataclass
 class State:
     epoch: int = 0
-    """How many are done."""
+    """The number of epochs completed."""
     best_epoch: int = 0
     best_score: list[float] = field(default_factory=list)
     stopped: bool = False
@@ -55,7 +55,7 @@ class State:
     best: Tensors = field(default_factory=dict)
 
     def capture(self, module: torch.nn.Module, optimiser: torch.optim.Optimizer) -> Self:
-        """Return a copy with their tensors. It may share their memory: write it before a step."""
+        """Return a copy with the current tensors. It may share their memory, so save it at once."""
         moments = {
             f"{number}/{name}": value.cpu().numpy()
             for number, own in optimiser.state_dict()["state"].items()
@@ -73,7 +73,7 @@ class State:
 
 
 def write_state(path: Path, state: State) -> None:
-    # safetensors writes an array's memory as it lies, and a kernel's moments lie channels last.
+    # safetensors writes an array's raw memory, and a kernel's optimiser state is channels-last.
     tensors = {
         f"{group}/{name}": np.asarray(value, order="C")
         for group in _GROUPS
@@ -82,7 +82,7 @@ def write_state(path: Path, state: State) -> None:
     facts = json.dumps({name: getattr(state, name) for name in _FACTS})
     tensors["facts"] = np.frombuffer(facts.encode(), dtype=np.uint8)
     tensors["sha256"] = np.frombuffer(digest_of(tensors), dtype=np.uint8)
-    # A run that finishes first removes the folder; the next epoch makes it again.
+    # Another run that finishes first may remove the folder; the next epoch creates it again.
     with (
         suppress(FileNotFoundError, FileExistsError),
         scratch_folder(path.parent, "writing-") as scratch,
@@ -92,7 +92,7 @@ def write_state(path: Path, state: State) -> None:
 
 
 def read_state(path: Path) -> State | None:
-    """Return None if there is none, or it is damaged: training again gives the same result."""
+    """Return the saved state, or None if it is missing or damaged, so that training restarts."""
     try:
         tensors = load(path.read_bytes())
         if tensors.pop("sha256").tobytes() != digest_of(tensors):

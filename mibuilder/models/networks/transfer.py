@@ -11,7 +11,7 @@ _LAST = "final_layer."
 
 
 def take_over(body: torch.nn.Module, task: Task, earlier: torch.nn.Module, known: Task) -> None:
-    """New channels, new classes and added seconds begin with weights of zero."""
+    """Copy the earlier weights. New channels, classes and time points start at zero."""
     weights = earlier.state_dict()
     for name, target in body.state_dict().items():
         value = weights[name]

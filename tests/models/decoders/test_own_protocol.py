@@ -135,7 +135,7 @@ def test_trials_that_are_too_short_are_refused_in_the_models_own_name():
     with pytest.raises(InputError, match="--model ensemble needs trials of 27 samples"):
         decoder.check(TASK._replace(samples=26))
     decoder.check_start(TASK._replace(samples=400), TASK)
-    with pytest.raises(InputError, match=r"sized for trials of 2 s, and the dataset's last 1\.5 s"):
+    with pytest.raises(InputError, match=r"trials of 2 s, and the dataset's trials last 1\.5 s"):
         decoder.check_start(TASK._replace(samples=150), TASK)
 
 

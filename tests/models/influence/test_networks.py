@@ -223,8 +223,8 @@ def unlabelled(trials):
 REFUSALS = {
     "linear is not a network.*eegnet, shallow, deep": lambda _: {"model": "linear"},
     "random is not a network's score.*mc_dropout": lambda _: {"score": "random"},
-    "no held-out trials": lambda _: {"score": "validation_influence"},
-    "has no held-out": lambda t: {"score": "validation_influence", "validation": t[t.rows < 0]},
+    "needs held-out trials": lambda _: {"score": "validation_influence"},
+    "there are none": lambda t: {"score": "validation_influence", "validation": t[t.rows < 0]},
     "passes is 0": lambda _: {"score": "mc_dropout", "passes": 0},
     "441 samples or more": lambda _: {"model": "deep", "task": TASK._replace(samples=440)},
     "two classes .* has 1 and 8": lambda _: {"task": TASK._replace(classes=("left_hand",))},

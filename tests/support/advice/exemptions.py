@@ -7,6 +7,7 @@ NO_SCENARIO = {
         "hub/api.py: with --repo ORG/NAME",
         "recipe/builtin.py: Begin each step with a dash",
         "recipe/builtin.py: each step must be one name followed by its settings",
+        "recipe/loading.py: run `mibuilder init FOLDER`",
         "recipe/sources.py: the recipe needs `source: {name: ...}`",
         "recipe/sources.py: the source has no `name`",
         "recipe/validation.py: takes keys with values",
