@@ -1,6 +1,6 @@
 """Choosing a file's reader, and finding the files that belong to it.
 
-A reader is imported when a file needs it: importing all takes a twelfth of a cached rebuild.
+A reader is imported when a file needs it, since importing all would slow a cached rebuild.
 """
 
 import re

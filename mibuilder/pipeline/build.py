@@ -140,7 +140,7 @@ def _run(plan: Plan, curator: Curator, context: Context) -> Summary:
             refuse_imperfect(record)
         return summary_of(context.out, record)
 
-    # Imported only now, since Arrow takes half as long to load as an unchanged rebuild runs.
+    # Imported only now, since loading Arrow would slow an unchanged rebuild.
     from mibuilder.pipeline.clean import clean_units
     from mibuilder.pipeline.write import Results, write_dataset
 

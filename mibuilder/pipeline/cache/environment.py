@@ -70,7 +70,7 @@ def version_of(name: str) -> str | None:
         metadata = distribution(name).read_text("METADATA") or ""
     except PackageNotFoundError:
         return None
-    # Parsing all of the metadata, licences included, costs a tenth of an unchanged rebuild.
+    # Parsing all of the metadata, licences included, would slow an unchanged rebuild.
     return metadata.partition("\nVersion:")[2].partition("\n")[0].strip()
 
 

@@ -1,7 +1,7 @@
 """A figure, and the marks, scales and axes of which it is made, written as SVG.
 
-matplotlib takes 0.43 s to import and 0.25 s to draw bare versions of our five figures, where a
-build of 720 trials takes 1.2 s in all. The ticks and coordinates are tested against it.
+Importing matplotlib and drawing with it would be a large part of a small build's time. The ticks
+and coordinates are tested against it.
 """
 
 import math
