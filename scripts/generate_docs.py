@@ -50,6 +50,18 @@ def section(kind: type[Named], leave_out: tuple[str, ...] = ()) -> Iterator[str]
 
 def steps_page() -> Iterator[str]:
     yield "# Steps"
+    yield (
+        "A recipe's `cleaning` and `curation` are each a list of steps, or the name of a built-in "
+        "list such as `clean-mi@1`. Cleaning changes the signal. Curation chooses which subjects "
+        "and trials to use. A step that drops or flags something adds a row with a reason code to "
+        "the manifest, the dataset's table of decisions."
+    )
+    yield (
+        "A cleaning step works on continuous *recordings*, on labelled *trials* cut at the cues, "
+        "or on unlabelled *windows*. A *join* is a place in a file where two separate recordings "
+        "were concatenated. A *measured* channel is one that was recorded and has been neither "
+        "removed nor interpolated."
+    )
     for stage, registry in (("cleaning", STEPS), ("curation", CURATION_STEPS)):
         yield f"## Versions of {stage}"
         for name, path in built_in(stage).items():
@@ -59,18 +71,20 @@ def steps_page() -> Iterator[str]:
         for kind in registry.all().values():
             yield from section(kind)
             if stage == "cleaning":
-                yield f"It takes {' or '.join(kind.takes)}."
+                yield f"Works on: {', '.join(kind.takes)}."
 
 
 def sources_page() -> Iterator[str]:
     yield "# Sources"
     yield (
-        "Each source has a card with its facts, its traps and its licence. *Real files* means that "
-        "the tests read some of the source's own recordings. *Replicas* means that they read only "
-        "simulated files in its format and layout, through the same loader. *Real tables* means "
-        "that such files were also built on the real event tables that NEMAR publishes, for some "
-        "or all subjects, and gave those tables' trials (`scripts/real_tables.py`). No "
-        "download was tested against a real host, and no licence was checked at one."
+        "A source is where a recipe's recordings come from. Each public source has a card with its "
+        "facts, known problems and licence. No download was tested against the real host, and no "
+        "licence was checked there. The last column says what the source's reader was tested "
+        "on:\n\n- *Real files*: the tests read some of the source's own recordings.\n- *Replicas*: "
+        "the tests read only simulated files in the source's format and folder layout, through the "
+        "same reader.\n- *Real tables*: replicas were also made from the real event tables that "
+        "the NEMAR archive publishes, for some or all subjects, and gave the trials in those "
+        "tables (`scripts/real_tables.py`)."
     )
     yield source_index(fixed_facts()).replace("](", "](../dataset_cards/")
     yield "## Keys of every source"

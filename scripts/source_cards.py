@@ -20,6 +20,11 @@ from mibuilder.sources.facts import Facts
 from mibuilder.sources.local.settings import OwnRecordings
 
 _MOST_CLASSES_NAMED = 4
+HARMONISED = (
+    "*Harmonised* means brought to a form that all sources share: one frequency band, sampling "
+    "rate, trial length and channel template (a fixed list of electrodes), and whitened by "
+    "Euclidean alignment."
+)
 
 
 def fixed_facts() -> dict[str, Facts]:
@@ -47,6 +52,8 @@ def _sections(name: str, facts: Facts, recipes: Mapping[str, str], hosted: bool)
         ),
         "sh",
     )
+    if any("harmonised" in about for about in recipes.values()):
+        yield HARMONISED
     yield table([["Fact", "Value"], *([key, value] for key, value in _facts(facts) if value)])
     for heading, items in (("What to know", facts.caveats), ("What we fix", facts.mended)):
         if items:
@@ -109,10 +116,10 @@ def _index(organisation: str, sources: Mapping[str, Facts], address: str) -> Ite
     with_signals = [name for name, facts in real.items() if terms_of(facts.license).may_publish]
     yield f"# {text(organisation)}"
     yield (
-        "Clean, harmonised EEG datasets that account for every trial they do not keep. Splits are "
-        "by subject, curation can be undone, and each card shows what the cleaning did. Of "
-        f"{counted(len(real), 'source')} of real recordings, {len(with_signals)} may be published "
-        "with their signals."
+        "Cleaned EEG datasets in a common format. Each records which trials were removed, and why. "
+        "Splits are by subject, curation can be undone, and each card shows what the cleaning did. "
+        f"Of {counted(len(real), 'source')} of real recordings, {len(with_signals)} may be "
+        "published with their signals."
     )
     if with_signals:
         example = "physionetmi" if "physionetmi" in with_signals else with_signals[0]
@@ -133,15 +140,17 @@ def _index(organisation: str, sources: Mapping[str, Facts], address: str) -> Ite
             yield marked_table([header, *rows])
     yield "## Signal-free releases"
     yield (
-        "Where a licence forbids sharing cleaned signals, or is unknown, the release holds the "
-        "recipe, the hashes and the decisions. Get the recordings from their source, and "
-        "`mibuilder build --replay` applies those decisions to your copy."
+        "If a licence forbids sharing cleaned signals, or is unknown, the release contains no EEG. "
+        "It has the recipe, the checksums of the source's files and the decision made about each "
+        "trial. Get the recordings from their source, and `mibuilder build --replay` rebuilds the "
+        "dataset from your copy with the same decisions."
     )
     tested = [name for name, facts in real.items() if facts.verified == "real files"]
     yield "## Verification"
     yield (
         f"Tested on real files: {text(', '.join(tested)) or 'none'}. Each card says how its source "
-        "was tested, and lists its known faults. No licence was checked at its host."
+        "was tested, and lists its known problems. No licence was checked on the source's own "
+        "website."
     )
 
 

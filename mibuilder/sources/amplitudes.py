@@ -1,4 +1,4 @@
-"""Whether a recording's numbers have the size of EEG, and which `unit` line would give them it."""
+"""Check that a recording's amplitudes are those of EEG, and suggest a `unit` if they are not."""
 
 import json
 
@@ -11,18 +11,18 @@ from mibuilder.core.records import Recording
 from mibuilder.formats.units import microvolts, nearest_unit
 
 PLAUSIBLE_MICROVOLTS = (0.2, 2000.0)
-"""The typical channel's spread without mains hum: from the quietest EEG to the noisiest."""
+"""Limits on the typical channel's amplitude without mains hum, from very quiet to very noisy."""
 _USUAL_MICROVOLTS = (2.0, 200.0)  # outside it, a unit 1000 times off would be plausible too
 _TYPICAL_MICROVOLTS = 20.0
-_FAR_APART = 30  # times the typical channel, for one that is implausible in itself
-_OTHER_UNIT = 200  # times it, for one that is merely unusual; a wrong unit gives about 1000
+_FAR_APART = 30  # ratio to the typical channel that drops one of implausible amplitude
+_OTHER_UNIT = 200  # the same for an amplitude that is only unusual; a wrong unit gives about 1000
 _COUNTS = "If they are an amplifier's counts, give the size of one, as in `unit: 0.02235 uV`"
 
 
 def check_amplitudes(recording: Recording, spreads: Matrix, log: DecisionLog) -> Mask:
     """Check (stretches, channels) amplitudes, and return the channels that cannot be EEG.
 
-    Raises BrokenRecording if the typical channel cannot.
+    Raises BrokenRecording if even the typical channel cannot be EEG.
     """
     if not (spreads > 0).any():
         raise BrokenRecording("flat", "its channels hardly ever change")
@@ -48,7 +48,7 @@ def _implausible(recording: Recording, typical: float) -> str:
         return f"{seen}. {_leave_it_out(recording, own)}"
     unit, size = nearest_unit(typical, recording.stored_unit, _TYPICAL_MICROVOLTS)
     if not _is_plausible(size):
-        return f"{seen}, and no usual `unit` would mend that. {_COUNTS}"
+        return f"{seen}, and no usual `unit` would fix that. {_COUNTS}"
     remedy = f"{seen}. {_if_in(recording, unit, size)}"
     return f"{remedy}. {_COUNTS}" if unit == "nV" or size > _USUAL_MICROVOLTS[1] else remedy
 
@@ -113,7 +113,7 @@ def _line(units: dict[str, str]) -> str:
 
 
 def _out_of_scale(recording: Recording, sizes: Matrix, typical: float, log: DecisionLog) -> Mask:
-    """A channel that never moves is flat and not in another unit, so it is left to the steps."""
+    """Find channels whose amplitude suggests another unit. Flat ones are left to the steps."""
     (least, most), (low, high) = PLAUSIBLE_MICROVOLTS, _USUAL_MICROVOLTS
     upper = min(max(most, _FAR_APART * typical), max(high, _OTHER_UNIT * typical))
     lower = max(min(least, typical / _FAR_APART), min(low, typical / _OTHER_UNIT))
@@ -124,8 +124,8 @@ def _out_of_scale(recording: Recording, sizes: Matrix, typical: float, log: Deci
     line = _line(({"*": recording.stored_unit} if recording.overridden_unit else {}) | fixes)
     for name, size in found.items():
         detail = (
-            f"read as {recording.unit_of(name)}, its amplitude is {size:.3g} µV beside the others' "
-            f"{typical:.3g} µV, so it does not count as measured"
+            f"read as {recording.unit_of(name)}, its amplitude is {size:.3g} µV while the other "
+            f"channels have {typical:.3g} µV, so it is treated as a bad channel"
         )
         if name in fixes:
             detail += f". If it is not broken but in {fixes[name]}, write {line} in the source"

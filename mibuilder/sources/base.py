@@ -1,4 +1,4 @@
-"""What every source provides."""
+"""The base class of all sources, and the types in which a source lists its recordings."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -24,7 +24,7 @@ from mibuilder.sources.recordings import to_recording, with_cues
 
 @dataclass(frozen=True)
 class Entry:
-    """The smallest part of a source that can be read alone: a run, or a file with several runs."""
+    """The smallest part of a source that can be read: one run, or a session's runs in one file."""
 
     subject: str
     """The subject's name within the source, such as `001`."""
@@ -33,14 +33,13 @@ class Entry:
     run: str
     """The run's name within the session."""
     files: tuple[str, ...]
-    """The recording's main file and then any others that it needs, relative to the source's root.
-    """
+    """The signal file, then any companions (markers, tables), relative to the source's folder."""
     rate: float | None = None
-    """The sampling rate in Hz, if it is known without reading the file."""
+    """The expected sampling rate in Hz. A recording at another rate is flagged."""
     trials: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """The minimum and maximum number of trials expected in each class. Other counts are flagged."""
     seconds: float | None = None
-    """The approximate duration, used to estimate disk space and memory."""
+    """The approximate duration, for estimates."""
 
 
 class Listing(NamedTuple):
@@ -48,22 +47,22 @@ class Listing(NamedTuple):
 
     entries: Sequence[Entry]
     ignored_files: int = 0
-    """How many files were found that belong to no recording."""
+    """How many files in the folder belong to no entry."""
     splits: Mapping[str, str] | None = None
-    """The source's official split for each subject, which replaces the default splits."""
+    """Each subject's split, if the source defines its own. It replaces the default splits."""
     decisions: Sequence[Decision] = ()
-    """Manifest rows for what the file names alone show, such as a missing session."""
+    """Manifest rows for problems that the file names alone show, such as a missing session."""
 
 
 Paths = Mapping[str, Path]
-"""Where each of an entry's files lies on this machine."""
+"""The local path of each name in `Entry.files`."""
 
 
 class Source(Named):
-    """The base class of a source of recordings.
+    """A collection of recordings: its facts, which files it needs, and how to read them.
 
-    A subclass sets `name`, and defines `facts`, `listing` and `read`. Its pydantic fields are the
-    keys that a recipe can give it.
+    A subclass sets `name` and defines `facts`, `listing` and `read`. Its pydantic fields are its
+    keys in a recipe.
     """
 
     local_keys: ClassVar[tuple[str, ...]] = ("path",)
@@ -75,23 +74,26 @@ class Source(Named):
         "new_labels",
     )
     copies_in_memory: ClassVar[float | None] = None
-    """How many times over `read` holds a file's arrays, if its format alone does not say."""
+    """The peak memory of `read` as a multiple of the file's arrays. None goes by the format."""
 
     path: Path | None = Field(
-        None, description="A local copy, relative to the recipe. It is only read."
+        None,
+        description="The folder with your copy of the files, relative to the recipe. Nothing is "
+        "written to it.",
     )
     subjects: Names | None = Field(
         None, min_length=1, description="The subjects to build, such as `1-16,42`; all by default."
     )
     unit: UnitSetting | None = Field(
         None,
-        description="The unit of the numbers read, if a build finds them implausible as they are: "
-        "`V`, `mV`, `uV`, `nV`, or a count's size such as `0.02235 uV`. For some files or "
-        'electrodes only, `{"S2/*": mV, C4: uV}`.',
+        description="The unit of the numbers in the files. Set it if a build reports implausible "
+        "amplitudes: `V`, `mV`, `uV`, `nV`, or the size of one amplifier count, such as `0.02235 "
+        'uV`. To set it for some files or electrodes only, write `{"S2/*": mV, C4: uV}`.',
     )
     holds_rights: bool = Field(
         False,
-        description="You hold the right to publish these signals, whatever their licence says.",
+        description="`true` declares that you have the right to publish these signals, whatever "
+        "their licence says.",
     )
 
     @property
@@ -103,49 +105,67 @@ class Source(Named):
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         """List the recordings of every subject, without using the network.
 
-        The build downloads the files that are missing, or stops if it cannot. After a download it
-        calls this method again.
+        A listed file that is missing is downloaded if the source can do that, and is reported
+        otherwise. After a download, this method is called again.
 
         Args:
-            labels: The classes being built. Entries with none of them are left out.
-            copy: The folders in which to look for the source's files.
+            labels: The classes that the recipe wants. Entries with none of them may be left out.
+            copy: The local folders in which to look for files.
 
         Returns:
-            An entry for each recording.
+            The entries that contain any of these classes.
         """
 
     @abstractmethod
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
-        """Read one entry.
+        """Read the recordings of one entry.
 
         Args:
-            entry: An entry from `listing`.
+            entry: One of the entries that `listing` returned.
             paths: The local path of each name in `entry.files`.
-            log: Where to record decisions, such as channels that are left out.
+            log: Where to record whatever is dropped or flagged.
 
         Yields:
-            Each run of the entry, with the cues of all classes, whether they are built or not.
+            One recording for each run, with the cues of all classes, not only the wanted ones.
 
         Raises:
-            BrokenRecording: The recording cannot be used. It is dropped, and the build goes on.
+            BrokenRecording: If the entry cannot be used. The build records why and goes on.
         """
 
     def completed(self) -> Self:
-        """Return the source with the settings that its files state and the recipe leaves out.
+        """Fill in the settings that the recipe leaves out and the source's files state.
 
-        They go into the resolved recipe, and so outlive `path`.
+        They are written into the dataset's resolved recipe, so they stay known without `path`.
+
+        Returns:
+            The source with those settings.
         """
         return self
 
     def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
-        """Read one native file, wherever it lies, for `predict`; nothing if it is not of this kind.
+        """Read a single file for `predict`, even if it is outside the source's folders.
 
-        The cues need no true class. A file in a standard format can be left to `cue_codes`.
+        A source whose files are in a standard format needs only `cue_codes`, not this method.
+
+        Args:
+            path: The file.
+            log: Where to record whatever is dropped or flagged.
+
+        Returns:
+            The file's recordings, whose cues need not have their true class. The list is empty if
+            the file is not of this source's kind.
         """
         return []
 
     def open(self, path: Path) -> NativeFile:
-        """Open a file of a standard format."""
+        """Open a file in a standard format, such as EDF or BrainVision.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The open file, ready for `to_recording`.
+        """
         return open_file(path, self.engine)
 
     def read_standard(
@@ -156,7 +176,18 @@ class Source(Named):
         origin: Origin,
         log: DecisionLog,
     ) -> Recording:
-        """Read what `read_alone` left, with the cues of these classes. A Raw has no `path`."""
+        """Make a recording, for `predict`, of a file that `read_alone` did not recognise.
+
+        Args:
+            file: The open file.
+            path: Its path, or None for an MNE `Raw`.
+            classes: The classes whose cues are wanted.
+            origin: The subject, session and run to give the recording.
+            log: Where to record whatever is dropped or flagged.
+
+        Returns:
+            The recording with its cues.
+        """
         rename = getattr(self, "rename", None)
         recording = to_recording(
             file, origin, log, mains=self.facts.mains, rename=rename, unit=self.unit
@@ -165,19 +196,41 @@ class Source(Named):
         return with_cues(recording, labelled_cues(all_events(file), codes), file)
 
     def cue_codes(self, classes: Collection[str]) -> list[str]:
-        """Return the events that begin a trial of these classes in a file of a standard format."""
+        """Name the events that start a trial in a file of a standard format.
+
+        Args:
+            classes: The classes whose trials are wanted.
+
+        Returns:
+            Their event codes. By default these are the class names.
+        """
         return list(classes)
 
     def published_hash(self, file: str) -> str | None:
-        """Return the SHA-256 that a file should have, or its first digits, without the network."""
+        """Look up a file's published checksum, without using the network.
+
+        Args:
+            file: A name from `Entry.files`.
+
+        Returns:
+            The SHA-256 in hexadecimal or its first digits, or None if none is known.
+        """
         return None
 
     def probe_rate(self, entry: Entry, paths: Paths) -> float | None:
-        """Return the entry's sampling rate if that takes no more than its header."""
+        """Find an entry's sampling rate, reading no more than its header.
+
+        Args:
+            entry: One of the entries that `listing` returned.
+            paths: The local path of each name in `entry.files`.
+
+        Returns:
+            The rate in Hz, or None if finding it would take more than that.
+        """
         return entry.rate
 
     def shareable_settings(self) -> dict[str, Any]:
-        """Return the settings without those that only say where this machine finds the files."""
+        """Return the settings without those that apply to this machine only, such as `path`."""
         return {key: value for key, value in self.settings().items() if key not in self.local_keys}
 
     def reading_settings(self) -> dict[str, Any]:
@@ -192,11 +245,19 @@ class Source(Named):
 
     @property
     def people(self) -> str:
-        """What subject names begin with. Sources that share participants share it."""
+        """The prefix of subject names. Sources with the same participants use the same one."""
         return self.title
 
     def origin(self, entry: Entry) -> Origin:
-        """Return the entry's origin. An entry of several runs replaces `run` for each."""
+        """Identify an entry's recording, for the dataset's columns and the manifest.
+
+        Args:
+            entry: One of the entries that `listing` returned.
+
+        Returns:
+            Its source, subject, session, run and file. If the entry has several runs, `read`
+            replaces `run` for each.
+        """
         recording = entry.files[0] if entry.files else f"{entry.subject}/{entry.run}"
         subject = f"{self.people}-{entry.subject}"
         return Origin(self.title, subject, entry.session, entry.run, recording)

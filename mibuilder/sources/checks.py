@@ -33,9 +33,10 @@ _STRONG_HUM = 100.0  # microvolts, from zero to peak
 
 
 def admit(recording: Recording, log: DecisionLog) -> Recording:
-    """Return the recording without the stretches where no channel moves, or raise BrokenRecording.
+    """Check a recording, and return it without the stretches where every channel is constant.
 
     Such stretches are padding or a lost connection. They are not signal, so no trial may use them.
+    Raises BrokenRecording if the recording cannot be EEG.
     """
     amplitudes: list[Sizes] = []
     pieces: list[Piece] = []
@@ -56,18 +57,18 @@ def admit(recording: Recording, log: DecisionLog) -> Recording:
     _flag_hum(recording, amplitudes, log)
     if frozen_seconds:
         _check_clipping(recording)
-        detail = f"no channel changes for {frozen_seconds:.2f} s, which no trial or window uses"
+        detail = f"no channel changes for {frozen_seconds:.2f} s; no trial or window uses that time"
         log.note("recording", origin, "flagged", "frozen_signal", detail, score=frozen_seconds)
     for name in sorted(recording.marked_bad):
         log.note("channel", origin, "flagged", "marked_bad", "in the file", item=name)
     for piece in recording.pieces:
-        if piece.measured is not None:  # the source has emptied some
+        if piece.measured is not None:  # the source has already zeroed some channels
             out_of_scale = out_of_scale | ~piece.measured
     return emptied(replace(recording, pieces=tuple(pieces)), out_of_scale)
 
 
 def hum_in(decisions: Iterable[Decision]) -> float | None:
-    """Return the frequency of the strong hum that `admit` flagged among these, if it did."""
+    """Return the frequency of the mains hum that `admit` flagged in these decisions, if any."""
     items = (one.item for one in decisions if one.reason == "mains_hum")
     return next((float(item.removesuffix(" Hz")) for item in items if item), None)
 
@@ -127,7 +128,7 @@ def _flag_hum(recording: Recording, stretches: list[Sizes], log: DecisionLog) ->
 
 
 def emptied(recording: Recording, channels: Mask) -> Recording:
-    """Empty these channels. They keep their place, so that the dataset keeps one shape."""
+    """Zero these channels and mark them bad. They stay in place, so that shapes do not change."""
     if not channels.any():
         return recording
     factors = (~channels).astype(float)[:, None]
@@ -174,11 +175,11 @@ def _some_blocks(chunk: Samples, block: int) -> Samples:
 
 
 def _check_clipping(recording: Recording) -> None:
-    """Name the cause when the channels stand still because the amplifier is saturated."""
+    """Raise BrokenRecording if the channels are constant because the amplifier is saturated."""
     longest = max((piece.signal for piece in recording.pieces), key=lambda signal: signal.samples)
     chunk = longest.read(0, min(longest.samples, round(_CHUNK_SECONDS * recording.rate)))
     low, high = chunk.min(axis=1, keepdims=True), chunk.max(axis=1, keepdims=True)
-    # Both rails must be reached, since padding sits at one value only.
+    # Clipping reaches both the lowest and the highest value, whereas padding has only one value.
     at_each = np.minimum((chunk == low).mean(axis=1), (chunk == high).mean(axis=1))
     share = np.median(2 * at_each * (high > low)[:, 0])
     if share > _MOST_AT_THE_RAILS:

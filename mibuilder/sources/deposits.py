@@ -1,7 +1,8 @@
 """NEMAR's copies of the public sources' original files: their ids, names and checksums.
 
-A deposit keeps them under `sourcedata/`, as MOABB once got them from their hosts. The rest of a
-deposit is a conversion to BIDS with MOABB's labels, which is never read.
+NEMAR is a public archive of EEG data, and a deposit is one dataset in it. A deposit keeps the
+original files under `sourcedata/`, as MOABB downloaded them from their hosts. The rest of a deposit
+is a conversion to BIDS with MOABB's labels, which is never read.
 """
 
 from functools import cache
@@ -19,9 +20,9 @@ class Deposit(NamedTuple):
     ids: tuple[str, ...]
     """The deposits that hold these files. Downloads and checksums come from the first."""
     moabb_codes: tuple[str, ...]
-    """For each, the NAME in MNE_DATASETS_NAME_PATH that moves MOABB's folder of it."""
+    """For each deposit, the NAME in MNE_DATASETS_NAME_PATH that sets where MOABB keeps it."""
     omitted: str = ""
-    """The folder that begins our file names and that the deposit's lack."""
+    """A leading folder that our file names have and the deposit's file names do not."""
 
     def name_of(self, file: str) -> str:
         return file.removeprefix(self.omitted)
@@ -34,7 +35,7 @@ class Deposit(NamedTuple):
 _SHIN = Deposit(("nm000268", "nm000267"), ("SHIN2017B", "SHIN2017A"))
 
 # Not here: the deposits of physionetmi and zhou2016 are not known to hold original files. Those of
-# mobile-bci lack files and mix its two versions, so a header could meet the other version's signal.
+# mobile-bci lack files and mix its two versions, so a header could get the other version's signal.
 DEPOSITS = {
     "alexmi": Deposit(("nm000138",), ("ALEXANDREMOTORIMAGERY",)),
     "bnci2014-001": Deposit(("nm000139",), ("BNCI2014-001",)),
@@ -56,7 +57,7 @@ DEPOSITS = {
 
 
 def is_cut_short(file: str, path: Path) -> bool:
-    """Say whether this is a copy that NEMAR is known to hold only the beginning of."""
+    """Return whether this is one of NEMAR's files that are known to be truncated."""
     return file in _CUT_SHORT and path.stat().st_size == _CUT_SHORT[file]
 
 

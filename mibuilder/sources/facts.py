@@ -35,18 +35,18 @@ class Facts:
     title: str
     summary: str
     license: str
-    """A licence id of the Hugging Face Hub."""
+    """A licence id of the Hugging Face Hub, such as `cc-by-4.0`."""
     terms: str = ""
     """What the licence id does not say, such as an agreement that binds the user."""
     activity: Activity = "motor imagery"
     participants: str = "healthy volunteers"
     labels: tuple[str, ...] = ()
-    """The classes, by their names in the vocabulary; none for unlabelled recordings."""
+    """The class names, such as `left_hand`; empty for unlabelled recordings."""
     subjects: tuple[str, ...] | None = None
-    """Every subject's own name, or None where the list can grow."""
+    """Each subject's name in the source, or None if the list is not fixed."""
     rate: float | None = None
     channels: int | None = None
-    """Scalp electrodes that a recording gives, without ears and channels of no known position."""
+    """The number of scalp electrodes, without ear electrodes and those of unknown position."""
     reference: str = ""
     filtered: str = ""
     """What was done to the signal before it was published."""
@@ -54,27 +54,36 @@ class Facts:
     """The edges of those filters in Hz; None where there was no low-pass."""
     mains: float | None = None
     inertial_at: tuple[float, ...] = ()
-    """The EEG's rate in each version that has inertial sensors."""
+    """The EEG's sampling rate in each published version of the data that has inertial sensors."""
     task_seconds: float | None = None
+    """How long the task lasts after the cue."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The meaning of each number that this source adds to its rows."""
+    """The name and meaning of each numeric column that this source adds to the dataset."""
     citations: tuple[Citation, ...] = ()
     homepage: str = ""
     caveats: tuple[str, ...] = ()
     """What a user must know of the data."""
     mended: tuple[str, ...] = ()
-    """Where our reading departs from the usual loader's, and why."""
+    """How this reader differs from the usual loader (mostly MOABB's), and why."""
     verified: Verified = "replicas"
+    """What the reader was tested on. Replicas are simulated files in the source's format."""
     simulated: bool = False
     gigabytes: float | None = None
     """About how large the whole download is."""
     folders: tuple[str, ...] = ()
-    """Where the files lie inside an `MNE_DATA` folder, in the order they are looked for."""
+    """The subfolders of `MNE_DATA` that may contain the files, in search order."""
     mne_setting: str = ""
-    """The NAME in MNE_DATASETS_NAME_PATH, which takes the place of `MNE_DATA` for this source."""
+    """The NAME in MNE_DATASETS_NAME_PATH, which overrides `MNE_DATA` for this source."""
 
     def has_inertial(self, rate: float | None) -> bool:
-        """Whether the version at this rate (for None, any version) has inertial sensors."""
+        """Check whether inertial sensors were recorded.
+
+        Args:
+            rate: The sampling rate of one published version of the data, or None for any version.
+
+        Returns:
+            Whether that version has them.
+        """
         return rate in self.inertial_at if rate else bool(self.inertial_at)
 
 

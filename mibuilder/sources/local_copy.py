@@ -1,4 +1,4 @@
-"""Where a source's files lie on this machine, or will lie once they are downloaded."""
+"""The local folders that contain a source's files, or will once they are downloaded."""
 
 import json
 import os
@@ -19,15 +19,24 @@ class LocalCopy:
     roots: tuple[Path, ...]
     """The folders to look in, in order. Files are named relative to any of them."""
     home: Path
-    """Where a file that is in none of them is expected."""
+    """The folder where a file is expected if it is in none of the roots."""
     may_download: bool
-    """If so, `home` is ours to write to. No other folder is ever written."""
+    """Whether missing files may be downloaded into `home`. No other folder is ever written to."""
     omitted: str = ""
-    """A folder that begins the files' names, and that a copy may lack."""
+    """A leading folder of the file names that a copy may lack."""
 
     @classmethod
     def given(cls, path: Path, facts: Facts, name: str = "") -> Self:
-        """The user's folder: the source's own, `MNE_DATA`, or any folder between the two."""
+        """Use a folder that the user named. Nothing is downloaded into it.
+
+        Args:
+            path: The source's own folder, `MNE_DATA`, or any folder between the two.
+            facts: The source's facts, whose `folders` are looked for inside `path`.
+            name: The source's name, to find files downloaded from the NEMAR archive too.
+
+        Returns:
+            The copy in that folder.
+        """
         deposit = DEPOSITS.get(name)
         folders = [*facts.folders, *map(_nemar_folder, deposit.ids if deposit else ())]
         parts = [PurePosixPath(folder).parts for folder in folders]
@@ -41,7 +50,16 @@ class LocalCopy:
 
     @classmethod
     def cached(cls, downloads: Path, name: str, facts: Facts) -> Self:
-        """What MNE or MOABB have downloaded, from the host or from NEMAR, and then what we have."""
+        """Use what MNE or MOABB have already downloaded, and then mibuilder's own downloads.
+
+        Args:
+            downloads: The cache's folder of downloads.
+            name: The source's name.
+            facts: The source's facts, which say where MNE and MOABB keep its files.
+
+        Returns:
+            A copy that missing files may be downloaded into.
+        """
         theirs = [mne_data(facts.mne_setting) / folder for folder in facts.folders]
         if deposit := DEPOSITS.get(name):
             places = zip(deposit.moabb_codes, deposit.ids, strict=True)
@@ -51,7 +69,14 @@ class LocalCopy:
         return cls(roots, home, True, deposit.omitted if deposit else "")
 
     def path(self, file: str) -> Path:
-        """Return where the file is, or else where it is expected."""
+        """Locate a file.
+
+        Args:
+            file: A name as in `Entry.files`.
+
+        Returns:
+            Its path if it exists, or else the path where it is expected.
+        """
         if len(self.roots) > 1 or self.omitted:
             names = dict.fromkeys([file, file.removeprefix(self.omitted)])
             for path in (root / name for root in self.roots for name in names):
@@ -60,10 +85,25 @@ class LocalCopy:
         return self.home / file
 
     def has(self, file: str) -> bool:
+        """Check for a file.
+
+        Args:
+            file: A name as in `Entry.files`.
+
+        Returns:
+            Whether it exists in any of the folders.
+        """
         return self.path(file).exists()
 
     def glob(self, pattern: str) -> list[str]:
-        """Return the names of the files that match, in any of the roots."""
+        """Find files in all of the folders. Hidden files are left out.
+
+        Args:
+            pattern: A glob pattern, such as `sub-*/eeg/*.edf`.
+
+        Returns:
+            The sorted names, each relative to the folder in which it was found.
+        """
         found = {p.relative_to(root).as_posix() for root in self.roots for p in root.glob(pattern)}
         return sorted(name for name in found if not PurePosixPath(name).name.startswith("."))
 

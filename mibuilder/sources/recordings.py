@@ -1,6 +1,8 @@
-"""From a native file to a Recording: scalp channels in microvolts, split at joins, with cues.
+"""Turn an open file into a Recording: its scalp channels in microvolts, and its cues.
 
-Scalp channels that one file samples at several rates are resampled to a common one.
+The signal is split into unbroken pieces at gaps and at joins, which are the places where separate
+recordings were concatenated. Scalp channels with different sampling rates are resampled to a common
+one.
 """
 
 from collections import Counter
@@ -37,21 +39,23 @@ def to_recording(
     unit: str | Mapping[str, str] | None = None,
     known: Mapping[str, Identity] | None = None,
 ) -> Recording:
-    """Make a `Recording` in microvolts from the scalp channels of an open file.
+    """Make a recording of a file's scalp channels, and log why each other channel is left out.
+
+    The signal is in microvolts, and is split wherever the file marks a boundary or a gap. Add the
+    cues with `with_cues`.
 
     Args:
-        file: The result of `open_file`, or an `MneFile`.
-        origin: The recording's source, subject, session and run, from `Source.origin`.
-        log: Where to record why each other channel is left out.
-        mains: The power-line frequency in Hz, if it is known.
-        rename: The electrode name to use for each channel label that is not a standard one.
-        montage: The name of the cap layout, for channels that are not named by the 10-05 system.
-        unit: The unit of the file's numbers, if its header is wrong. It may be a mapping, as in a
-            recipe's `source.unit`.
-        known: By channel label, what the source knows about channels whose name or type misleads.
+        file: An open file, such as `open_file` returns.
+        origin: The recording's subject, session and run, usually from `Source.origin`.
+        log: Where to record the channels that are left out or resampled.
+        mains: The mains frequency in Hz.
+        rename: The standard electrode name for each non-standard channel label.
+        montage: The cap's name, such as `biosemi64`, if the channels are only numbered.
+        unit: The unit of the file's numbers, overriding its header, as in the recipe key `unit`.
+        known: What some channels are, by label, where their name and type would mislead.
 
     Returns:
-        The recording, without cues. Add them with `with_cues`.
+        The recording, without cues.
     """
     choice = choose_channels(file, rename, montage, known)
     identities, rate = choice.identities, choice.rate
@@ -87,16 +91,15 @@ def to_recording(
 
 
 def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Recording:
-    """Add cues to a recording.
+    """Add cues to a recording, and mark those whose task overlaps a `BAD` annotation.
 
     Args:
-        recording: The result of `to_recording`.
-        cues: The cues, such as those from `labelled_cues`.
-        file: The file that the recording came from. A cue whose task overlaps a span annotated as
-            bad in this file gets its `artifact` set.
+        recording: What `to_recording` returned.
+        cues: The cues, such as `labelled_cues` returns.
+        file: The file that the recording was read from.
 
     Returns:
-        A copy of the recording with these cues.
+        The recording with these cues.
     """
     marks = [
         event
@@ -112,7 +115,7 @@ def with_cues(recording: Recording, cues: Sequence[Cue], file: NativeFile) -> Re
 
 
 def split_at(recording: Recording, joins: Iterable[float]) -> Recording:
-    """Divide a glued recording at these seconds, so that nothing reaches across them."""
+    """Split a recording at these times in seconds, so that no filter or trial crosses them."""
     spans = [(join, join) for join in joins]
     return replace(recording, pieces=without_spans(recording.pieces, spans, recording.rate))
 
@@ -124,7 +127,7 @@ def without_samples(recording: Recording, lost: Mask) -> Recording:
 
 
 def is_break(event: Event) -> bool:
-    """Tell whether an event marks a join or a gap in the signal."""
+    """Return whether an event marks a join or a gap in the signal."""
     return _kind(event) in (*_JOINS, *_GAPS)
 
 

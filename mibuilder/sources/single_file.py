@@ -10,23 +10,24 @@ from mibuilder.core.records import Recording
 from mibuilder.sources.base import Entry, Paths, Source
 
 _HEADERS = (".set", ".vhdr")
-_ODD_CHANNELS = 0.25  # the share by which a file of the source's kind may differ in their number
+_ODD_CHANNELS = 0.25  # the share by which a file's channel count may differ from the source's
 
 
 def read_as_entry(
     source: Source, entries: Sequence[Entry], path: Path, log: DecisionLog
 ) -> list[Recording]:
-    """Read `path` as the file of these entries that it is most like.
+    """Read `path` as if it were the file of the entry whose name it matches best.
 
-    A file with one of their names is the source's, and its faults are raised. Any other file is
-    the source's only if it can be read so and has the source's rate and about its channels.
+    A file named like one of the entries belongs to the source, so errors in reading it are raised.
+    A file with another name is accepted only if the source can read it, and it has the source's
+    sampling rate and about the source's number of channels.
     """
     alike = [e for e in entries if PurePosixPath(e.files[0]).suffix == path.suffix.lower()]
     if not alike or not path.is_file():
         return []
     file = max((entry.files[0] for entry in alike), key=lambda name: _shared_parts(name, path))
     own = [entry for entry in alike if entry.files[0] == file]
-    is_named = _shared_parts(file, path) > 0 and not path.stem.isdecimal()  # anyone has a 1.edf
+    is_named = _shared_parts(file, path) > 0 and not path.stem.isdecimal()  # 1.edf proves nothing
     aside = DecisionLog()
     try:
         recordings = _read(source, own, path, aside, is_named)
@@ -76,7 +77,7 @@ def _paths(entry: Entry, path: Path) -> Paths:
 
 
 def _companion(file: str, main: str, path: Path) -> Path:
-    """Find the file that is to `path` what `file` is to `main` in the source's own folders."""
+    """Find the companion `file` of `path`, where the source would keep it relative to `main`."""
     wanted, usual = PurePosixPath(file), PurePosixPath(main)
     if usual.suffix in _HEADERS:
         return path.with_suffix(wanted.suffix)  # the format's reader follows the header to it
@@ -91,7 +92,7 @@ def _companion(file: str, main: str, path: Path) -> Path:
     if found := next(filter(Path.is_file, places), None):
         return found
     raise BrokenRecording(
-        "missing_file", f"its source reads it with the file {places[0].name}. Put that beside it"
+        "missing_file", f"reading it also needs the file {places[0].name}. Put that beside it"
     )
 
 

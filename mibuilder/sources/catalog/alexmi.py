@@ -43,16 +43,18 @@ _FACTS = Facts(
     ),
     verified="real tables",
     caveats=(
-        "The task lasts 3 s, and the built-in recipe cuts 4 s so that it pools with other sources. "
-        "The last second comes after the task, and the last trial of each run is dropped: 2 of a "
-        "subject's 60. `--set cleaning.trials.duration=3` fits the task and cuts all 60.",
-        "The files are taken to hold volts, as their format prescribes. That is unverified; a "
-        "build refuses amplitudes that no EEG has.",
+        "The task lasts 3 s, but the built-in recipe cuts 4 s trials so that they can be pooled "
+        "with other sources. The last second of each trial therefore comes after the task, and the "
+        "last trial of each run is dropped: 2 of a subject's 60. `--set "
+        "cleaning.trials.duration=3` fits the task and keeps all 60.",
+        "We assume that the files are in volts, as their format prescribes. This is unverified, "
+        "but a build refuses amplitudes that are implausible for EEG.",
     ),
     mended=(
-        "A file is two runs of 30 trials joined end to end, which MOABB reads as one. Here it is "
-        "split 3.03 s after the 30th cue, as far as the file's end is from the last cue. The join "
-        "is inferred from the pause of 16 s there, and may be 0.06 s earlier.",
+        "Each file consists of two concatenated runs of 30 trials, which MOABB reads as one run. "
+        "We split it 3.03 s after the 30th cue, since the file ends that long after its last cue. "
+        "The boundary is inferred from a 16 s pause between the cues, and may really be 0.06 s "
+        "earlier.",
     ),
 )
 

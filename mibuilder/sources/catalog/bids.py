@@ -37,7 +37,7 @@ class EventColumn(Options):
 
 
 class Bids(OwnRecordings):
-    """The EEG of a BIDS dataset, with its events, bad channels, positions, mains and licence.
+    """A BIDS dataset's EEG, with its events, bad channels, positions, mains frequency and licence.
 
     Where the recipe leaves out `task`, `events`, `mains`, `license` or `citation`, they are taken
     from the dataset and written into the resolved recipe.
@@ -48,8 +48,8 @@ class Bids(OwnRecordings):
     task: Names | None = Field(
         None,
         min_length=1,
-        description="The tasks to read; by default the one that has the labelled events, or "
-        "without `labels` all.",
+        description="The BIDS tasks to read. The default is the task that has the events in "
+        "`labels`, or every task if there are no `labels`.",
     )
     events: EventColumn | None = Field(
         None,
@@ -59,11 +59,12 @@ class Bids(OwnRecordings):
     mains: PositiveFloat | _Several | None = Field(  # type: ignore[assignment]
         None,
         description="The mains frequency in Hz, in place of `PowerLineFrequency`. With `[50, 60]` "
-        "each recording has the one that it states, or else the first.",
+        "each recording uses the frequency in its own sidecar, or the first of the list if it "
+        "states none.",
     )
     alias: str = Field(
         "bids",
-        description="The value of the `source` column, which also begins each subject's name.",
+        description="The value of the `source` column, and the prefix of each subject's name.",
     )
 
     @property
@@ -138,7 +139,9 @@ class Bids(OwnRecordings):
         for key, task in wanted.items():
             if key not in tasks:
                 remedy = suggest(task, sorted(tasks.values()))
-                raise SettingError("task", f"has '{task}', which no recording is of. {remedy}")
+                raise SettingError(
+                    "task", f"has '{task}', but no recording has that task. {remedy}"
+                )
         return [one for one in found if not wanted or one.task.casefold() in wanted]
 
     def _opened(self, entry: Entry, paths: Paths) -> BidsFile:
@@ -213,7 +216,7 @@ class Bids(OwnRecordings):
 def _stated_mains(root: Path, found: Sequence[layout.Found]) -> float | tuple[float, ...] | None:
     stated = set()
     for sidecars in {tuple(filter(layout.is_eeg_json, one.sidecars)) for one in found}:
-        with suppress(BrokenRecording):  # reading its recording finds the same fault
+        with suppress(BrokenRecording):  # the error is reported when the recording is read
             stated.add(acquisition([root / file for file in sidecars]).mains)
     values = sorted(filter(None, stated))
     return tuple(values) if len(values) > 1 else next(iter(values), None)

@@ -35,18 +35,18 @@ _FACTS = bnci_facts(
     verified="real tables",
     caveats=(
         about_gdf_files("2a", "A01T.gdf", "A01E.mat"),
-        "The cue is taken to come 2 s after the file's marker, as in the published protocol and "
-        "in MOABB. One public report, based on the eye channels, puts it at the marker; that is "
+        "We place the cue 2 s after the file's marker, as the published protocol and MOABB do. One "
+        "public report, based on the EOG channels, places it at the marker. This disagreement is "
         "unresolved.",
-        "No electrode is temporal, occipital or frontopolar, so a template's outer channels are "
-        "extrapolated.",
+        "There are no temporal, occipital or frontopolar electrodes, so the outer channels of a "
+        "channel template are extrapolated.",
         "The eye calibration runs hold no trials and are not read.",
-        "Session names are the competition's. They have no bearing on this dataset's splits, "
-        "which are by subject.",
+        "The session names `0train` and `1test` follow the competition. They do not affect the "
+        "built dataset's splits, which are by subject.",
     ),
     mended=(
-        "The authors' artifact flags reach the manifest as `marked_artifact`; MOABB ignores them "
-        "by default.",
+        "Trials that the authors marked as artifacts are flagged `marked_artifact` in the "
+        "manifest. MOABB ignores these marks by default.",
     ),
 )
 

@@ -30,10 +30,10 @@ _FACTS = bnci_facts(
     ),
     verified="real tables",
     caveats=(
-        "The channel names are guessed. The files hold none, and MOABB assumes both the positions "
-        "and the order of the columns. The electrodes really formed three crosses of five, 2.5 cm "
-        "apart, around C3, Cz and C4. Do not trust a channel's place, or even its side of the "
-        "head, nor what is interpolated from it.",
+        "The channel names are guessed. The files contain no names, and MOABB assumes both the "
+        "positions and the order of the columns. The electrodes really formed three crosses of "
+        "five, 2.5 cm apart, around C3, Cz and C4. Do not trust a channel's position, not even its "
+        "side of the head, or any channel interpolated from it.",
         "The last three runs show a feedback bar during the task.",
     ),
 )

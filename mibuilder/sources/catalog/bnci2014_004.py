@@ -34,17 +34,17 @@ _FACTS = bnci_facts(
     caveats=(
         about_gdf_files("2b", "B0101T.gdf", "B0104E.mat"),
         "C3, Cz and C4 are bipolar pairs near those sites, placed differently for each subject, "
-        "and are treated as single electrodes. Every other channel of a template is estimated "
-        "from these three and adds no information.",
-        "The last three sessions give feedback during the task. The task's length is MOABB's "
-        "window for all five; it may be half a second shorter in the first two.",
+        "but we treat them as single electrodes. Every other channel of a channel template is "
+        "interpolated from these three and adds no information.",
+        "The last three sessions give feedback during the task. We use MOABB's task duration for "
+        "all five sessions, though the task may be half a second shorter in the first two.",
         "A session is one recording, with 100 samples of padding between its runs. The padding is "
         "cut out, so no filter reaches from one run into the next.",
         "Only subject 1's real event tables were available for comparison.",
     ),
     mended=(
-        "The authors' artifact flags reach the manifest as `marked_artifact`; MOABB only counts "
-        "them.",
+        "Trials that the authors marked as artifacts are flagged `marked_artifact` in the "
+        "manifest. MOABB only counts these marks.",
     ),
 )
 

@@ -40,15 +40,16 @@ _FACTS = bnci_facts(
     ),
     verified="real tables",
     caveats=(
-        "The file's marker is the cue, not the trial's start 3 s earlier: every file ends 7 to 8 s "
-        "after its last marker, too soon for a whole trial of 8 s.",
+        "We take the file's marker to be the cue, not the trial's start 3 s earlier. Every file "
+        "ends 7 to 8 s after its last marker, which is too soon for a whole 8 s trial to follow "
+        "it.",
         "Feedback begins 1 s after the cue.",
         "Subjects 8 to 11 have a third session.",
     ),
     mended=(
-        "A session is five runs of 40 trials joined end to end, which MOABB reads as one. Here it "
-        "is split 13 s before each run's first cue, as far as the first cue is from the file's "
-        "start. The joins are inferred from the pauses between cues.",
+        "Each session consists of five concatenated runs of 40 trials, which MOABB reads as one "
+        "run. We find the runs by the pauses between cues, and split 13 s before each run's first "
+        "cue, since the file starts that long before its first cue.",
     ),
 )
 

@@ -55,14 +55,14 @@ _FACTS = bnci_facts(
         "Two sessions have 175 trials instead of 200.",
     ),
     mended=(
-        "A session is seven or eight runs of 25 trials joined end to end, which MOABB reads as "
-        "one. Here it is split 20 s before each run's first marker, as far as the first marker is "
-        "from the file's start. The joins are inferred from the pauses between markers.",
+        "Each session consists of seven or eight concatenated runs of 25 trials, which MOABB reads "
+        "as one run. We find the runs by the pauses between markers, and split 20 s before each "
+        "run's first marker, since the file starts that long before its first marker.",
         "MOABB 1.7.2 calls codes 1 to 5 math, letter, rotation, count and baseline, which are not "
         "this study's tasks. They are word association, subtraction, navigation, right hand and "
         "feet.",
         "MOABB 1.7.2 cuts 0 to 4 s after the marker, mostly before the cue. The task lasts from 3 "
-        "to 10 s, so onsets here are 3 s after the marker.",
+        "to 10 s after the marker, so we place the cue at 3 s.",
     ),
 )
 

@@ -54,25 +54,27 @@ _FACTS = Facts(
     homepage="https://doi.org/10.5524/100295",
     caveats=(
         "The files state no unit. We read their numbers as the BioSemi amplifier's counts of 1/32 "
-        "µV. Taken for microvolts, their RMS from 8 to 30 Hz would be 60 to 241 µV in all 50 "
-        "subjects of one third party's analysis, far too large for EEG; as counts it is 2 to 8 "
-        "µV. A published spectrum agrees, and other MATLAB analyses divide by 32 too. We found no "
-        "calibration record. Aligned trials do not depend on the scale.",
+        "µV. Read as microvolts, their RMS amplitude from 8 to 30 Hz would be 60 to 241 µV in all "
+        "50 subjects of one independent analysis, far too large for EEG. Read as counts, it is 2 "
+        "to 8 µV. A published spectrum agrees, and other MATLAB analyses also divide by 32. We "
+        "found no calibration record. Trials whitened by Euclidean alignment do not depend on this "
+        "scale.",
         "Imagery lasts 3 s, so a trial of 4 s ends with a second of pause. "
         "`--set cleaning.trials.duration=3` fits the task.",
         "Subjects 7, 9 and 46 have 120 trials of each class, and the others 100.",
-        "The files hold separate trials, from 2 s before the cue to 5 s after it, sorted by class. "
-        "`onset` counts through the left hand's trials and then the right hand's, so it gives "
-        "away the label, as do `id` and the order of rows. The true order is lost.",
-        "Each class is read without its own mean, so signal that was not high-pass filtered can "
-        "give away the label too.",
-        "The authors set subjects 29 and 34 aside for muscle activity. They are built here.",
+        "The files contain separate trials, from 2 s before the cue to 5 s after it, sorted by "
+        "class. The order in which they were recorded is lost. The `onset` column runs through all "
+        "left-hand trials and then all right-hand trials, so it gives away the label, as do `id` "
+        "and the order of rows.",
+        "The mean is subtracted from each class separately, so without a high-pass filter a "
+        "trial's offset can give away the label too.",
+        "The authors excluded subjects 29 and 34 because of muscle activity. We include them.",
     ),
     mended=(
-        "MOABB takes the numbers for microvolts, which makes every amplitude 32 times larger than "
+        "MOABB reads the numbers as microvolts, which makes every amplitude 32 times larger than "
         "ours. `--set sources.cho2017.unit=uV` does the same.",
-        "MOABB glues the trials together, with zeros between the classes. We filter each trial "
-        "alone.",
+        "MOABB concatenates the trials, with zeros between the classes. We filter each trial "
+        "separately.",
         "MOABB ignores the authors' lists of bad trials. We flag those trials in the manifest.",
     ),
     gigabytes=10.7,
@@ -91,18 +93,19 @@ class Cho2017(FixedSource):
     version = 2
     corrections: ClassVar[Mapping[int, str]] = {
         2: "The files' numbers are read as counts of 1/32 µV, which makes amplitudes 32 times "
-        "smaller, unless the recipe says `unit: uV`, as those stored by version 1 do: remove that."
+        "smaller. A recipe stored by version 1 says `unit: uV`, which keeps the old scale: remove "
+        "that line."
     }
     fixed_facts = _FACTS
     file_bytes = 206_000_000
     copies_in_memory = 1.5
     moabb_url = "moabb.datasets.gigadb:GIGA_URL"
 
-    # The schema's default is what a stored recipe of version 1 holds, and it is a promise.
+    # The declared default must stay "uV", as in released recipes. The validator below overrides it.
     unit: Literal["V", "mV", "uV", "nV", "counts"] | str | dict[str, str] = Field(
         "uV",
-        description="Left out, it is `counts` of 1/32 µV, and not the `uV` that version 1 assumed. "
-        "Any other unit is given as for the other sources.",
+        description="If omitted, the unit is `counts` of 1/32 µV, not the `uV` that version 1 "
+        "assumed. Any other unit is given as for the other sources.",
     )
 
     @model_validator(mode="before")
@@ -137,9 +140,9 @@ class Cho2017(FixedSource):
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
         if self.unit == "uV":
             detail = (
-                "the recipe says `unit: uV`, but the files very probably hold counts, which makes "
-                f"it {_COUNTS_PER_MICROVOLT} times too large. Remove `unit` from the source, or "
-                "write `unit: counts`"
+                "the recipe says `unit: uV`, but the files very probably hold counts, so the "
+                f"signal is {_COUNTS_PER_MICROVOLT} times too large. Remove `unit` from the "
+                "source, or write `unit: counts`"
             )
             log.note("recording", recording.origin, "flagged", "doubtful_amplitude", detail)
 
@@ -173,7 +176,7 @@ def _take_microvolts(eeg: Any, field: str, samples: int) -> Samples:
 
 
 def _trial_samples(marks: Sequence[int], block: int, rate: float) -> int | None:
-    """Return the length of the stored trials, if they fill the block and share a marker's place."""
+    """Return the stored trials' length, if equal trials with the same cue offset fill `block`."""
     for length in (block // len(marks), round(_TRIAL_SECONDS * rate)):
         if block % length == 0 and np.ptp(np.mod(marks, length)) <= _JITTER_SECONDS * rate:
             return length
@@ -181,7 +184,7 @@ def _trial_samples(marks: Sequence[int], block: int, rate: float) -> int | None:
 
 
 def _flags(eeg: Any) -> dict[tuple[str, int], list[str]]:
-    """Return what is wrong with a class's trial, counted from 1."""
+    """Return the authors' artifact flags, by class and trial number (from 1)."""
     flags = defaultdict(list)
     for lists in np.ravel(getattr(eeg, "bad_trial_indices", [])):
         for field, fault in _FLAGS.items():

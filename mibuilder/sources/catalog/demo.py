@@ -36,7 +36,7 @@ _FACTS = Facts(
     mains=50,
     task_seconds=4,
     caveats=(
-        f"Faults are planted: subject {NO_RESPONSE} does not respond, "
+        f"Faults are added on purpose: subject {NO_RESPONSE} shows no response to the task, "
         + ", ".join(f"subject {who}'s {name} is dead" for who, name in DEAD_CHANNEL.items())
         + f", and {sum(map(len, WILD_TRIALS.values()))} trials hold large bursts.",
     ),
@@ -101,8 +101,8 @@ def simulate_run(
 ) -> Samples:
     """Return (channels, samples) microvolts.
 
-    `head` draws what a subject keeps from run to run. During a task the mu and beta rhythms
-    opposite the imagined hand lose the share `suppression` of their amplitude.
+    `head` draws the properties that are the same in all of a subject's runs. During a task the mu
+    and beta rhythms opposite the imagined hand lose the share `suppression` of their amplitude.
     """
     samples = round(seconds * rate)
     times = np.arange(samples) / rate

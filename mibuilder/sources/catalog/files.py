@@ -43,21 +43,22 @@ class Files(OwnRecordings):
     name = "files"
     version = 2
     corrections: ClassVar[Mapping[int, str]] = {
-        2: "Rows per second is no longer taken for the rate where rows may be lost, cues after a "
-        "pause or tied to a channel give trials, and a table that was saved twice is read once."
+        2: "A table's rate is no longer estimated from its rows per second if rows may be missing. "
+        "Cues after a pause and cues attached to a channel now give trials, and a table that was "
+        "saved twice is read once."
     }
     pattern: str = Field(
         description="The recordings' paths inside `path`, such as `{subject}/{session}_{run}.edf`. "
-        "Each field is optional and may repeat, and `*` matches without naming. Without "
-        "`{subject}`, all files are one person's. With `{label}`, each file is one trial of that "
-        "class, cued at its first sample. "
-        "A field takes as much of a name as it can; with `?`, as in `{subject?}`, as little."
+        "Each field is optional and may appear more than once, and `*` matches text that is not "
+        "used. Without `{subject}`, all files belong to one subject. With `{label}`, each file is "
+        "one trial of that class, with its cue at the first sample. A field matches as much of a "
+        "name as it can; with `?`, as in `{subject?}`, it matches as little as it can."
     )
     rate: PositiveFloat | None = Field(
         None,
         ge=1,
         le=100_000,
-        description="The sampling rate in Hz, for a table or an array that does not show it.",
+        description="The sampling rate in Hz, for a table or an array that does not state it.",
     )
     channels: tuple[str, ...] | None = Field(
         None,
@@ -66,20 +67,24 @@ class Files(OwnRecordings):
         "or a file that only numbers them.",
     )
     variable: str | None = Field(
-        None, description="The signal's name, for a `.npz` or `.mat` file with several arrays."
+        None,
+        description="The variable that contains the signal, for a `.npz` or `.mat` file with "
+        "several arrays.",
     )
     axes: tuple[Literal["trials", "channels", "samples"], ...] | None = Field(
-        None, description="An array's axes in their order, if its shape leaves that in doubt."
+        None,
+        description="The order of an array's axes, such as `[trials, channels, samples]`, if its "
+        "shape is ambiguous.",
     )
     stream: str | None = Field(
         None, description="The name of the EEG stream, for an XDF file that has several."
     )
     events: str | EventSettings | None = Field(
         None,
-        description="Where the events are, if that is in doubt: `annotations`, `triggers`, `table` "
-        "(such as `STEM_events.csv`), a table's path such as `{stem}_log.csv`, `{channel: NAME}`, "
-        "or a table's details: `{table: PATH, onset: COLUMN, code: COLUMN, duration: COLUMN, "
-        "unit: UNIT}`, each optional. The unit is `seconds`, `milliseconds`, `samples`, "
+        description="Where to read the events, if that is ambiguous: `annotations`, `triggers`, "
+        "`table` (such as `STEM_events.csv`), a table's path such as `{stem}_log.csv`, `{channel: "
+        "NAME}`, or a table's details: `{table: PATH, onset: COLUMN, code: COLUMN, duration: "
+        "COLUMN, unit: UNIT}`, each optional. The unit is `seconds`, `milliseconds`, `samples`, "
         "`samples_from_1` or `clock`. For an array, `code` and `onset` may name variables.",
     )
 
@@ -151,7 +156,7 @@ class Files(OwnRecordings):
         log: DecisionLog,
     ) -> Recording:
         if self.has_label or self._lacks_labels(file):
-            # The class is what is asked for, so a new file need not have one.
+            # The class is what will be predicted, so a new file need not state one.
             recording = self._signal(file, origin, log)
             cues = [Cue(onset, next(iter(classes))) for onset in file.trial_onsets()]
             return with_cues(recording, cues, file)
@@ -183,7 +188,7 @@ class Files(OwnRecordings):
         return named_variables(file, self.events, choice.axis) or choice.events(tables)
 
     def _lacks_labels(self, file: NativeFile) -> bool:
-        """Tell whether it is cut into trials, and holds no class for any."""
+        """Return whether the file is an array of trials without labels."""
         is_ours = self.pattern.lower().endswith(ARRAY_SUFFIXES) and file.epoching
         return bool(is_ours) and not file.annotations()
 
@@ -204,8 +209,9 @@ class Files(OwnRecordings):
         if len(entries) < 2 or len(sessions) < len(entries) or "{session" not in self.pattern:
             return []
         detail = (
-            "each file is a session of its own, so aligning by session would whiten each trial "
-            "by itself and remove its class. In `pattern`, write * in place of {session}"
+            "each file is a session of its own, so Euclidean alignment by session would whiten "
+            "each trial by itself and erase the differences between classes. In `pattern`, write * "
+            "in place of {session}"
         )
         origin = Origin(self.title)
         return [Decision("subject", origin, "flagged", "read", "one_trial_sessions", detail)]

@@ -52,20 +52,23 @@ _FACTS = Facts(
     ),
     homepage="https://zenodo.org/records/1217449",
     caveats=(
-        "The files number their channels. Names are inferred from each subject's measured "
-        "positions, and a channel near no standard site is named # and its number. Subjects "
-        "therefore differ in their names, and need a channel template to share a dataset.",
-        "The measured frame is tilted. It is levelled by the sites of channels 1 to 64, which "
-        "were inferred from the published positions of subject 1. In each of the 10 subjects, 61 "
-        "to 64 of those channels get their expected names.",
-        "Left and right rest on the positions following EEGLAB's axes. Neither that nor the "
-        "amplitudes have been checked on the real files.",
+        "The files number their channels but do not name them. We infer names from each subject's "
+        "measured electrode positions, and a channel that is near no standard site is named # and "
+        "its number. Channel names therefore differ between subjects, who need a channel template "
+        "to be in one dataset.",
+        "The coordinate frame of the measured positions is tilted. We correct the tilt using the "
+        "standard sites of channels 1 to 64, which we inferred from the published positions of "
+        "subject 1. In each of the 10 subjects, 61 to 64 of those channels get their expected "
+        "names.",
+        "Left and right are correct only if the positions follow EEGLAB's axis convention. Neither "
+        "this nor the amplitudes have been checked on the real files.",
         "All subjects had the same order of classes, so a trial's number gives away its label.",
         "Each subject chose which hand movement to imagine.",
     ),
     mended=(
-        "MOABB leaves the channels numbered; here they are placed by their measured positions.",
-        "MOABB discards EEGLAB's boundary events; here no filter or trial reaches across one.",
+        "MOABB leaves the channels numbered. We name them by their measured positions.",
+        "MOABB discards EEGLAB's boundary events. We split the signal at them, so that no filter "
+        "or trial crosses one.",
     ),
     verified="real tables",
     gigabytes=7.7,
@@ -99,7 +102,10 @@ class GrosseWentrup2009(FixedSource):
         placed = _placed(native)
         as_wired = sum(identity.name == _WIRING.get(label) for label, identity in placed.items())
         if placed and as_wired < len(_WIRING) / 2:
-            detail = "its points contradict the usual wiring, so names rest on its own frame alone"
+            detail = (
+                "its electrode positions contradict the usual wiring, so channels are named from "
+                "the positions as measured"
+            )
             log.note("recording", origin, "flagged", "unexpected_positions", detail)
         recording = to_recording(native, origin, log, mains=_FACTS.mains, known=placed)
         yield with_cues(recording, cues, native)

@@ -22,8 +22,8 @@ _FACTS = Facts(
     summary="Volunteers imagined grasping with the hand that an arrow pointed to, on two days, "
     "first without feedback and then with it.",
     license="gpl-3.0",
-    terms=f"{UNCHECKED_LICENCE} It may be that of "
-    "the authors' toolbox and not of the recordings; their article is under CC BY 4.0.",
+    terms=f"{UNCHECKED_LICENCE} It may apply to the authors' toolbox and not to the recordings; "
+    "their article is under CC BY 4.0.",
     labels=tuple(_LABELS.values()),
     subjects=numbered(54, width=2),
     rate=1000,
@@ -42,7 +42,7 @@ _FACTS = Facts(
     ),
     homepage="https://doi.org/10.5524/100542",
     caveats=(
-        "Run `1train` had no feedback, and run `4test` had. These names say nothing of the "
+        "Run `1train` had no feedback, and run `4test` had. These names do not affect the built "
         "dataset's splits.",
         "FCz was not recorded.",
         "The size of the download is an estimate that was not checked at the host.",

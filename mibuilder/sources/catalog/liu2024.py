@@ -57,11 +57,11 @@ _FACTS = Facts(
         "Left and right strictly alternate, so a trial's onset gives away its label.",
         "The video plays throughout the imagery, so the signal also holds the response to it.",
         "The cue is the start of imagery. The instruction appeared 2 s earlier.",
-        "Each trial's imagery marker is due 2 s into its piece of 8 s. A trial whose marker is "
-        "more than 50 ms late, as are all but one of subject 6's, is cut at that marker and "
-        "flagged `doubtful_marker`. So is one with a surplus marker.",
-        "In at least 23 trials of 12 subjects the marker lies at the very start of the piece, and "
-        "nothing says when imagery began. These are dropped as `doubtful_marker`, as is a trial "
+        "Each trial is stored as an 8 s segment, with its imagery marker expected at 2 s. If the "
+        "marker is more than 50 ms late, as in all but one of subject 6's trials, the trial is cut "
+        "at the marker and flagged `doubtful_marker`. A trial with an extra marker is flagged too.",
+        "In at least 23 trials of 12 subjects the marker is at the very start of the segment, so "
+        "it is unknown when imagery began. These are dropped as `doubtful_marker`, as is a trial "
         "without a marker.",
         "Subjects 4, 5, 13, 14, 18, 24, 28, 33, 42, 43, 47, 48 and 49 are reported to have "
         "movement artifacts.",
@@ -69,11 +69,12 @@ _FACTS = Facts(
     ),
     mended=(
         "The published positions lie on a unit sphere whose x axis points to the nose, and MOABB "
-        "takes them for metres with x to the right. Standard positions are used instead.",
-        "Each file is 40 pieces of 8 s placed end to end. It is split before any filter.",
-        "MOABB pairs markers with labels by their order, so a surplus marker, as in subjects 20 "
-        "and 43, shifts the labels after it. Here each piece is one trial, the first of the left "
-        "hand, as in the authors' one table of events for all subjects. Only the EDFs are needed.",
+        "reads them as metres with x to the right. We use standard positions instead.",
+        "Each file consists of 40 concatenated segments of 8 s. We split it before filtering.",
+        "MOABB pairs markers with labels by their order, so an extra marker, as in subjects 20 and "
+        "43, shifts the labels after it. We take each segment as one trial, alternating from the "
+        "left hand, as in the event table that the authors publish for all subjects. Only the EDF "
+        "files are needed.",
     ),
     verified="real tables",
     gigabytes=_ARCHIVE.size / 1e9,
@@ -89,7 +90,7 @@ class Liu2024(FixedSource):
     version = 2
     corrections: ClassVar[Mapping[int, str]] = {
         2: "Subjects 20 and 43 are no longer lost, trials that were cut 2 s early are dropped, and "
-        "those with a late or surplus marker are flagged."
+        "those with a late or extra marker are flagged."
     }
     fixed_facts = _FACTS
 
@@ -119,8 +120,8 @@ class Liu2024(FixedSource):
         if recording.seconds % _PIECE_SECONDS:
             raise BrokenRecording(
                 "unmatched_cues",
-                f"its {recording.seconds:g} s are no whole number of trials of {_PIECE_SECONDS} s, "
-                "so their labels are unknown. Use the file as it was published",
+                f"its {recording.seconds:g} s are not a whole number of trials of {_PIECE_SECONDS} "
+                "s, so their labels are unknown. Use the file as it was published",
             )
         starts = np.arange(0, recording.seconds, _PIECE_SECONDS).tolist()
         cues = tuple(_cue(piece, markers) for piece in range(len(starts)))
@@ -128,7 +129,7 @@ class Liu2024(FixedSource):
 
 
 def _cue(piece: int, markers: Sequence[float]) -> Cue:
-    """Return a piece's cue: its first imagery marker at which the whole task can have begun."""
+    """Return a piece's cue: its first marker that is not early and leaves room for the task."""
     start, label = piece * _PIECE_SECONDS, _FACTS.labels[piece % 2]
     due, latest = start + _CUE_SECONDS, start + _PIECE_SECONDS - _TASK_SECONDS
     own = [at for at in markers if start <= at < start + _PIECE_SECONDS]
@@ -137,6 +138,6 @@ def _cue(piece: int, markers: Sequence[float]) -> Cue:
     if len(own) == 1 and fitting and cue.onset <= due + _JITTER_SECONDS:
         return cue
     found = " and ".join(f"{at - start:.3f} s" for at in own) or "no time"
-    doubt = f"imagery is due {_CUE_SECONDS} s into its piece, but is marked at {found}"
+    doubt = f"imagery is expected {_CUE_SECONDS} s into its segment, but is marked at {found}"
     outcome = f"It is cut at {cue.onset - start:.3f} s" if fitting else "When it began is unknown"
     return replace(cue, doubt=f"{doubt}. {outcome}")

@@ -40,11 +40,13 @@ _SHARED_PEOPLE = ("dreyer2023", "guttmannflury2025")
 
 
 class Moabb(HostedSource):
-    """Any other imagery dataset of MOABB, as MOABB reads it. We have not reviewed these."""
+    """Any other imagery dataset in MOABB, read by MOABB's loader. We have not reviewed these."""
 
     name = "moabb"
     dataset: str = Field(description="The name of MOABB's class, such as `Dreyer2023`.")
-    rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
+    rename: dict[str, str] = Field(
+        {}, description="The standard electrode name for each non-standard channel name."
+    )
     mains: float | None = Field(
         None,
         ge=10,
@@ -78,7 +80,7 @@ class Moabb(HostedSource):
         return re.split(r"[^a-z]", self.title)[0]
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
-        """List one entry for each subject, since MOABB's loaders read no less."""
+        """List one entry for each subject, since MOABB's loaders read whole subjects."""
         self._copy = copy
         roster = Roster(self.facts.subjects or (), self.people)
         asked = {name for typed in self.subjects or roster.names for name in roster.find(typed)}
@@ -98,7 +100,7 @@ class Moabb(HostedSource):
         return ()
 
     def _awaited(self, subject: str) -> str:
-        """Stand in for a subject's files, whose names MOABB tells only once it has them."""
+        """Return a placeholder for a subject's files, which MOABB names only after a download."""
         return f"{self.dataset} subject {subject}"
 
     def _files(self, subject: str, view: Path, copy: LocalCopy) -> tuple[str, ...]:
@@ -112,7 +114,7 @@ class Moabb(HostedSource):
             if copy.may_download or fault.reason == "missing_file":
                 return ()
             raise InputError(
-                f"MOABB cannot find its way in {copy.home} for subject {subject} of "
+                f"MOABB cannot find the files in {copy.home} for subject {subject} of "
                 f"{self.dataset} ({fault.detail}). Repair the copy, or leave the subject out."
             ) from fault
         else:
@@ -150,7 +152,7 @@ class Moabb(HostedSource):
             except InputError:
                 raise
             except Exception as error:
-                cause = next(iter(failures.values()), str(error))  # not what the gap led to
+                cause = next(iter(failures.values()), str(error))  # the first error is the cause
                 raise BuildError(f"Cannot download {parcel.name}: {_explained(cause)}") from error
             keep_new_files(view, copy.home)
 
@@ -234,7 +236,7 @@ def _name(path: Path, view: Path, copy: LocalCopy) -> str:
 
 
 def _recording(raw: Any, entry: Entry) -> str:
-    """Return the run's file, or the subject's folder where MOABB does not tell which it was."""
+    """Return the run's file, or the subject's folder if MOABB does not say which file it read."""
     opened = {Path(file).name for file in raw.filenames if file}
     fits = [file for file in entry.files if posixpath.basename(file) in opened]
     return posixpath.commonpath(fits or entry.files) or "."

@@ -39,11 +39,11 @@ class _Task(NamedTuple):
     """The fewest and the most of each label in the published sessions."""
     seconds: float
     closest_cues: float
-    """Seconds: below the task's pace, and above that of 100 Hz markers read at 500 Hz."""
+    """Seconds. Real cues are further apart, and 100 Hz markers read at 500 Hz are closer."""
     subjects: tuple[str, ...]
     sessions: tuple[int, ...]
     gigabytes: Mapping[int, float]
-    """Of each version."""
+    """The size of each version, by its sampling rate."""
 
 
 _SUBJECTS = numbered(24, width=2)
@@ -101,23 +101,23 @@ _FACTS = Facts(
     ),
     homepage=f"https://osf.io/{PROJECT}/",
     caveats=(
-        "It holds no motor imagery.",
+        "This dataset contains no motor imagery.",
         "It was published in two versions under the same file names, and a build reads one. Only "
         "the 100 Hz version has inertial sensors, and only the 500 Hz version has EOG.",
         "Session 1 is ERP training while standing. Not everyone ran (session 5), and subject 24 "
         "has no SSVEP.",
-        "An ERP session usually has 240 non-targets and 60 targets. Of the 113, six have 200 "
-        "trials, and six others have 53 to 64 targets among their 300. An SSVEP session has 20 "
-        "trials of each class, but subject 14's session 5 has 47 in all.",
-        "In SSVEP, session 5 of subjects 5 and 18 has the same markers and length to the sample, "
-        "pauses included. One is probably a copy of the other; we have not compared the signals. "
-        "A build that holds both flags them as `duplicate`.",
+        "An ERP session usually has 240 non-targets and 60 targets. Of the 113 ERP sessions, six "
+        "have 200 trials, and six others have 53 to 64 targets among their 300. An SSVEP session "
+        "has 20 trials of each class, but subject 14's session 5 has 47 in all.",
+        "In SSVEP, session 5 of subjects 5 and 18 has exactly the same length and marker times, "
+        "pauses included. One is probably a copy of the other; we have not compared the signals. A "
+        "build that includes both flags them as `duplicate`.",
         "The 14 electrodes around the ears have no standard positions, and are left out.",
     ),
     mended=(
         "MOABB downloads both versions to the same names, and so mixes them. We keep their folders "
         "apart and check the rate in each header.",
-        "Ear, inertial and EOG channels are not taken for scalp EEG.",
+        "We do not treat the ear, inertial and EOG channels as scalp EEG.",
         "Cues come from the marker files, since `events.tsv` gives samples in place of seconds.",
     ),
     verified="real tables",
@@ -137,8 +137,9 @@ class MobileBci(HostedSource):
     task: Literal["erp", "ssvep"] = Field("erp", description="The paradigm: `erp` or `ssvep`.")
     rate: int | None = Field(
         None,
-        description="The version, by its rate in Hz: 100 (cleaned, with inertial sensors) or 500 "
-        "(raw). By default the one that most of the local copy has, and else 100.",
+        description="Which published version to read, by its sampling rate in Hz: 100 (cleaned, "
+        "with inertial sensors) or 500 (raw). The default is the version of most files in the "
+        "local copy, or 100 without a copy.",
     )
 
     @field_validator("rate")
@@ -201,7 +202,7 @@ class MobileBci(HostedSource):
     def _headers(
         self, subject: str, rate: int, held: Mapping[str, float | None], copy: LocalCopy
     ) -> dict[int, str]:
-        """Return the header of each of the subject's sessions, whether it is here or to come."""
+        """Return the header of each of the subject's sessions, local or still to be downloaded."""
         task, index = _TASKS[self.task], saved_index(subject, copy)
         trees = sorted(TREES.values(), key=lambda tree: tree != TREES[rate])
         names = {n: [tree + self._header(subject, n) for tree in trees] for n in task.sessions}
@@ -274,14 +275,14 @@ def _motion(file: NativeFile) -> Motion | None:
     indices = [i for i, channel in enumerate(file.channels) if _INERTIAL.fullmatch(channel.label)]
     if not indices:
         return None
-    # Microvolts are what a signal is given in, so this leaves the file's numbers as they are.
+    # Signals are converted to microvolts, so declaring "uV" leaves the file's numbers as they are.
     (piece,) = file.pieces(indices, ["uV"] * len(indices))
     labels = tuple(file.channels[i].label for i in indices)
     return Motion(labels, file.channels[indices[0]].rate, piece.signal)
 
 
 def _require_own_markers(cues: Sequence[Cue], task: _Task) -> None:
-    """Markers count samples, so those of the 100 Hz version fit inside a 500 Hz signal."""
+    """Refuse the 100 Hz version's markers. They count samples, so they fit a 500 Hz signal too."""
     gaps = np.diff(np.unique([cue.onset for cue in cues]))
     if gaps.size and (gap := float(np.median(gaps))) < task.closest_cues:
         raise BrokenRecording(

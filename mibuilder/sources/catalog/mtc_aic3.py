@@ -59,7 +59,7 @@ _TASKS = {
     ),
 }
 _Index = Mapping[tuple[str, str], Mapping[int, str]]
-"""Each trial's class, or nothing if it is withheld, by subject, session and number."""
+"""Each trial's class (empty if withheld), by subject, session and number."""
 
 _RATE = 250
 _MAINS = 50
@@ -92,33 +92,34 @@ _FACTS = Facts(
     ),
     homepage="https://www.kaggle.com/competitions/mtcaic3",
     caveats=(
-        "The timing is known from participants' descriptions, and the unit is taken to be "
+        "The timing is known from participants' descriptions, and we assume that the unit is "
         "microvolts.",
         "Recordings carry up to 5 mV of mains hum. The built-in recipes remove it with `notch`.",
-        "While `Validation` is 0 the recorder repeats its last sample. About a tenth of the trials "
-        "hold such a drop-out, typically of 0.4 s.",
+        "While the column `Validation` is 0, the recorder repeats its last sample. About a tenth "
+        "of the trials contain such a drop-out, typically of 0.4 s.",
         "Some sessions are byte-identical copies under two subjects: S21/6 = S5/6, S19/7 = S9/7, "
         "S29/7 = S3/7 and S29/6 = S8/6 in motor imagery, and S10/3 = S16/3 in SSVEP. A build that "
-        "holds both copies flags them as `duplicate`, and removes neither.",
+        "includes both copies flags them as `duplicate`, and removes neither.",
         "The published list of bad sessions removes the first three pairs, but misses "
         "S29/6 = S8/6. To exclude one copy, add `--set curation.audit_duplicates.action=exclude`.",
         "The splits are the competition's. Its test subjects have no labels, so they give no "
         "trials. One release has 40 subjects and another 45.",
         "The files have no markers. A trial is a block of 9 s whose cue is 3.5 s in, or for SSVEP "
         "a block of 7 s whose cue is 2 s in.",
-        "Of the eight electrodes only C3, Cz and C4 lie over the motor cortex, so a larger "
-        "template is nearly all interpolated.",
+        "Of the eight electrodes only C3, Cz and C4 lie over the motor cortex, so nearly all "
+        "channels of a larger channel template are interpolated.",
         "The recipe's list of bad sessions is Team Imitation's, and was made for motor imagery. "
         "For `task: ssvep` there is the recipe `mtc-aic3-ssvep`.",
     ),
     mended=(
         "Each channel's median over its file, about 300,000, is subtracted so that float32 keeps "
         "the EEG's precision.",
-        "A drop-out of up to `max_dropout` seconds is bridged by a straight line, with the mains "
-        "hum carried through so that filters still remove it. Its trial is flagged as "
-        "`marked_artifact`, with the length. A trial that reaches into a longer one is dropped.",
+        "A drop-out of up to `max_dropout` seconds is bridged: it is filled with a straight line "
+        "plus the continued mains hum, so that filters still remove the hum. The trial is flagged "
+        "`marked_artifact`, with the drop-out's length. A trial that overlaps a longer drop-out is "
+        "dropped.",
         "A file is one continuous recording. If its counter, clock or signal jumps between two "
-        "blocks, no filter reaches from one into the other.",
+        "blocks, we split it there, so that no filter crosses the jump.",
     ),
 )
 
@@ -139,8 +140,8 @@ class MtcAic3(Competition):
         1,
         ge=0,
         le=2,
-        description="The longest drop-out to bridge, in seconds. A trial that reaches into a "
-        "longer one is dropped.",
+        description="The longest drop-out to fill by interpolation, in seconds. A trial that "
+        "overlaps a longer one is dropped.",
     )
 
     @property
@@ -275,7 +276,7 @@ def _parse_index(path: Path, task_name: str, _digest: str) -> _Index:
 
 
 def _require_whole_blocks(rows: int, block: int, trials: int) -> None:
-    """Only a row's number tells its trial, so one row too few or too many may shift them all."""
+    """Trials are found by row number alone, so one missing or extra row could shift them all."""
     if rows < trials * block:
         raise BrokenRecording(
             "truncated", f"it has {rows} rows, but its {trials} trials take {trials * block}"
@@ -302,7 +303,7 @@ def _artifact(file: CsvFile, bridged: Mask, start: int, task: _Task) -> str:
 
 
 def _runs_on(file: CsvFile, row: int, block: int) -> bool:
-    """Tell whether the sample at `row` is proven to follow the one before it."""
+    """Return whether the counter, clock and signal all show no break just before `row`."""
     if "Counter" not in file.columns or np.diff(file.columns["Counter"][row - 1 : row + 1]) != 1:
         return False
     if "Time" in file.columns:
@@ -310,7 +311,7 @@ def _runs_on(file: CsvFile, row: int, block: int) -> bool:
         delays = file.columns["Time"][row - block : row + block] - np.arange(2 * block) / _RATE
         if not abs(delays[block:].min() - delays[:block].min()) < 1:
             return False
-    # Both columns could have been renumbered after gluing, which the signal would give away.
+    # Both columns could have been renumbered after concatenation, but the signal would still jump.
     for name in _electrodes(file):
         steps = np.abs(np.diff(file.columns[name][row - _RATE : row + _RATE]))
         if steps[_RATE - 1] > 2 * np.delete(steps, _RATE - 1).max():

@@ -33,7 +33,7 @@ _FEEDBACK = re.compile(r"(S\d\d)_Sess(\d\d)_FB(\d{1,6})")
 _FILE = re.compile(r"(?:(train|test)/)?Data_(S\d\d)_Sess(\d\d)\.csv")
 
 _Feedbacks = dict[tuple[str, str], dict[int, str]]
-"""Each feedback's class, or nothing if it is withheld, by subject, session and number."""
+"""Each feedback's class (empty if withheld), by subject, session and number."""
 
 _FACTS = Facts(
     title="BCI Challenge @ NER 2015",
@@ -59,9 +59,8 @@ _FACTS = Facts(
     homepage="https://www.kaggle.com/competitions/inria-bci-challenge",
     caveats=(
         "This is not motor imagery. The cue is the moment when the chosen letter appears.",
-        "The layout is known from participants' code. The unit is taken to be microvolts and the "
-        "mains to be 50 Hz; a build flags amplitudes or hum that do not fit. We do not know the "
-        "reference.",
+        "The layout is known from participants' code. We assume microvolts and 50 Hz mains, and a "
+        "build flags amplitudes or hum that contradict this. We do not know the reference.",
         "The splits are the competition's: 16 subjects in train, 10 in test, none in validation.",
         f"The download has no labels for the test subjects. They are built only if {_TEST_LABELS} "
         f"lies beside {_TEST_IDS}, with a 0 or 1 for each of its lines.",
@@ -110,7 +109,7 @@ class Ner2015(Competition):
             raise BrokenRecording(
                 "label_mismatch",
                 f"it has {len(onsets)} feedbacks, but {entry.files[1]} lists {len(classes)}, "
-                f"numbered {min(classes)} to {max(classes)}, so their labels cannot be told",
+                f"numbered {min(classes)} to {max(classes)}, so their labels cannot be matched",
             )
         cues = [Cue(row / _RATE, classes[n]) for n, row in enumerate(onsets, start=1)]
         return _recording(file, cues, self.origin(entry), log)

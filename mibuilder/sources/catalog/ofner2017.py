@@ -58,18 +58,20 @@ _FACTS = Facts(
     caveats=(
         "Only the session of imagined movements is read, not that of executed ones.",
         "Every movement is of the right arm.",
-        "The task lasts 3 s, and the built-in recipe cuts 4 s so that it pools with other sources. "
-        "The last second is the pause after the task. `--set cleaning.trials.duration=3` fits the "
-        "task.",
+        "The task lasts 3 s, but the built-in recipe cuts 4 s trials so that they can be pooled "
+        "with other sources. The last second is the pause after the task. `--set "
+        "cleaning.trials.duration=3` fits the task.",
         "The cap is dense over the motor areas and has no temporal, frontopolar or occipital "
-        "sites, so a template's outer channels are extrapolated.",
+        "sites, so the outer channels of a channel template are extrapolated.",
         "Numbers without a declared unit are taken as microvolts, which has not been checked on "
         "the real files.",
     ),
     mended=(
-        "MOABB turns missing samples (NaN) into zeros. Here a stretch that any scalp channel lacks "
-        "is a gap, and a channel that lacks most of a run counts as broken in it.",
-        "MOABB makes a file that declares its unit a million times too small; here it is not.",
+        "MOABB turns missing samples (NaN) into zeros. We treat a stretch that is missing in any "
+        "scalp channel as a gap. A channel that is missing for most of a run is treated as a bad "
+        "channel in that run.",
+        "If a file declares its unit, MOABB scales it twice, which makes it a million times too "
+        "small. We scale it once.",
     ),
     gigabytes=14,
     folders=("MNE-upperlimb-data/zenodo/834976",),
@@ -83,7 +85,8 @@ class Ofner2017(FixedSource):
     name = "ofner2017"
     version = 2
     corrections: ClassVar[Mapping[int, str]] = {
-        2: "A channel that lacks most of a run counts as broken in it, and is no longer left out."
+        2: "A channel that is missing for most of a run is treated as bad in that run, and is no "
+        "longer left out."
     }
     fixed_facts = _FACTS
     file_bytes = 91_000_000
@@ -115,7 +118,7 @@ class Ofner2017(FixedSource):
         recording = to_recording(file, self.origin(entry), log, mains=_FACTS.mains)
         recording = _with_gaps(recording, lost[is_eeg & ~dead].any(axis=0), log)
         recording = _without(recording, [one.label for one in compress(file.channels, dead)], log)
-        if recording.stored_unit == "V":  # which stands for none declared
+        if recording.stored_unit == "V":  # "V" means that no unit is declared
             recording = replace(recording, stored_unit="uV")
         labels = {label: label for label in _FACTS.labels}
         cues = labelled_cues(file.annotations(), labels, _FACTS.task_seconds)
@@ -146,6 +149,6 @@ def _with_gaps(recording: Recording, lost: Mask, log: DecisionLog) -> Recording:
     if lost.all():
         raise BrokenRecording("not_finite", "at every sample, some channel holds NaN")
     if seconds := float(lost.sum() / recording.rate):
-        detail = f"{seconds:.3f} s are missing (NaN), which no trial or window uses"
+        detail = f"{seconds:.3f} s are missing (NaN); no trial or window uses that time"
         log.note("recording", recording.origin, "flagged", "not_finite", detail, score=seconds)
     return without_samples(recording, lost)

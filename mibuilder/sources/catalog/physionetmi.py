@@ -56,11 +56,13 @@ _FACTS = Facts(
     caveats=(
         "Subjects 88, 92 and 100 were recorded at 128 Hz, with other trial timing.",
         "The pauses between trials (event T0) are not a class.",
-        "Left and right hand trials come from other runs than hands and feet trials.",
+        "Left and right hand trials were recorded in different runs from the both-hands and feet "
+        "trials.",
     ),
     mended=(
-        "MOABB makes a class of the pauses, reads all six runs whatever the classes, and takes the "
-        "zeros that end some runs for signal. We read the EDF files ourselves, with its labels.",
+        "MOABB treats the pauses as a class, reads all six runs whichever classes are wanted, and "
+        "treats the zeros at the end of some runs as signal. We read the EDF files ourselves, and "
+        "use MOABB's class names.",
     ),
     reference="mastoid",
     verified="real files",
@@ -102,7 +104,7 @@ class PhysionetMI(HostedSource):
         return Entry(subject, "0", str(run), (file,), rate, trials, _RUN_SECONDS)
 
     def entries_like(self, path: Path) -> Sequence[Entry]:
-        """Its files are plain EDF with the same codes in every run, so `cue_codes` serves."""
+        """Return none: the files are plain EDF with the same codes, so `cue_codes` is enough."""
         return ()
 
     def cue_codes(self, classes: Collection[str]) -> list[str]:

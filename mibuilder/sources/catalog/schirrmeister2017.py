@@ -54,14 +54,15 @@ _FACTS = Facts(
     homepage="https://gin.g-node.org/robintibor/high-gamma-dataset",
     caveats=(
         "The movements were executed, not imagined.",
-        "Each file holds several runs end to end, and marks no joins. We infer one before each cue "
-        "that follows a pause, by the 3 or 10 s with which the file itself begins. Three trials "
-        "(of subjects 2, 4 and 8) then end with their run, under 4 s after the cue.",
+        "Each file consists of several concatenated runs, with no markers between them. We find "
+        "the runs by the pauses between cues, and split 3 or 10 s before each run's first cue, "
+        "whichever is the time from the file's start to its first cue. Three trials (of subjects "
+        "2, 4 and 8) are then cut off by the end of their run, less than 4 s after the cue.",
         "The runs 0train and 1test are the authors' division of each subject's trials, and do not "
-        "decide the splits here.",
+        "affect the built dataset's splits.",
         "The reference is not stated, and the amplitudes have not been checked on the real files.",
     ),
-    mended=("MOABB counts M1 and M2 as EEG; here they are left out as ear electrodes.",),
+    mended=("MOABB counts M1 and M2 as EEG. We leave them out as ear electrodes.",),
     verified="real tables",
     gigabytes=13.8,
     folders=(  # MOABB downloads to the second, but reads the first if both hold a file
@@ -99,7 +100,7 @@ class Schirrmeister2017(FixedSource):
 
     def read(self, entry: Entry, paths: Paths, log: DecisionLog) -> Iterator[Recording]:
         path = paths[entry.files[0]]
-        # MOABB's parser holds four times the file. MNE would also read on in a truncated file,
+        # MOABB's parser copies the signal several times. MNE would also accept a truncated file,
         # close the gaps of a discontinuous one, and lose a cue beyond the signal's end.
         with reading(path):
             file = EdfFile(path)

@@ -24,7 +24,7 @@ from mibuilder.sources.moabb.parsers import reading
 from mibuilder.sources.recordings import to_recording
 
 _LABELS = {2: "left_hand", 1: "right_hand", 3: "hands", 4: "rest"}
-_TARGET_SECONDS = 2.0  # from the cue to the feedback, which alone `triallength` counts
+_TARGET_SECONDS = 2.0  # from the cue to the feedback; `triallength` counts only the feedback
 _WITH_7_SESSIONS = {3, 5, 6, 20, 21, 22, 23, 37, 39, 40, 42, 43, 45, 48, 49, 52, 56, 57, 60, 61, 62}
 _TRIALS_PER_CLASS = (100, 125)  # 450 in a session, shared about equally
 _FILE = re.compile(r"S([1-9]\d*)_Session_([1-9]\d*)\.mat")
@@ -59,20 +59,21 @@ _FACTS = Facts(
         "The cue is the target's appearance. The cursor moves from 2 s later until it hits a "
         "target, for about 6 s at most. `task_seconds` is those 2 s plus the file's `triallength`, "
         "which counts the cursor's movement alone.",
-        "The files hold separate trials, from 2 s before the cue to 1 s after the task. A "
-        "trial that is stored too short for the recipe is dropped, and those are the fastest "
-        "hits. `onset` counts through the stored trials, not through the experiment.",
+        "The files hold separate trials, from 2 s before the cue to 1 s after the task. A stored "
+        "trial that is shorter than the recipe's trials is dropped, which removes the fastest "
+        "hits. The `onset` column is the time within the concatenated trials, not within the "
+        "experiment.",
         "`rest` is a command that moves the cursor down, not a pause.",
         "The target and the moving cursor differ by class, so eye movements may too.",
-        "41 subjects have 11 sessions, and 21 have 7. Where a local copy or the host lacks some, "
-        "the others are built and the subject is flagged.",
+        "41 subjects have 11 sessions, and 21 have 7. If the local copy or the host lacks some "
+        "sessions, the others are built and the subject is flagged.",
     ),
     mended=(
         "MOABB gives no marker to a trial with under 3 s of feedback or with an artifact, which "
         "loses about half of them. We read every trial, and flag the artifacts in the manifest.",
-        "MOABB glues the trials together. We filter each alone.",
-        "MOABB interpolates the channels that the authors call noisy, and can miss a lone one. We "
-        "mark them all as bad, and leave the mending to the recipe.",
+        "MOABB concatenates the trials. We filter each trial separately.",
+        "MOABB interpolates the channels that the authors call noisy, and can miss the channel if "
+        "only one is listed. We mark them all as bad, and leave interpolation to the recipe.",
     ),
     verified="real tables",
     gigabytes=377,
@@ -88,7 +89,7 @@ class Stieger2021(HostedSource):
     fixed_facts = _FACTS
     copies_in_memory = 1.1
     _at_host: dict[str, tuple[int, str]] = PrivateAttr(default_factory=dict)
-    """Each file's id and MD5. It lasts for one build, so that no partial list outlives it."""
+    """Each file's id and MD5. Kept for one build only, so that a partial list is not reused."""
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
         here, at_host = _sessions(copy.glob("S*_Session_*.mat")), _sessions(self._at_host)
@@ -172,7 +173,7 @@ def _listed(page: Path, url: str) -> dict[str, tuple[int, str]]:
 
 
 def _parse(path: Path) -> tuple[StoredPieces, tuple[Cue, ...]]:
-    """Read as MOABB's parser does, but without the copies that it makes to glue the trials."""
+    """Read as MOABB's parser does, but without the copies that it makes to join the trials."""
     from scipy.io import loadmat
 
     options = {"struct_as_record": False, "verify_compressed_data_integrity": False}

@@ -55,9 +55,9 @@ _FACTS = Facts(
         "These are patients, and many of the recordings are abnormal.",
         "Rate, reference and channels differ between files. The signals are referential, although "
         "the folders are named `tcp`.",
-        "Only channels named for a scalp electrode of the 10-05 system are read, whatever their "
-        "`EEG` prefix says. That leaves out the ears, T1, T2 and bipolar pairs.",
-        "A file whose header names no unit is taken to be in microvolts, and is flagged.",
+        "Only channels with the name of a 10-05 scalp electrode are read, whether or not they have "
+        "an `EEG` prefix. That leaves out the ears, T1, T2 and bipolar pairs.",
+        "A file whose header states no unit is assumed to be in microvolts, and is flagged.",
         "A session is named after its folder, which holds a year or a date, or else by its number. "
         "No name, age or date is taken from a header.",
         "Release 1.x and the labelled subsets (TUAB, TUAR, TUEP, TUEV, TUSL and TUSZ) are read "
@@ -67,8 +67,8 @@ _FACTS = Facts(
         "folder has numbers of its own. A patient who has two such names counts as two subjects.",
     ),
     mended=(
-        "Session folders that give only a year are read, and nothing is written beside the files. "
-        "braindecode 1.8.1 fails on the first and does the second.",
+        "braindecode 1.8.1 fails on session folders whose name has only a year, and writes files "
+        "beside the recordings. We read such folders, and write nothing there.",
     ),
 )
 
@@ -132,7 +132,7 @@ class Tueg(Source):
 
 
 def _by_name(above: str, folder: str, name: str) -> Entry | None:
-    """Place a file of release 1.x or of a subset, whose folders differ but whose names do not."""
+    """Identify a file of release 1.x or of a subset by its name, since their folders vary."""
     stem, parent = name[:-4], Path(above + folder).name
     found = next(filter(None, (pattern.fullmatch(stem) for pattern in _FILE_NAMES)), None)
     if not found or name[-4:].lower() != ".edf":
@@ -143,7 +143,7 @@ def _by_name(above: str, folder: str, name: str) -> Entry | None:
 
 
 def _names_no_unit(file: NativeFile) -> bool:
-    """Readers take a missing unit for volts. True volts then fail the check of amplitudes."""
+    """Readers report a missing unit as volts. A file truly in volts fails the amplitude check."""
     return {channel.unit for channel in file.channels if identify(channel.label).name} == {"V"}
 
 

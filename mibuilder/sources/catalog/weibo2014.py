@@ -67,15 +67,18 @@ _FACTS = Facts(
     ),
     homepage="https://doi.org/10.7910/DVN/27306",
     caveats=(
-        "The files hold separate trials, from 3 s before the cue to 5 s after it, and each is read "
-        "without its mean. `onset` counts through the stored trials, not through the experiment.",
-        "Rest was recorded in a block of its own and is stored last, so slow changes and `onset` "
-        "can tell it from the others.",
+        "The files hold separate trials, from 3 s before the cue to 5 s after it, and we subtract "
+        "each trial's mean. The `onset` column is the time within the concatenated trials, not "
+        "within the experiment.",
+        "Rest was recorded in a block of its own and is stored last, so slow changes in the signal "
+        "and the `onset` column can give that class away.",
         "Each class has 80 trials, but subject 6 has only 70 of each kind of imagery.",
         "The files name no channels; the names are MOABB's. CB1 and CB2 have no known position "
         "and are left out.",
     ),
-    mended=("MOABB glues the trials together with zeros between them. We filter each alone.",),
+    mended=(
+        "MOABB concatenates the trials, with zeros between them. We filter each trial separately.",
+    ),
     verified="real tables",
     folders=("MNE-weibo-2014",),
     mne_setting="WEIBO",
@@ -136,7 +139,9 @@ class Weibo2014(FixedSource):
             if code
         )
         if len(cues) != trials:
-            detail = f"{trials - len(cues)} of its {trials} trials have the class 0, which is none"
+            detail = (
+                f"{trials - len(cues)} of its {trials} trials have the code 0, which is not a class"
+            )
             log.note("recording", recording.origin, "flagged", "unknown_codes", detail)
         yield replace(recording, cues=cues)
 

@@ -33,7 +33,7 @@ _SIDECARS = ("_channels.tsv", "_eeg.json")
 _FACTS = Facts(
     title="Zhou 2016: hand and foot imagery",
     summary="Volunteers imagined moving the left hand, the right hand or the feet while an arrow "
-    "was shown, in three sessions that lay days to months apart.",
+    "was shown, in three sessions days to months apart.",
     license="cc-by-4.0",
     terms=UNCHECKED_LICENCE,
     labels=("left_hand", "right_hand", "feet"),
@@ -57,10 +57,10 @@ _FACTS = Facts(
     homepage="https://zenodo.org/records/16534752",
     caveats=(
         "The paper gives 450 trials for each subject; the files hold 479, 435, 451 and 435.",
-        "Trials come in blocks of 15. Subject 3's session 1, run 1 has one more, of the feet, "
-        "alone between two blocks. It is built like the others.",
+        "Trials come in blocks of 15. Subject 3's session 1, run 1 has one extra feet trial "
+        "between two blocks, which we include.",
         "Only nine of the 14 electrodes lie over the motor areas, and most channels of the usual "
-        "template are interpolated.",
+        "channel template are interpolated.",
         "The files are a later conversion to BIDS, not the authors' originals.",
     ),
     verified="real tables",
@@ -86,7 +86,7 @@ class Zhou2016(HostedSource):
                 for name in sorted(names)
                 if PurePosixPath(name).match(f"sub-{subject}_*{_SUFFIX}")
             ]
-            # Only its archive knows a subject's file names. Until then the pattern stands in.
+            # Only its archive knows a subject's file names. Until it is here, use the pattern.
             entries += found or [_entry(subject, *run, (pattern,)) for run in _RUNS]
             if found and len(found) != len(_RUNS):
                 origin = Origin(self.title, f"{self.people}-{subject}")
@@ -97,7 +97,7 @@ class Zhou2016(HostedSource):
         return Listing(entries, decisions=decisions)
 
     def entries_like(self, path: Path) -> Sequence[Entry]:
-        """A run is parsed as a copy, so any name that BIDS allows can stand for it."""
+        """A run is copied before it is parsed, so the copy can have any valid BIDS name."""
         stem, own = "sub-1/ses-0/eeg/sub-1_ses-0_task-imagery_run-0", bids_stem(path.name)
         there = {stem + end for end in _SIDECARS if (path.parent / (own + end)).is_file()}
         return [_entry("1", "0", "0", _files(stem + _SUFFIX, there))]

@@ -21,14 +21,14 @@ from mibuilder.sources.single_file import read_as_entry
 
 
 class Parcel(NamedTuple):
-    """One download of a `HostedSource`: a single file, or an archive of several."""
+    """One download: a single file of the source, or a ZIP archive of several files."""
 
     name: str
     """The file's name as in `Entry.files`, or the archive's."""
     size: int
-    """The approximate size in bytes, used for estimates."""
+    """The approximate size in bytes, for estimates."""
     is_archive: bool = False
-    """Whether it must be unpacked."""
+    """Whether the download is a ZIP archive, which is then unpacked."""
 
 
 class Remote(NamedTuple):
@@ -41,11 +41,11 @@ class Remote(NamedTuple):
 
 
 class Unreachable(BuildError):
-    """The host itself is at fault, so asking it for other files cannot help."""
+    """The host cannot be reached or trusted, so there is no point in asking it for other files."""
 
 
 def mirrored(url: str, mirror: str | None) -> str:
-    """Put the mirror, if there is one, in the place of the address's host."""
+    """Replace the URL's host with the mirror, if there is one."""
     if not mirror:
         return url
     return mirror.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
@@ -61,12 +61,11 @@ class HostedSource(Source):
     local_keys: ClassVar[tuple[str, ...]] = ("path", "mirror", "verify_tls", "accept_terms")
 
     fixed_facts: ClassVar[Facts]
-    """A source whose facts depend on its settings overrides `facts` instead."""
+    """The source's facts. If they depend on its settings, override `facts` instead."""
 
     mirror: str | None = Field(
         None,
-        description="A server to download from instead. It takes the place of the host's name in "
-        "each address.",
+        description="A server to download from instead. It replaces the host name in each URL.",
     )
     verify_tls: bool = Field(
         True, description="`false` downloads from a host whose certificate is not trusted."
@@ -76,7 +75,7 @@ class HostedSource(Source):
     @classmethod
     def _is_an_address(cls, mirror: str | None) -> str | None:
         if mirror and not re.fullmatch(r"https?://[^@]+", mirror):
-            raise ValueError("it must begin with https:// or http://, and hold no password")
+            raise ValueError("it must begin with https:// or http://, and contain no password")
         return mirror
 
     @property
@@ -85,49 +84,91 @@ class HostedSource(Source):
 
     @abstractmethod
     def parcel(self, file: str) -> Parcel:
-        """Return the download that contains a file. This must need neither the network nor MOABB.
+        """Name the download that contains a file, without using the network or importing MOABB.
 
         Args:
             file: A name from `Entry.files`.
+
+        Returns:
+            The file itself, or the archive that it is in.
         """
 
     @abstractmethod
     def address(self, parcel: Parcel, copy: LocalCopy) -> Remote | None:
-        """Find the URL of a download.
+        """Find the URL of a download at the source's original host.
 
         Args:
-            parcel: A download, as returned by the method `parcel`.
-            copy: The folders that hold the files downloaded so far.
+            parcel: What `parcel` returned.
+            copy: The local folders, in case an index of the host's files must be downloaded first.
 
         Returns:
-            The URL and checksum at the original host, or None if the host has no such file.
+            The URL and checksum, or None if the host has no such file.
         """
 
     def published_hash(self, file: str) -> str | None:
-        """NEMAR's. It was not compared with the host's file, so it flags and never refuses one."""
+        """Look up the checksum of the file's copy in the NEMAR archive.
+
+        NEMAR's copies were not compared with the original host's files, so a file that differs is
+        flagged and never refused.
+
+        Args:
+            file: A name from `Entry.files`.
+
+        Returns:
+            The first digits of its SHA-256, or None if NEMAR does not have the file.
+        """
         return DEPOSITS[self.name].hash_of(file) if self.name in DEPOSITS else None
 
     def place_member(self, parcel: Parcel, member: str) -> str | None:
-        """Return the name of an archive's member among the source's files; None leaves it out."""
+        """Choose the name under which a member of an archive is unpacked.
+
+        Args:
+            parcel: The archive.
+            member: The member's path inside the archive.
+
+        Returns:
+            Its name as in `Entry.files`, or None to skip it.
+        """
         return member
 
     def is_unpacked(self, files: list[str], copy: LocalCopy) -> bool:
-        """Say whether these files of an archive, which were missing, are now there."""
+        """Check whether an archive has been unpacked, perhaps by another build.
+
+        Args:
+            files: The names of the archive's files that were missing.
+            copy: The local folders.
+
+        Returns:
+            Whether all of these files exist now.
+        """
         return all(map(copy.has, files))
 
     def read_alone(self, path: Path, log: DecisionLog) -> list[Recording]:
         return read_as_entry(self, self.entries_like(path), path, log)
 
     def entries_like(self, path: Path) -> Sequence[Entry]:
-        """Return the entries among which `read_alone` looks for one that fits this file."""
+        """List the entries that `read_alone` compares a file with, to decide how to read it.
+
+        Args:
+            path: The file that `predict` was given.
+
+        Returns:
+            The candidates; by default, every entry of the source.
+        """
         no_files = LocalCopy((), path, may_download=False)
         return self.listing(self.facts.labels, no_files).entries
 
     def check_download(self) -> None:
-        """Raise SettingError if the user must do something, such as accept terms, first."""
+        """Raise SettingError if the user must first do something, such as accept terms."""
 
     def fetch(self, parcel: Parcel, files: list[str], copy: LocalCopy) -> None:
-        """Bring the parcel that holds these missing files into `copy.home`."""
+        """Download a file or an archive into `copy.home`, and unpack it if it is an archive.
+
+        Args:
+            parcel: What to download.
+            files: The names of the missing files that it contains.
+            copy: The local folders.
+        """
         from filelock import FileLock
 
         if not parcel.is_archive:
@@ -140,20 +181,26 @@ class HostedSource(Source):
                 self._fetch_archive(parcel, copy)
 
     def download(self, remote: Remote, name: str, copy: LocalCopy) -> None:
-        """Download to `name` in `copy.home`, through the mirror if there is one."""
+        """Download one URL, from the mirror if one is set. Interrupted downloads are resumed.
+
+        Args:
+            remote: The URL and checksum.
+            name: The name to give the file inside `copy.home`.
+            copy: The local folders.
+        """
         from mibuilder.sources.download.transfer import download
 
         url = mirrored(remote.url, self.mirror)
         download(remote._replace(url=url, verify_tls=self.verify_tls), copy.home, name)
 
     def _fetch_archive(self, parcel: Parcel, copy: LocalCopy) -> None:
-        """Unpack an archive that is already here, or a new one if there is no intact one."""
+        """Unpack the local archive, or download it first if it is missing or damaged."""
         from mibuilder.sources.download.transfer import DamagedArchive
 
         ours = copy.home / parcel.name
         for archive in dict.fromkeys([copy.path(parcel.name), ours]):
             if archive.exists():
-                with suppress(DamagedArchive):  # the download below takes its place
+                with suppress(DamagedArchive):  # the download below replaces it
                     self._unpack(archive, parcel, copy)
                     return
         if remote := self.address(parcel, copy):
@@ -162,11 +209,11 @@ class HostedSource(Source):
                 self._unpack(ours, parcel, copy)
             except DamagedArchive as error:
                 raise BuildError(
-                    f"{error} Build again to fetch it anew, or pass --data with a local copy."
+                    f"{error} Build again to download it again, or pass --data with a local copy."
                 ) from error
 
     def _unpack(self, archive: Path, parcel: Parcel, copy: LocalCopy) -> None:
-        """Unpack into `copy.home`. Our own archive stays only if unpacking can be resumed."""
+        """Unpack into `copy.home`. Delete our own archive once it is unpacked or found damaged."""
         from mibuilder.sources.download.transfer import DamagedArchive, unpack
 
         is_ours = archive == copy.home / parcel.name

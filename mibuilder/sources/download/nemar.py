@@ -19,11 +19,11 @@ def holds(source: HostedSource, files: Sequence[str]) -> bool:
 
 
 def fetch(source: HostedSource, files: Sequence[str], copy: LocalCopy) -> None:
-    """Bring the files into `copy.home`, each with the SHA-256 that NEMAR now gives for it."""
+    """Download the files into `copy.home`, checking each against NEMAR's current SHA-256."""
     deposit = DEPOSITS[source.name]
     folder = f"{HOST}/{deposit.ids[0]}/latest/sourcedata/"
     copy.home.mkdir(parents=True, exist_ok=True)
-    with scratch_folder(copy.home, ".unpacking-") as scratch:  # a kept list would grow stale
+    with scratch_folder(copy.home, ".unpacking-") as scratch:  # a saved list would go stale
         source.download(Remote(folder + PROVENANCE), PROVENANCE, LocalCopy((), scratch, True))
         text = (scratch / PROVENANCE).read_bytes()
     try:

@@ -1,6 +1,6 @@
-"""The record of which files in a folder of downloads are ours, and of what they held.
+"""Download records: which files in a folder mibuilder downloaded, and the hash of each.
 
-It lets a build notice a damaged download, and keeps `cache clear` from anybody else's files.
+With them a build notices a damaged download, and `cache clear` leaves other files alone.
 """
 
 import hashlib
@@ -31,13 +31,13 @@ class Receipts:
             self._write(name, "")
 
     def put(self, finished: Path, name: str) -> None:
-        """Move a whole file into place."""
+        """Record a finished download's hash, and move the file into place."""
         self._write(name, sha256_of_file(finished))
         (self.home / name).parent.mkdir(parents=True, exist_ok=True)
         patiently(finished.replace, self.home / name)
 
     def hash_of(self, name: str) -> str:
-        """Return the SHA-256 that a file came with, or nothing if we did not put it there."""
+        """Return a file's SHA-256 when it was downloaded, or an empty string if it was not."""
         return _read(self._receipt(name))[0]
 
     def sources(self) -> list[str]:

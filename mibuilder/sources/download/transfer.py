@@ -27,11 +27,11 @@ _LONGEST_PAUSE = 60.0
 _TIMEOUT = (15, 60)
 _CHUNK = 2**16
 _TEMPORARY_STATUSES = {408, 425, 429, 500, 502, 503, 504}
-_MOST_GROWTH = 1000  # EEG compresses a few times; more than this is no recording
+_MOST_GROWTH = 1000  # EEG compresses a few times; an archive that grows more is not EEG
 
 
 class DamagedArchive(BuildError):
-    """The archive's own bytes are at fault, so keeping it cannot help."""
+    """The archive itself is damaged, so it must be downloaded again."""
 
 
 class _TryAgain(Exception):
@@ -63,14 +63,14 @@ def download(remote: Remote, home: Path, name: str) -> None:
                     "`verify_tls: false` to it (--set source.verify_tls=false)."
                 ) from error
             except (requests.RequestException, _TryAgain) as error:
-                # An attempt that got further than any before it is no failure.
+                # An attempt that got further than all earlier ones resets the failure count.
                 size = _size(partial)
                 failures = _pause_or_fail(remote, error, 0 if size > furthest else failures + 1)
                 furthest = max(furthest, size)
 
 
 def user_agent() -> str:
-    """Some hosts refuse the library's own name, and Zenodo asks for a version and a contact."""
+    """Some hosts refuse the default user agent, and Zenodo asks for a version and a contact."""
     contact = os.environ.get("MIBUILDER_CONTACT", "").strip()
     if not (contact.isascii() and contact.isprintable()):
         raise InputError("MIBUILDER_CONTACT must be an e-mail or web address in ASCII. Correct it.")
@@ -158,7 +158,7 @@ def _size(path: Path) -> int:
 def unpack(archive: Path, folder: Path, place: Callable[[str], str | None]) -> None:
     """Write each member to the name that `place` gives it below `folder`; None leaves it out.
 
-    A file appears only once it is whole, and never outside the folder.
+    A file gets its final name only once it is complete, and is never written outside the folder.
     """
     try:
         with zipfile.ZipFile(archive) as zipped, scratch_folder(folder, ".unpacking-") as scratch:

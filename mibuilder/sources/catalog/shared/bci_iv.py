@@ -1,7 +1,8 @@
 """BCI Competition IV 2a and 2b from the competition's own files, as well as from BNCI's copies.
 
 The competition has a GDF file for each session, and the classes of the evaluation sessions in small
-MAT files. A GDF file is turned into the structs that BNCI's copy has, so both give the same trials.
+MAT files. A GDF file is converted to the MATLAB structs that BNCI's copy has, so both give the same
+trials.
 """
 
 import re
@@ -39,9 +40,9 @@ def about_gdf_files(data_set: str, signals: str, labels: str) -> str:
     return (
         f"`--data` also takes the competition's files, such as `{signals}`, and builds the same "
         f"trials. Unpack the true labels, such as `{labels}`, from {_LABELS.format(data_set)} into "
-        "that folder too; without them the evaluation sessions are dropped. Both may lie up to "
-        f"{_DEEPEST} folders down. Where BNCI's file is there as well, it is the one read. The GDF "
-        "files that this was tested on are simulated."
+        "that folder too; without them the evaluation sessions are dropped. Both may be up to "
+        f"{_DEEPEST} folders deep. If BNCI's file is there as well, it is read instead. This was "
+        "tested on simulated GDF files only."
     )
 
 
@@ -88,7 +89,7 @@ class CompetitionSource(BnciSource):
         return Listing([entry for entry in entries if entry not in absent], decisions=decisions)
 
     def _competition_files(self, entries: Sequence[Entry], copy: LocalCopy) -> dict[str, str]:
-        """Return by name the least deep of each of these entries' GDF files and label files."""
+        """Find these entries' GDF and label files. Of two with one name, take the shallower."""
         stems = {self.competition_name(entry.subject, entry.session) for entry in entries}
         found: dict[str, str] = {}
         for depth in range(_DEEPEST + 1):
@@ -107,7 +108,7 @@ class CompetitionSource(BnciSource):
         return replace(entry, files=tuple(files))
 
     def published_hash(self, file: str) -> str | None:
-        """A label file has the name of BNCI's file, but must not be held to its checksum."""
+        """A label file has the name of BNCI's file, but must not be compared with its checksum."""
         if self.path and self.path.is_dir():
             path = LocalCopy.given(self.path, self.facts, self.name).path(file)
             if path.is_file() and not _has_signals(path):
@@ -210,7 +211,7 @@ class CompetitionSource(BnciSource):
 
 
 def _has_signals(path: Path) -> bool:
-    """Tell BNCI's file from the label file of the same name."""
+    """Return whether this is BNCI's file, and not the label file of the same name."""
     return path.is_file() and path.stat().st_size > _MOST_LABEL_BYTES
 
 
@@ -221,7 +222,7 @@ def _labels(path: Path) -> Matrix:
     try:
         with reading(path), path.open("rb") as file:
             return np.ravel(loadmat(file)["classlabel"]).astype(float)
-    except BrokenRecording:  # each caller says what that means for it
+    except BrokenRecording:  # each caller reports this in its own way
         return np.empty(0)
 
 

@@ -1,6 +1,7 @@
 """What Graz's BNCI Horizon 2020 sets share: MAT files of structs, each a run or a whole session.
 
-A struct has its signal in `X`, its markers in `trial`, and their class codes in `y`.
+The structs are MATLAB's. Each has its signal in `X`, its markers in `trial`, and their class codes
+in `y`.
 """
 
 from abc import abstractmethod
@@ -68,7 +69,7 @@ class Joins(NamedTuple):
     """How to find the runs that a struct holds end to end, with nothing between them."""
 
     pause: float
-    """Markers are more seconds apart than this only across a join."""
+    """Seconds. Two markers that are further apart than this belong to different runs."""
     lead: float
     """Seconds from a run's beginning to its first marker."""
 
@@ -136,7 +137,7 @@ class BnciSource(FixedSource):
     def _structs(
         self, entry: Entry, file: MatFile, path: Path, log: DecisionLog
     ) -> dict[tuple[str, str], Any]:
-        """Return the entry's structs by place. A file's last entry also takes any surplus."""
+        """Return the entry's structs by session and run. A file's last entry gets any extras."""
         from scipy.io import loadmat
 
         with reading(path), path.open("rb") as opened:
@@ -198,7 +199,7 @@ def _as_file(struct: Any, columns: Sequence[str]) -> StoredPieces:
 
 
 def _check_classes(struct: Any, codes: Sequence[str], origin: Origin, log: DecisionLog) -> None:
-    """Refuse a struct that numbers our classes otherwise, and flag one that names others."""
+    """Refuse a struct that lists our classes in another order, and flag one with other names."""
     stated = [str(name).strip() for name in np.ravel(getattr(struct, "classes", ()))]
     spelt = [name.lower().replace(" ", "_") for name in stated]
     names = [_SPELLINGS.get(name, name) for name in spelt]
@@ -233,7 +234,9 @@ def _cues_of(
     known = np.isin(found, np.arange(len(codes)) + 1)
     if not known.all():
         odd = some(f"{code:g}" for code in np.unique(found[~known]))
-        detail = f"{(~known).sum()} of its {len(known)} trials have a code of no class: {odd}"
+        detail = (
+            f"{(~known).sum()} of its {len(known)} trials have a code that is not a class: {odd}"
+        )
         if not known.any():
             raise BrokenRecording("no_cues", detail)
         log.note("recording", origin, "flagged", "unknown_codes", detail)
@@ -255,7 +258,7 @@ def _padding(signal: Matrix, samples: int) -> Mask:
 def _without_gaps(recording: Recording, finite: Mask, log: DecisionLog) -> Recording:
     """Cut out where `finite`, (channels, samples), is false, as between joined runs.
 
-    A channel without any number is no gap, and is left for `admit` to refuse by name.
+    A channel that is NaN throughout is not a gap. It is left for `admit`, whose error names it.
     """
     missing = np.asarray(~finite[finite.any(axis=1)].all(axis=0))
     if not missing.any():

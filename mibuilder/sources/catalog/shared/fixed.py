@@ -1,4 +1,4 @@
-"""What sources share whose subjects, files and numbers of trials are known in advance."""
+"""The base of sources whose subjects, files and numbers of trials are known in advance."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ class FixedSource(HostedSource):
     file_bytes: ClassVar[int]
     """About how large each file is. A source whose files differ overrides `parcel`."""
     moabb_url: ClassVar[str]
-    """The `module:CONSTANT` of MOABB that begins each file's address, or override `address`."""
+    """MOABB's `module:CONSTANT` with the base URL of the files. Without it, override `address`."""
 
     @abstractmethod
     def entries_of(self, subject: str) -> Iterator[Entry]: ...

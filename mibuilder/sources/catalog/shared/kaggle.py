@@ -42,7 +42,7 @@ class Competition(Source):
     def read_session(self, entry: Entry, paths: Paths, log: DecisionLog) -> Recording: ...
 
     def is_left_out(self, entry: Entry, copy: LocalCopy) -> bool:
-        """Tell a session that the copy does without from one that is half unpacked."""
+        """Return whether the copy omits this session entirely, as opposed to half unpacking it."""
         return not copy.has(entry.files[0])
 
     def listing(self, labels: Sequence[str], copy: LocalCopy) -> Listing:
@@ -114,7 +114,7 @@ class Competition(Source):
                 yield self._lost(entry, "unlabelled", detail)._replace(score=float(count) or None)
 
     def _unlisted(self, splits: dict[str, str], unlabelled: Sequence[str]) -> Iterator[Decision]:
-        """Account for the subjects who were asked for and can give nothing."""
+        """Report the requested subjects who are absent or have no labels."""
         roster = Roster(self.facts.subjects or (), self.people)
         found = [roster.find(typed) for typed in self.subjects or ()]
         asked = {name for names in found for name in names}

@@ -22,13 +22,13 @@ _PAGE_SIZE = "page[size]=100"
 
 
 def header_rate(path: Path) -> float | None:
-    """Return a header's rate, or None if it is broken, which reading it then records."""
+    """Return a header's rate, or None if the header is damaged, which `read` reports later."""
     interval = _INTERVAL.search(path.read_bytes()) if path.is_file() else None
     return round(1e6 / float(interval[1]), 3) if interval else None
 
 
 def commonest_version(held: Mapping[str, float | None]) -> int:
-    """Let the main tree decide, and `sourcedata/` only where there is no other."""
+    """Return the main folder's commonest rate, or that of `sourcedata/` if it has no headers."""
     main = [rate for name, rate in held.items() if not name.startswith(TREES[500])]
     counts = Counter(main or held.values())
     return max(TREES, key=lambda rate: (counts[rate], rate == _USUAL_RATE))
@@ -41,7 +41,7 @@ def best_header(
     index: Mapping[str, Remote],
     copy: LocalCopy,
 ) -> str | None:
-    """Of a session's header in each tree, return the best: of this version, to come, or other."""
+    """Choose a session's header: one at this rate, else one to download, else any local one."""
     right = [name for name in names if held.get(name) == rate]
     coming = [name for name in names if name in index and name not in held]
     if not right and copy.may_download and names[0] not in held and not index:
@@ -114,7 +114,7 @@ def _osf_files(subject: str, source: HostedSource, copy: LocalCopy) -> Iterator[
 
 
 def _page(url: str, source: HostedSource, copy: LocalCopy) -> dict[str, Any]:
-    """Return a page, which is kept: OSF limits how often it may be asked."""
+    """Return a page of OSF's index, and save it, since OSF limits the rate of requests."""
     name = f"{_INDEX_FOLDER}/{hashlib.sha256(url.encode()).hexdigest()[:16]}.json"
     source.download(Remote(url), name, copy)
     try:

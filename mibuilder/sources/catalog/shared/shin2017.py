@@ -34,7 +34,7 @@ SHARED_FACTS = Facts(
     title="Shin 2017",
     summary="",
     license="gpl-3.0",
-    terms="Downloading needs your acceptance of the GNU General Public License, version 3, with "
+    terms="To download it, you must accept the GNU General Public License, version 3, with "
     f"`accept_terms: true`. A derived dataset must keep that licence. {UNCHECKED_LICENCE}",
     subjects=_SUBJECTS,
     rate=_RATE,
@@ -53,13 +53,14 @@ SHARED_FACTS = Facts(
     ),
     homepage="http://doc.ml.tu-berlin.de/hBCI",
     caveats=(
-        "The cap has no C3, C4 or Fz, and most channels of the usual templates are interpolated. "
-        "`--set cleaning.channels.template=source` keeps the measured ones.",
+        "The cap has no C3, C4 or Fz, and most channels of the usual channel templates are "
+        "interpolated. `--set cleaning.channels.template=source` keeps the measured ones.",
         "The cue is the start of the task. The instruction appeared 2 s earlier.",
-        "shin2017a and shin2017b recorded the same people, who have one name and one split.",
+        "shin2017a and shin2017b recorded the same people, so a subject has the same name and "
+        "split in both.",
         "The host uses plain HTTP and publishes no hashes. An archive holds four or five subjects.",
-        "In NEMAR's deposit nm000267, subject 16's `cnt.mat` has a quarter of the others' size and "
-        "looks cut short. Such a file is dropped as `truncated`.",
+        "In NEMAR's deposit nm000267, subject 16's `cnt.mat` is a quarter of the size of the "
+        "others and appears to be truncated. Such a file is dropped as `truncated`.",
         "The near-infrared recordings are not read.",
     ),
     gigabytes=round(len(_SUBJECTS) * _SUBJECT_BYTES / 1e9, 1),
@@ -76,7 +77,7 @@ class Shin2017(FixedSource):
 
     accept_terms: bool = Field(
         False,
-        description="`true` says that you accept the GNU General Public License, version 3. "
+        description="`true` declares that you accept the GNU General Public License, version 3. "
         "Only downloading needs it.",
     )
 
@@ -129,7 +130,7 @@ class Shin2017(FixedSource):
         yield replace(recording, cues=tuple(labelled_cues(events, codes, self.facts.task_seconds)))
 
     def _session(self, entry: Entry, file: str, paths: Paths) -> Any:
-        """Return one session's struct, so that a fault in another cannot drop it."""
+        """Return one session's struct, so that a damaged session does not drop the others."""
         from scipy.io import loadmat
 
         with reading(path := paths[file]):

@@ -13,7 +13,7 @@ from mibuilder.formats.native import Channel, Decoded, Event, NativeFile, requir
 
 
 class StoredPieces(NativeFile):
-    """(channels, samples) arrays of microvolts as an open file, end to end and never glued."""
+    """Presents (channels, samples) arrays of microvolts as an open file, one piece per array."""
 
     def __init__(
         self,
