@@ -1,1 +1,1 @@
-"""The cleaning steps, one module each, named as the step is."""
+"""The cleaning steps. Each is in a module of the same name."""

@@ -28,29 +28,39 @@ _SAMPLES_PER_CHANNEL = 10
 
 
 class Align(GroupStep):
-    """Multiply trials by the inverse square root of their mean covariance.
+    """Whiten trials by Euclidean alignment, to make sessions and subjects comparable.
 
-    This makes sessions and people comparable. It reads no labels, but it does use a held-out
-    subject's own trials. The inverse is taken on the true rank only, and no trial counts for more
-    than ten typical ones. The matrices are stored, so trials can be taken back to microvolts.
+    Each trial is multiplied by the inverse square root of the mean covariance of its group (see
+    `by`). This is spatial whitening, not a shift in time. It uses no labels, but it does use a
+    held-out subject's own trials. The inverse is taken on the covariance's true rank only, and no
+    trial contributes more to the mean than ten typical trials. The matrices are stored, so trials
+    can be converted back to microvolts.
 
     With `calibration_run`, `calibration_trials` or both, each matrix is fitted on those trials
-    alone. They are stored like the others, and have 1 in the column `calibration` of the config
-    `trials`. Trials are dropped as `no_calibration` if their group lacks that run or that many
-    trials, or if those hold fewer than ten samples for each channel.
+    alone. They are stored like the others, and have 1 in the column `calibration` of the dataset's
+    `trials` table. A group's trials are dropped as `no_calibration` if it lacks that run or that
+    many trials, or if the calibration trials have fewer than ten samples per channel.
     """
 
     name = "align"
     needs_microvolts = True
-    by: Scope = Field("session", description="The trials that share one matrix.")
+    by: Scope = Field(
+        "session",
+        description="The group of trials that share one matrix: `recording`, `session` or "
+        "`subject`.",
+    )
     mean: Literal["euclidean", "riemannian"] = Field(
-        "euclidean", description="Euclidean alignment, or Riemannian re-centring."
+        "euclidean",
+        description="`euclidean` for Euclidean alignment, or `riemannian` for Riemannian "
+        "re-centring.",
     )
     calibration_run: str | None = Field(
         None, min_length=1, description="Fit on this run alone: its name, or `first`."
     )
     calibration_trials: PositiveInt | None = Field(
-        None, description="Fit on this many first trials alone, of the calibration run if named."
+        None,
+        description="Fit only on the first trials, this many. They come from `calibration_run` if "
+        "that is set.",
     )
 
     @property
@@ -61,8 +71,8 @@ class Align(GroupStep):
         if self.calibration_run and self.by == "recording":
             raise SettingError(
                 "calibration_run",
-                "cannot serve other runs while each recording has its own matrix. "
-                "Align by session or by subject.",
+                "cannot be used for other runs while each recording has its own matrix. Align by "
+                "session or by subject.",
             )
         return replace(super().plan(layout), unit="aligned")
 
@@ -98,7 +108,7 @@ class Align(GroupStep):
         return np.flatnonzero(serves)[: self.calibration_trials]
 
     def _shortage(self, rows: Sequence[Row], matrices: Matrix, samples: int) -> str:
-        """Say why the calibration trials, of which these are the covariances, cannot serve."""
+        """Return why the calibration trials with these covariances are not enough, if so."""
         count, channels = matrices.shape[:2]
         found = counted(count, rows[0].level)
         if not count:
@@ -136,9 +146,10 @@ class Align(GroupStep):
 
 
 def _invertible(matrix: Matrix, inverse: Matrix) -> tuple[Matrix, Matrix]:
-    """Pass the directions that calibration left empty, at the gain of its strongest one.
+    """Give directions without variance in the calibration the gain of its strongest direction.
 
-    Later trials may fill them, as with a channel that was interpolated during calibration only.
+    Later trials may have signal in them, for example if a channel was interpolated during
+    calibration only.
     """
     empty, size = np.eye(len(matrix)) - matrix @ inverse, np.linalg.norm(inverse, 2)
     return matrix + empty / size, inverse + empty * size

@@ -35,23 +35,29 @@ class _AsrModel(NamedTuple):
 
 
 class Asr(CalibratedStep):
-    """Remove what is far stronger than clean EEG, by meegkit's artifact subspace reconstruction.
+    """Remove high-amplitude artifacts by artifact subspace reconstruction (ASR), using meegkit.
 
-    It learns what is clean from the subject's first recording whose `speed` is 0, or from the
-    first of the session `calibration`. Without one it learns from the cleanest part of each
-    recording, flagged `self_calibrated`, and then cannot see an artifact that never stops. It
-    needs 15 clean seconds within the first ten minutes, 4 channels and a rate above 82 Hz, or is
-    flagged `step_skipped`. It adds no delay and leaves drift below 0.5 Hz alone. Put it after
-    `bad_channels`. It holds each unbroken piece of a recording in memory.
+    ASR is calibrated on the subject's first recording made while standing (its `speed` column is
+    0), or on the first recording of the session named by `calibration`. If there is none, it is
+    calibrated on the cleanest part of each recording, which is flagged `self_calibrated`. It then
+    cannot detect an artifact that lasts throughout the recording.
+
+    It needs 15 clean seconds within the first ten minutes, 4 channels and a sampling rate above 82
+    Hz. Otherwise the recording is left unchanged and flagged `step_skipped`. It adds no delay and
+    does not change drift below 0.5 Hz. Put it after `bad_channels`. Each unbroken piece of a
+    recording is loaded into memory.
     """
 
     name = "asr"
     needs_microvolts = True
     cutoff: float = Field(
-        20, ge=2.5, description="Standard deviations above clean EEG; a lower one alters more EEG."
+        20,
+        ge=2.5,
+        description="The threshold, in standard deviations above clean EEG. A lower value also "
+        "alters more EEG.",
     )
     calibration: str | None = Field(
-        None, description="The session to learn from; by default one whose `speed` is 0."
+        None, description="The session to calibrate on; by default one whose `speed` is 0."
     )
 
     def load(self) -> None:
@@ -92,7 +98,7 @@ class Asr(CalibratedStep):
         calibration: Callable[[], Recording | None],
         log: DecisionLog,
     ) -> _AsrModel | None:
-        """Learn from the calibration recording, or else from this one, and record which."""
+        """Fit on the calibration recording, or else on this one, and record which."""
         origin = recording.origin
         other = calibration() if self.calibration or _SPEED in recording.columns else None
         if other is None:

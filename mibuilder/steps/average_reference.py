@@ -2,9 +2,10 @@ from mibuilder.steps.shared.blocks import Block, BlockStep, Rejected
 
 
 class AverageReference(BlockStep):
-    """Subtract the mean of the measured channels from each of them.
+    """Re-reference to the common average of the measured channels.
 
-    Put it after `bad_channels`, so that a bad one does not spread, and before `channels`.
+    Put it after `bad_channels`, so that a bad channel does not contaminate the others, and before
+    `channels`.
     """
 
     name = "average_reference"
@@ -12,7 +13,7 @@ class AverageReference(BlockStep):
 
     def clean(self, block: Block) -> Block:
         if len(block.channels) < 2:
-            raise Rejected("too_few_channels", "one channel against its own mean is nothing")
+            raise Rejected("too_few_channels", "an average reference needs at least two channels")
         if self.engine == "fast":
             return block.with_signal(block.signal - block.signal.mean(axis=0))
         raw = block.as_raw().set_eeg_reference("average", verbose="error")

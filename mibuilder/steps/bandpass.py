@@ -13,17 +13,19 @@ from mibuilder.steps.base import SignalStep
 
 
 class Bandpass(SignalStep):
-    """Keep a band of frequencies, with MNE's default zero-phase FIR filter.
+    """Band-pass, high-pass or low-pass filter, with MNE's default zero-phase FIR design.
 
-    It runs on continuous signal or on windows, and never across a join or a gap. It does not run
-    on trials, whose edges it would distort.
+    It never filters across a join or a gap. It does not run on trials, because it would distort
+    their edges.
     """
 
     name = "bandpass"
     low: float | None = Field(None, ge=0.01, description="Lower edge in Hz; omit for a low-pass.")
     high: float | None = Field(None, ge=0.01, description="Upper edge in Hz; omit for a high-pass.")
     above_nyquist: Literal["refuse", "skip"] = Field(
-        "refuse", description="`skip` leaves out an edge that the rate cannot hold, and records it."
+        "refuse",
+        description="What to do with an edge at or above half the sampling rate: `refuse` stops "
+        "with an error, and `skip` omits that edge and flags the recording.",
     )
 
     @model_validator(mode="after")
@@ -51,7 +53,7 @@ class Bandpass(SignalStep):
     def prepare(self, origin: Origin, rate: float, log: DecisionLog) -> None:
         edges = self.low, self.high
         if skipped := [edge for edge in edges if edge and not usable_edge(rate, edge)]:
-            detail = f"at {rate:g} Hz there is no {skipped[0]:g} Hz to cut at"
+            detail = f"at {rate:g} Hz the sampling rate is too low for an edge at {skipped[0]:g} Hz"
             log.flag_recording_once(origin, "edge_skipped", detail)
 
     def transform(self, signal: Signal, rate: float) -> Signal:

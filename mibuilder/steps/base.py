@@ -1,4 +1,4 @@
-"""The kinds of cleaning step. A step is its parameters plus the method of its kind."""
+"""The base classes of cleaning steps. A step is its parameters plus one method."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,10 +19,14 @@ SCOPES: tuple[Scope, ...] = ("recording", "session", "subject")
 
 
 class Step(Named):
+    """The base of all cleaning steps. Its pydantic fields are its keys in a recipe."""
+
     takes: ClassVar[tuple[Kind, ...]] = ("windows", "trials")
+    """The kinds of data that the step works on."""
     needs_microvolts: ClassVar[bool] = False
+    """Whether the step must come before any step that rescales the signal."""
     reads_eog: ClassVar[bool] = False
-    """Unless one of a cleaning's steps does, its recordings come without their EOG channels."""
+    """Whether the step uses EOG channels. They are read only if some step in the recipe does."""
 
     @property
     def scope(self) -> Scope:
@@ -33,7 +37,17 @@ class Step(Named):
         """Import the slow libraries that this step needs, before the workers start."""
 
     def plan(self, layout: Layout) -> Layout:
-        """Return what the step makes of such data, or raise SettingError if it cannot work."""
+        """Check that the step can work here, before any data is read, and describe its output.
+
+        Args:
+            layout: What is known of the step's input, such as its kind, rate and unit.
+
+        Returns:
+            The same description of its output.
+
+        Raises:
+            SettingError: If the step cannot work on such input.
+        """
         if layout.kind not in self.takes:
             remedy = (
                 "Put `trials` or `windows` before it."
@@ -50,10 +64,10 @@ class Step(Named):
 
 
 class RecordingStep(Step):
-    """The base class of a cleaning step that changes a continuous recording.
+    """A cleaning step that changes a continuous recording.
 
-    A subclass sets `name`, and defines `apply_to_recording`. Its pydantic fields are the keys that
-    a recipe can give it.
+    A subclass sets `name` and defines `apply_to_recording`. Its pydantic fields are its keys in a
+    recipe.
     """
 
     takes: ClassVar[tuple[Kind, ...]] = ("recordings",)
@@ -64,18 +78,18 @@ class RecordingStep(Step):
 
         Args:
             recording: The recording, as the earlier steps left it.
-            log: Where to record decisions.
+            log: Where to record whatever is dropped or flagged.
 
         Returns:
             The changed recording.
 
         Raises:
-            BrokenRecording: The recording should be dropped.
+            BrokenRecording: To drop the whole recording, with a reason.
         """
 
 
 class CalibratedStep(RecordingStep):
-    """Changes a recording by what it learns from another recording of the same subject."""
+    """A step that is calibrated on another recording of the same subject."""
 
     @property
     def scope(self) -> Scope:
@@ -83,15 +97,16 @@ class CalibratedStep(RecordingStep):
 
     @abstractmethod
     def calibrates_on(self, recording: Recording) -> bool:
-        """Tell from a recording as it was read, without its samples, whether it would serve."""
+        """Return whether a recording suits calibration, judging by its metadata alone."""
 
     @abstractmethod
     def apply_calibrated(
         self, recording: Recording, calibration: Callable[[], Recording | None], log: DecisionLog
     ) -> Recording:
-        """`calibration` reads the subject's first recording that serves and is not broken.
+        """Return the changed recording.
 
-        The steps before this one have cleaned it. It is searched for once, and only if called.
+        Calling `calibration` gives the subject's first readable recording that `calibrates_on`
+        accepts, cleaned by the earlier steps, or None. The search runs once, at the first call.
         """
 
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
@@ -99,10 +114,9 @@ class CalibratedStep(RecordingStep):
 
 
 class TrialStep(Step):
-    """The base class of a cleaning step that changes or drops each trial or window on its own.
+    """A cleaning step that changes or drops each trial or window on its own.
 
-    A subclass sets `name`, and defines `apply`. Its pydantic fields are the keys that a recipe can
-    give it.
+    A subclass sets `name` and defines `apply`. Its pydantic fields are its keys in a recipe.
     """
 
     @abstractmethod
@@ -110,8 +124,8 @@ class TrialStep(Step):
         """Clean one batch of trials or windows.
 
         Args:
-            trials: The batch, as the earlier steps left it.
-            log: Where to record decisions. Remove rows only with `log.drop`.
+            trials: A batch from one recording.
+            log: Where to record decisions. Every row that is removed must be dropped through it.
 
         Returns:
             The changed batch, without the dropped rows.
@@ -119,7 +133,7 @@ class TrialStep(Step):
 
 
 class SignalStep(RecordingStep, TrialStep):
-    """Treats every channel alike, in a piece of a recording or in a window."""
+    """A step that transforms every channel in the same way, such as a filter."""
 
     takes: ClassVar[tuple[Kind, ...]] = ("recordings", "windows")
 
@@ -127,7 +141,7 @@ class SignalStep(RecordingStep, TrialStep):
     def transform(self, signal: Signal, rate: float) -> Signal: ...
 
     def prepare(self, origin: Origin, rate: float, log: DecisionLog) -> None:
-        """Record whatever this rate changes about the step."""
+        """Log anything that the step must do differently at this sampling rate."""
 
     def rate_after(self, rate: float) -> float:
         return rate
@@ -164,19 +178,19 @@ class CutStep(Step):
 
 
 class GroupStep(Step):
-    """The base class of a cleaning step that needs all trials of a recording, session or subject.
+    """A cleaning step that needs all trials of a recording, session or subject at once.
 
-    A subclass sets `name`, and defines `apply_to_group`. Its `scope` property says which of the
-    three forms a group; the default is `recording`.
+    A subclass sets `name` and defines `apply_to_group`. Its `scope` property chooses the group, and
+    is `recording` by default.
     """
 
     @abstractmethod
     def apply_to_group(self, group: Iterable[Trials], log: DecisionLog) -> Iterator[Trials]:
-        """Clean one group.
+        """Clean the trials or windows of one group.
 
         Args:
-            group: The group's batches of trials. It can be iterated more than once.
-            log: Where to record decisions. Remove rows only with `log.drop`.
+            group: The group's batches. It can be iterated more than once.
+            log: Where to record decisions. Every row that is removed must be dropped through it.
 
         Yields:
             The changed batches in their original order, without the dropped rows.

@@ -8,11 +8,11 @@ from mibuilder.steps.bandpass import Bandpass
 
 
 class Butterworth(Bandpass):
-    """Keep a band of frequencies, with a Butterworth filter run forwards and backwards.
+    """Band-pass, high-pass or low-pass filter, with a zero-phase Butterworth design.
 
-    The two passes shift nothing in time, and leave half of the amplitude at an edge. It runs on
-    continuous signal or on windows, and never across a join or a gap. Papers often give no order
-    and no direction; these are MNE's defaults for such a filter.
+    The filter runs forwards and backwards, so it adds no delay and halves the amplitude (-6 dB) at
+    each edge frequency. It never filters across a join or a gap. Papers often state neither the
+    order nor the direction; order 4 and two passes are MNE's defaults.
     """
 
     name = "butterworth"

@@ -24,16 +24,17 @@ _OWN = "source"
 class Channels(TrialStep):
     """Give every trial the same channels in the same order, interpolating those that it lacks.
 
-    Channels that an earlier step removed are interpolated too. Only measured channels are
-    interpolated from, and it takes three of them.
+    Channels that an earlier step removed are interpolated too. Interpolation uses only measured
+    channels, and needs at least three.
     """
 
     name = "channels"
     needs_microvolts = True
     template: str | Annotated[tuple[str, ...], Field(min_length=1)] = Field(
         "mi45",
-        description="`mi45`, `motor21`, `motor3`, `clinical19`, `source` for the recordings' own "
-        "channels, or a list of electrodes.",
+        description="The channels to give every trial: a built-in list (`mi45`, `motor21`, "
+        "`motor3` or `clinical19`), your own list of electrodes, or `source` for the recordings' "
+        "own channels.",
     )
     method: Method = Field("auto", description=METHOD_HELP)
 
@@ -74,7 +75,7 @@ class Channels(TrialStep):
         empty[empty] = ~signal[empty].any(axis=-1)  # or else it is interpolated already
         positions = electrode_positions(wanted) if self.wanted else trials.positions
 
-        # Zeros estimate nothing, so for them one of the template's own channels is enough.
+        # Filling with zeros needs no neighbours, so one measured template channel is enough.
         usable, fewest = (measured, 1) if self.method == "zero" else (trials.measured, MIN_MEASURED)
         few = empty.any(axis=1) & (usable.sum(axis=1) < fewest)
         for i in np.flatnonzero(empty.any(axis=1) & ~few):

@@ -11,12 +11,15 @@ from mibuilder.steps.base import RecordingStep
 
 
 class Crop(RecordingStep):
-    """Keep a recording from its first cue to its last, without the idle time around them."""
+    """Crop a recording to the span from its first cue to its last, removing idle time."""
 
     name = "crop"
     before: float = Field(0, ge=0, le=86_400, description="Seconds to keep before the first cue.")
     after: float = Field(
-        5, ge=0, le=86_400, description="Seconds to keep after the last, for its trial."
+        5,
+        ge=0,
+        le=86_400,
+        description="Seconds to keep after the last cue. Leave room for its trial.",
     )
 
     def plan(self, layout: Layout) -> Layout:

@@ -8,7 +8,7 @@ from mibuilder.steps.shared.blocks import Block, BlockStep
 
 
 class Detrend(BlockStep):
-    """Subtract from each channel a straight line, fitted so that outliers do not pull it."""
+    """Remove each channel's linear trend, with a fit that is robust to outliers."""
 
     name = "detrend"
     takes = ("recordings", "windows", "trials")

@@ -24,25 +24,39 @@ _DENSE_CAP_AGREEMENT = 0.75
 class MendChannels(GroupStep):
     """Replace flat or broken channels by interpolation.
 
-    A channel is judged against the others of the same trial. It is `flat` trial by trial. It is
-    `noisy` or `uncorrelated` for a whole recording, unless all that sets it apart is a strong mu
-    or beta rhythm. Correlation counts only on caps whose channels mostly agree. Channels that the
-    file marks as bad are replaced too.
+    Each channel is compared with the other channels of the same trial. Whether it is `flat` is
+    decided for each trial. Whether it is `noisy` or `uncorrelated` is decided once for the whole
+    recording, and a channel that differs only by a strong mu or beta rhythm is kept. The
+    correlation test is used only if most channels correlate well with another, as on a dense cap.
+    Channels that the file marks as bad are replaced too.
     """
 
     name = "mend_channels"
     needs_microvolts = True
     flat: float = Field(
-        0.05, ge=0, lt=1, description="Flat below this share of the median channel's amplitude."
+        0.05,
+        ge=0,
+        lt=1,
+        description="A channel is flat below this fraction of the median channel's amplitude.",
     )
     noisy: float = Field(
-        6, gt=1, description="Noisy above this multiple of it, in a quarter or more of the trials."
+        6,
+        gt=1,
+        description="A channel is noisy if it exceeds this multiple of the median channel's "
+        "amplitude in at least a quarter of the trials.",
     )
     correlation: float = Field(
-        0.3, ge=0, lt=1, description="Uncorrelated if no other channel typically reaches this."
+        0.3,
+        ge=0,
+        lt=1,
+        description="A channel is uncorrelated if its highest correlation with another channel is "
+        "below this in the median trial.",
     )
     max_share: float = Field(
-        0.34, gt=0, le=1, description="Drop a trial in which a larger share of the channels is bad."
+        0.34,
+        gt=0,
+        le=1,
+        description="Drop a trial if more than this fraction of its channels is bad.",
     )
     method: Method = Field("auto", description=METHOD_HELP)
 
@@ -52,7 +66,7 @@ class MendChannels(GroupStep):
         spread, agreement = (np.concatenate(parts) for parts in zip(*measures, strict=True))
         medians = medians_above(spread, _SILENT_MICROVOLTS)[:, None]
         relative = spread / medians
-        # Beside a burst on most of the cap, the channels that it spared are not flat.
+        # During a burst on most of the cap, the unaffected channels must not count as flat.
         calm = spread / np.minimum(medians, medians_above(medians.T, _SILENT_MICROVOLTS))
         flat = (calm < self.flat) | (spread < _SILENT_MICROVOLTS)
         broken = self._broken(group, relative, agreement, flat)
@@ -86,11 +100,11 @@ class MendChannels(GroupStep):
                 trials,
                 hopeless[own],
                 "too_many_bad_channels",
-                "too few good channels are left to mend the others",
+                "too few good channels are left to interpolate the others",
                 score=share[own],
                 threshold=self.max_share,
             )
-            yield self._mended(kept, bad[own][~hopeless[own]])
+            yield self._interpolated(kept, bad[own][~hopeless[own]])
 
     def _broken(
         self, group: Iterable[Trials], relative: Matrix, agreement: Matrix, flat: Mask
@@ -112,7 +126,7 @@ class MendChannels(GroupStep):
                     broken[i] = "uncorrelated", live, self.correlation
         return broken
 
-    def _mended(self, trials: Trials, bad: Mask) -> Trials:
+    def _interpolated(self, trials: Trials, bad: Mask) -> Trials:
         if not bad.any():
             return trials
         signal, measured = trials.signal.copy(), trials.measured & ~bad

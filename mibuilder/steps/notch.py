@@ -15,19 +15,25 @@ _Hertz = Annotated[float, Field(ge=5, le=1000)]
 
 
 class Notch(SignalStep):
-    """Remove mains hum and its harmonics, with a zero-phase FIR filter.
+    """Remove mains hum and its harmonics, with a zero-phase FIR notch filter.
 
-    It removes 0.5 Hz on each side of a line, and leaves whatever is 2.5 Hz or more away. It runs
-    on continuous signal or on windows, and never across a join or a gap. At the ends the hum is
-    fitted and continued, so a trial may begin at the first sample. A line above half the sampling
-    rate is left out, since amplifiers filter it away; if yours folds it down, give the frequency
-    at which it appears. Put this step first. Unlike `zapline` it takes the EEG at those
-    frequencies too, but it works on a few channels and on millivolts of hum.
+    It removes 0.5 Hz on each side of each harmonic, and does not change frequencies 2.5 Hz or more
+    away. It never filters across a join or a gap. The hum is extrapolated beyond the ends of the
+    signal, so a trial may begin at the first sample. Harmonics above half the sampling rate are
+    skipped, since amplifiers filter them out. If yours lets one alias, give the frequency at which
+    it appears.
+
+    Put this step first. Unlike `zapline`, it also removes the EEG at those frequencies, but it
+    works with few channels and with millivolts of hum.
     """
 
     name = "notch"
     frequency: _Hertz | Annotated[tuple[_Hertz, ...], Field(min_length=1, max_length=4)] | None = (
-        Field(None, description="In Hz, or a list of them. By default, the source's `mains`.")
+        Field(
+            None,
+            description="The frequency in Hz, or a list of frequencies. By default, the source's "
+            "`mains`.",
+        )
     )
 
     @property

@@ -18,12 +18,13 @@ _NOTCH_REACH = 1.0
 
 
 class QualityGate(BlockStep):
-    """Drop windows of poor quality, by SPEED's four measures. It changes no signal.
+    """Drop windows of poor quality, by the SPEED pipeline's four measures. It changes no signal.
 
-    A channel counts as bad if PREP's tests without RANSAC say so, if it has under 100 distinct
-    values, or if it is clipped for over 5 % of the time. The other three measures are taken on
-    the good channels, after a notch and a band-pass. A window is kept if all four are below their
-    limits, as in SPEED's code; the sentence in its paper has this the wrong way round.
+    The first measure is the fraction of bad channels. A channel is bad if it fails the PREP
+    pipeline's tests (without RANSAC), has fewer than 100 distinct values, or is clipped for over 5
+    % of the time. The other three measures (`oha`, `thv` and `chv`) are computed on the good
+    channels, after a notch and a band-pass filter. A window is kept if all four are below their
+    limits. This follows SPEED's code; its paper states the rule the wrong way round.
     """
 
     name = "quality_gate"
@@ -31,24 +32,38 @@ class QualityGate(BlockStep):
     needs_mains = True
     shortest = 2.0
     min_channels: int = Field(10, ge=1, description="The fewest channels that a window may have.")
-    bad_ratio: _Limit = Field(0.8, description="Limit on the share of bad channels.")
-    oha: _Limit = Field(0.8, description="Limit on the share of samples beyond `oha_microvolts`.")
+    bad_ratio: _Limit = Field(0.8, description="Limit on the fraction of bad channels.")
+    oha: _Limit = Field(
+        0.8,
+        description="Overall high amplitude: limit on the fraction of samples whose absolute value "
+        "exceeds `oha_microvolts`.",
+    )
     thv: _Limit = Field(
-        0.5, description="Limit on the share of moments whose spread exceeds `thv_microvolts`."
+        0.5,
+        description="Time points of high variance: limit on the fraction of time points whose "
+        "standard deviation across channels exceeds `thv_microvolts`.",
     )
     chv: _Limit = Field(
-        0.5, description="Limit on the share of channels whose spread exceeds `chv_microvolts`."
+        0.5,
+        description="Channels of high variance: limit on the fraction of channels whose standard "
+        "deviation over time exceeds `chv_microvolts`.",
     )
-    oha_microvolts: PositiveFloat = Field(40, description="A large sample.")
-    thv_microvolts: PositiveFloat = Field(40, description="A large spread across channels.")
-    chv_microvolts: PositiveFloat = Field(80, description="A large spread over time.")
+    oha_microvolts: PositiveFloat = Field(40, description="The threshold for `oha`, in µV.")
+    thv_microvolts: PositiveFloat = Field(40, description="The threshold for `thv`, in µV.")
+    chv_microvolts: PositiveFloat = Field(80, description="The threshold for `chv`, in µV.")
     low: float = Field(
         0.5,
         ge=0.01,
         lt=10,
-        description="The band-pass's lower edge: 1 in the paper, 0.5 in the code.",
+        description="The band-pass's lower edge in Hz. SPEED's paper says 1, and its code uses "
+        "0.5.",
     )
-    high: float = Field(100, ge=10, description="Its upper edge, left out at too low a rate.")
+    high: float = Field(
+        100,
+        ge=10,
+        description="The band-pass's upper edge in Hz, omitted if the sampling rate is too low for "
+        "it.",
+    )
 
     def clean(self, block: Block) -> Block:
         count = len(block.channels)
@@ -61,7 +76,7 @@ class QualityGate(BlockStep):
             block.score(name, share)
         for reason, share, limit, what in (
             ("high_amplitude", shares.oha, self.oha, "samples are large"),
-            ("high_time_variance", shares.thv, self.thv, "moments vary widely across channels"),
+            ("high_time_variance", shares.thv, self.thv, "time points vary widely across channels"),
             ("high_channel_variance", shares.chv, self.chv, "channels vary widely"),
         ):
             if share >= limit:

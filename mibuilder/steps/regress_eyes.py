@@ -33,18 +33,19 @@ _VERTICAL = re.compile(r"(?<![A-Z])V[ _-]?EO|EOG[ _-]?V|VERT|^[IS]O[12]", re.IGN
 class RegressEyes(RecordingStep):
     """Remove blinks and eye movements, by regression on EOG channels or on frontal electrodes.
 
-    From each channel it subtracts what those signals predict of it below 6 Hz. The weights are
-    fitted on each whole recording, without labels, and the mu and beta rhythms are not touched.
-    Slow brain activity that also reaches those signals is removed too.
+    From each channel it subtracts the part below 6 Hz that these eye signals predict, so the mu and
+    beta rhythms are not changed. The weights are fitted on each whole recording, without labels.
+    Slow brain activity that also reaches the eye signals is removed too.
 
-    An EOG channel is one that the file gives that type, or whose name is like `EOG1`, `HEOG` or
-    `LOC`; `rename` can give any channel such a name. EOG is never stored. The frontal electrodes
-    are those from F7 over Fpz to F8, and any below them. The regression leaves little of them but
-    a trace of the gaze, so they are interpolated from the others and are not `measured`.
+    A channel is EOG if the file gives it that type, or if its name is like `EOG1`, `HEOG` or `LOC`;
+    `rename` can give any channel such a name. EOG channels are never stored. The frontal electrodes
+    are those on the line from F7 through Fpz to F8, and any below it. After the regression, little
+    but a trace of the gaze is left in them, so they are interpolated from the other channels and do
+    not count as `measured`.
 
-    A recording that has neither, or under 10 s of signal, is left as it is and flagged
-    `eyes_not_removed`. One whose eye signals cannot tell left from right is flagged
-    `glances_not_removed`.
+    A recording with neither kind of eye signal, or with under 10 s of signal, is left unchanged and
+    flagged `eyes_not_removed`. One whose eye signals do not show horizontal eye movements is
+    flagged `glances_not_removed`.
     """
 
     name = "regress_eyes"
@@ -52,15 +53,16 @@ class RegressEyes(RecordingStep):
     reads_eog = True
     by: Literal["auto", "eog", "frontal", "both"] = Field(
         "auto",
-        description="`auto` takes the EOG channels, and adds the frontal electrodes unless there "
-        "are three of those, or a vertical and a horizontal one. `both` removes the most.",
+        description="The eye signals: `eog`, `frontal`, or `both`, which removes the most. `auto` "
+        "uses the EOG channels, and adds the frontal electrodes unless there are three EOG "
+        "channels, or a vertical and a horizontal one.",
     )
 
     def apply_to_recording(self, recording: Recording, log: DecisionLog) -> Recording:
         origin, rate = recording.origin, recording.rate
         seconds = sum(piece.signal.samples for piece in recording.pieces) / rate
         if seconds < _SHORTEST_SECONDS:
-            detail = f"{seconds:.1f} s are too short to tell the eyes from the brain"
+            detail = f"{seconds:.1f} s are too short to separate eye activity from brain activity"
             log.flag_recording_once(origin, "eyes_not_removed", detail)
             return recording
         if seconds * rate * len(recording.channels) <= _VALUES_HELD:  # it is read three times
@@ -91,7 +93,7 @@ class RegressEyes(RecordingStep):
                 origin, name, "kept", "eog", "it is regressed out, but not stored"
             )
         for name in compress(recording.channels, spent):
-            detail = "it served as an eye signal" if name in names else "it lies beside the eyes"
+            detail = "it was used as an eye signal" if name in names else "it lies beside the eyes"
             log.note_channel_once(origin, name, "interpolated", "eye_signal", detail)
 
         stretches = [
@@ -122,7 +124,8 @@ class RegressEyes(RecordingStep):
     def _lacking(self, recording: Recording) -> str:
         beside = list(compress(recording.channels, beside_the_eyes(recording.positions)))
         frontal = (
-            f"{some(beside)} cannot serve: they are bad, or too few other electrodes would be left"
+            f"{some(beside)} cannot be used: they are bad, or too few other electrodes would be "
+            "left"
             if beside
             else "it has no electrode beside the eyes, such as Fp1, Fp2, F7 or F8"
         )
@@ -149,7 +152,7 @@ def _show_glances(eog: Sequence[str]) -> bool:
 
 
 def _suffice(eog: Sequence[str]) -> bool:
-    """Two single electrodes cannot tell apart blinks, looks upwards and looks to the side."""
+    """Two monopolar electrodes cannot separate blinks, vertical and horizontal eye movements."""
     return _show_glances(eog) and (
         len(eog) > 2 or (len(eog) == 2 and any(map(_VERTICAL.search, eog)))
     )

@@ -20,12 +20,13 @@ _SPARE_SECONDS = 0.1
 
 
 class RegressMotion(BlockStep):
-    """Subtract what the inertial sensors predict of each channel, by ridge regression on lags.
+    """Remove motion artifacts, by ridge regression on time-lagged inertial sensor signals.
 
-    The sensors are taken to the EEG's rate and filtered to 0.5-40 Hz, which removes gravity and
-    drift. Each channel's penalty is cross-validated over time, and a channel that the sensors do
-    not predict is left as it is. Brain activity that follows the movement is removed too. A source
-    without such sensors is refused, and a recording without them is flagged `no_motion_sensors`.
+    The sensor signals are resampled to the EEG's rate and filtered to 0.5-40 Hz, which removes
+    gravity and drift. Each channel's ridge penalty is cross-validated over time, and a channel that
+    the sensors do not predict is left as it is. Brain activity that correlates with the movement is
+    removed too. A source without such sensors is refused, and a recording without them is flagged
+    `no_motion_sensors`.
     """
 
     name = "regress_motion"

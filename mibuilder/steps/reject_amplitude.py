@@ -16,21 +16,25 @@ _LARGEST_RHYTHM = 250.0  # microvolts, peak to peak
 
 
 class RejectAmplitude(GroupStep):
-    """Drop trials that are far larger than their session's typical trial.
+    """Drop trials whose amplitude is far above that of their session's typical trial.
 
-    A trial's size is the largest peak-to-peak amplitude among its measured channels. So that one
-    loud channel cannot hide a pop on the others, a quiet channel is judged against twice its own
-    median instead, or twice the median channel's if that is more. A burst of mu or beta rhythm
-    under 250 µV is EEG, however quiet the rest, and stays. Put this step after the filter: drift
-    makes every raw trial large.
+    A trial's amplitude is the largest peak-to-peak amplitude among its measured channels, and it is
+    compared with the session's median. One channel that is always large could then hide an
+    electrode pop on the others. So each channel is compared with a lower baseline where that
+    applies: twice its own median, or twice the median channel's if that is more.
+
+    A burst of mu or beta rhythm under 250 µV counts as EEG and is kept, however small the other
+    trials are. Put this step after the filter, because drift makes every unfiltered trial large.
     """
 
     name = "reject_amplitude"
     needs_microvolts = True
     factor: float | None = Field(
-        4, gt=1, description="Drop above this multiple of the session's median size."
+        4, gt=1, description="Drop a trial above this multiple of the session's median amplitude."
     )
-    limit: PositiveFloat | None = Field(None, description="Also drop above this many microvolts.")
+    limit: PositiveFloat | None = Field(
+        None, description="Also drop a trial above this many microvolts, peak to peak."
+    )
 
     @property
     def scope(self) -> Scope:
@@ -62,7 +66,7 @@ class RejectAmplitude(GroupStep):
 
 
 def _typical_sizes(channels: list[tuple[str, ...]], sizes: list[Matrix]) -> dict[str, float]:
-    """Return what each channel is judged against, given each batch's names and sizes."""
+    """Return each channel's baseline amplitude, given each batch's names and amplitudes."""
     places = {name: i for i, name in enumerate(dict.fromkeys(chain(*channels)))}
     table, done = np.zeros((len(places), sum(map(len, sizes)))), 0
     for names, size in zip(channels, sizes, strict=True):

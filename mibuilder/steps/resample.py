@@ -12,7 +12,7 @@ from mibuilder.steps.base import SignalStep
 
 
 class Resample(SignalStep):
-    """Change the sampling rate, with a polyphase anti-aliasing filter that delays nothing."""
+    """Change the sampling rate, with a zero-phase polyphase anti-aliasing filter."""
 
     name = "resample"
     takes = ("recordings", "windows", "trials")

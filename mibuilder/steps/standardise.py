@@ -9,11 +9,12 @@ from mibuilder.steps.base import SignalStep
 
 
 class Standardise(SignalStep):
-    """Subtract each channel's exponential moving mean, and divide by its moving spread.
+    """Standardise each channel by its exponential moving mean and standard deviation.
 
-    It looks only backwards, and begins afresh after a join or a gap. Placed after `trials` or
-    `windows`, it begins afresh in each. Near a beginning it averages over the samples so far, as
-    braindecode does. The signal is then `standardised`, and cannot be taken back to microvolts.
+    It is causal, and restarts after a join or a gap. Placed after `trials` or `windows`, it
+    restarts in each trial or window. Just after a start it averages over the samples so far, as
+    braindecode does. The signal's unit is then `standardised`, and it cannot be converted back to
+    microvolts.
     """
 
     name = "standardise"

@@ -18,16 +18,21 @@ _SHORTEST_ADVISED = 0.1
 
 
 class CutTrials(CutStep):
-    """Cut one trial at each cue.
+    """Cut one trial (epoch) at each cue.
 
-    A trial without unbroken signal for its whole length is dropped, never padded. Of cues at the
-    same moment one is kept if they agree, and none if they do not. A trial whose window outlasts
-    its task, where the source or the file states the task's length, or reaches the next cue of any
-    class is kept and flagged.
+    A trial without unbroken signal for its whole length is dropped, never padded. If several cues
+    have the same time, one is kept if they have the same class, and none otherwise. A trial is kept
+    but flagged if it extends past the end of its task (where the source or the file states the
+    task's length), or if it reaches the next cue of any class.
     """
 
     name = "trials"
-    start: float = Field(0, ge=-3600, le=3600, description="Seconds from the cue; may be negative.")
+    start: float = Field(
+        0,
+        ge=-3600,
+        le=3600,
+        description="The trial's start in seconds after the cue; may be negative.",
+    )
     duration: float = Field(4, gt=0, le=3600, description="Length in seconds.")
 
     def plan(self, layout: Layout) -> Layout:
@@ -73,7 +78,7 @@ class CutTrials(CutStep):
         return rows
 
     def _outside_epoch(self, recording: Recording, cue: Cue) -> str:
-        """Say so if the trial leaves its cue's epoch; it might lie wholly in another one."""
+        """Explain if the trial extends beyond its cue's epoch, perhaps wholly into another one."""
         if not (epoching := recording.epoching):
             return ""
         slack = 0.5 / recording.rate

@@ -11,7 +11,7 @@ from mibuilder.steps.shared.batches import check_duration, cut_rows
 
 
 class CutWindows(CutStep):
-    """Cut each unbroken stretch into consecutive unlabelled windows, and drop what is left over."""
+    """Cut each unbroken stretch into consecutive unlabelled windows, and drop the remainder."""
 
     name = "windows"
     duration: float = Field(60, ge=0.01, le=3600, description="Length in seconds.")

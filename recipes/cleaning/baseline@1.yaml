@@ -1,4 +1,4 @@
-# What SPEED is compared with: the same shapes, with no cleaning at all.
+# The baseline for SPEED: the same rate, length and channels, with no cleaning at all.
 - resample: {rate: 256}
 - {when: labelled, trials: {start: 0, duration: 5}}
 - {when: unlabelled, windows: {duration: 60}}

@@ -1,4 +1,5 @@
-# Motor-imagery harmonisation after CLEAN-MI, with MIRepNet's parameters.
+# For motor imagery: gives every source the same band, rate and channels, then whitens each
+# session by Euclidean alignment. It follows the CLEAN-MI pipeline, with MIRepNet's parameters.
 # A released version never changes, so every setting is written out.
 - bandpass: {low: 8, high: 30}
 - resample: {rate: 250}

@@ -1,4 +1,5 @@
-# SPEED for labelled data: each recording as a whole and with no gate, then trials of 19 x 1280.
+# SPEED for labelled data. Each recording is cleaned as a whole, with no quality gate, and then
+# cut into trials of 19 channels x 1280 samples.
 - crop: {before: 0, after: 5}
 - zapline: {max_iterations: 100}
 - bad_channels: {uncorrelated_share: 0.05, ransac: true, ransac_correlation: 0.75}

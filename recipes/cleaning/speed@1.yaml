@@ -1,4 +1,4 @@
-# SPEED without ICA, for pretraining: windows of 19 x 15360.
+# The SPEED pipeline without ICA, for pretraining: windows of 19 channels x 15360 samples.
 - windows: {duration: 60}
 - quality_gate: {min_channels: 10, bad_ratio: 0.8, oha: 0.8, thv: 0.5, chv: 0.5,
     oha_microvolts: 40, thv_microvolts: 40, chv_microvolts: 80, low: 0.5, high: 100}

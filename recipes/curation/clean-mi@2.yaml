@@ -1,4 +1,4 @@
-# The lists are empty: fill them with, for example, --set curation.drop.subjects=3,7
+# To drop subjects or sessions by hand, use for example --set curation.drop.subjects=3,7
 - drop: {subjects: [], sessions: {}}
 - audit_outliers: {action: flag}
 - audit_labels: {action: auto}

@@ -1,4 +1,4 @@
-# The published list and nothing else, so that it takes 2400 training trials to 1720 as in
+# Drops only the published list of bad sessions, which leaves 1720 of 2400 training trials, as in
 # "System Description Paper: MI-based Brain-Computer Interface for MTC AI Competition".
 - drop:
     why: on Team Imitation's list of motor-imagery sessions with extreme artifacts
