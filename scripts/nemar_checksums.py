@@ -3,7 +3,7 @@
     python scripts/nemar_checksums.py FOLDER
 
 FOLDER holds `<id>/sourcedata/sourcedata_provenance.json` for each deposit, as `MNE_DATA/NEMAR`
-does, or clones of github.com/nemarDatasets/<id>. A deposit that it lacks keeps its rows.
+does, or clones of github.com/nemarDatasets/<id>. Other deposits' rows are left as they are.
 """
 
 import argparse

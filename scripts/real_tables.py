@@ -1,4 +1,4 @@
-"""Build replicas on the public sources' real event tables, and compare the trials with them.
+"""Build simulated files from the sources' real event tables, and check the trials against them.
 
 TABLES holds a clone of github.com/nemarDatasets/ID for each source, under its ID. The signals are
 simulated. Each trial of a table must come out at its time, with its class and its planted burst.

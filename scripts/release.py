@@ -1,7 +1,7 @@
 """Build, evaluate, train and publish every recipe of an organisation, and then its page.
 
-What is on the Hub, or finished in the work folder, is not done again. A recipe that fails does not
-stop the others.
+Whatever is already on the Hub or finished in the work folder is skipped. A recipe that fails does
+not stop the others.
 """
 
 import argparse
@@ -58,7 +58,7 @@ class Release:
         return not self.given.dry_run and bool(Remote(repository, kind, None).find(tag))
 
     def run(self) -> Iterator[str]:
-        """Do what is left, and say what each part came to."""
+        """Do the remaining work, and yield a line on the result of each part."""
         wanted = self.given.models if len(self.recipe.classes) > 1 else []
         if wanted and barred_weights(self._terms):
             yield "no checkpoint, since it would name subjects under an agreement"
@@ -102,7 +102,7 @@ class Release:
             yield "evaluated"
 
     def _settings(self) -> Iterator[str]:
-        """Say where each source lies on this machine, and whether its terms are accepted."""
+        """Yield the settings for each source's local folder and for accepting its terms."""
         for number, placed in enumerate(self.recipe.sources):
             source = placed.item
             key = "source" if len(self.recipe.sources) == 1 else f"sources.{number}"
@@ -137,12 +137,16 @@ def arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("recipes", nargs="*", metavar="RECIPE", help="every built-in recipe by default")
     add("--org", default="clean-mi", help="the organisation (%(default)s)")
-    add("--work", type=Path, default=Path(), metavar="DIR", help="will hold ORG/NAME folders")
+    add("--work", type=Path, default=Path(), metavar="DIR", help="where to build ORG/NAME")
     add("--data", action="append", default=[], metavar="SOURCE=DIR", help="a source's local copy")
     add("--models", nargs="*", default=[BEST_MODEL], metavar="NAME", help="to train (%(default)s)")
-    add("--accept-terms", action="store_true", help="of the sources that ask before a download")
+    add("--accept-terms", action="store_true", help="accept the terms of sources that require it")
     add("--private", action="store_true", help="create all as private, which hides the page too")
-    add("--dry-run", action="store_true", help="build, evaluate and train, but ask no Hub")
+    add(
+        "--dry-run",
+        action="store_true",
+        help="build, evaluate and train, but do not contact the Hub",
+    )
     add("--workers", type=int, metavar="N")
     add("--scheduler", metavar="ADDRESS")
     add("--cache", metavar="DIR")

@@ -1,4 +1,4 @@
-"""The audits' processor time at ten times the recordings, on simulated summaries with copies."""
+"""Measure how the audits' processor time grows with ten times the recordings (simulated)."""
 
 import argparse
 import resource
@@ -23,10 +23,11 @@ TIMES = np.arange(960) / 8
 
 
 def simulated(folder: Path, recordings: int) -> Corpus:
-    """Two minutes each, five to a person. People differ in every direction alike, the hardest case.
+    """Simulate the summaries of two-minute recordings, five for each subject.
 
-    Of every 50 people, one has a stranger's run, cropped and as changed as another run of the
-    stranger's would be. Another is a stranger again, with new runs.
+    Subjects differ equally in every direction, which is the hardest case for the search. Of every
+    50 subjects, one has a cropped copy of another subject's run, with the usual run-to-run noise
+    added. Another is an existing subject under a new name, with new runs.
     """
     rng, units = np.random.default_rng(0), []
     heads = rng.normal(0.1, 0.05, (recordings // RUNS, PATTERN_SIZE))

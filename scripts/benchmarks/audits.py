@@ -1,4 +1,4 @@
-"""Whether the audits name faults planted in copies of real recordings, and by what margin."""
+"""Plant faults in copies of real recordings, and see if the audits find them, by what margin."""
 
 import shutil
 import sys
@@ -151,7 +151,7 @@ class Moved:
 
 
 def margins(cache: Path) -> None:
-    """Print how near the untouched recordings come to each limit."""
+    """Print how close the unmodified recordings come to each audit's threshold."""
     units = [CleanedUnit.open(folder) for folder in sorted(cache.glob("units/*/*"))]
     corpus = Corpus(units, {unit.subject: "train" for unit in units})
     for step in (AuditOutliers(), AuditDuplicates()):

@@ -1,7 +1,7 @@
-"""Accuracy across subjects when alignment may see only a subject's first trials.
+"""Accuracy across subjects when Euclidean alignment is fitted on a subject's first trials only.
 
-It is left against right hand on PhysioNet's subjects 1 to 16, leaving one subject out. Each is
-scored on the trials after their first run, whatever the variant. Nothing is tuned.
+The task is left against right hand on PhysioNet's subjects 1 to 16, leaving one subject out. In
+every variant, a subject is scored on the trials after their first run. Nothing is tuned.
 """
 
 import tempfile

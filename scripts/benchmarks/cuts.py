@@ -1,7 +1,8 @@
 """How often `audit_labels`, `screen_subjects` and `prune` exclude real trials, with `auto`.
 
-They curate the 16 PhysioNet subjects with a share of their labels flipped, then with two subjects'
-hands swapped, and then `--repeats` choices of untouched subjects and seeds.
+The steps run on the 16 PhysioNet subjects: first with a fraction of the labels flipped, then with
+left and right swapped for two subjects, and then on `--repeats` unmodified subsets of the subjects,
+with different seeds.
 """
 
 import tempfile

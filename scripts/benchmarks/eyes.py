@@ -1,7 +1,8 @@
-"""What `regress_eyes` takes from the glance and from the rhythms, on PhysioNet's subjects 1 to 16.
+"""How `regress_eyes` changes the accuracy from eye movements and from the motor rhythms.
 
-Every accuracy is left against right hand, leaving one subject out, on the trials that all variants
-keep. The recordings have no EOG, so two variants declare four frontal electrodes to be EOG.
+Every accuracy is left against right hand on PhysioNet's subjects 1 to 16, leaving one subject out,
+on the trials that all variants keep. The recordings have no EOG, so two variants declare four
+frontal electrodes to be EOG.
 """
 
 import argparse
@@ -61,7 +62,7 @@ def accuracies(decoder: object, features: np.ndarray, rows: Rows) -> np.ndarray:
 
 
 def best_ridge(features: np.ndarray, rows: Rows, standardised: bool) -> np.ndarray:
-    """The best of four penalties, which flatters whatever can be read."""
+    """Return the accuracies with the best of four penalties, which is an optimistic estimate."""
     flat = np.float64(features.reshape(len(features), -1))
     total = flat.shape[1] if standardised else flat.var(axis=0).sum()
     scaler = StandardScaler(with_std=standardised)

@@ -1,4 +1,4 @@
-"""Rows a second into shuffled batches of 64, against NumPy from disk and pyarrow from Parquet."""
+"""Rows per second in shuffled batches of 64, against a NumPy memory map and plain pyarrow."""
 
 import argparse
 import statistics
@@ -63,7 +63,7 @@ def streamed(folder: Path) -> dict[str, Epoch]:
 
 
 def compare(epochs: Mapping[str, Epoch], rows: int, repeats: int) -> None:
-    """Take turns, and count processor time. The first is the baseline; the first round warms up."""
+    """Time the loaders in turn, after a round of warm-up. The first loader is the baseline."""
     seconds: dict[str, list[float]] = {name: [] for name in epochs}
     for _ in range(repeats + 1):
         for name, epoch in epochs.items():

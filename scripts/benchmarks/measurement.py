@@ -44,7 +44,7 @@ def arguments(about: str | argparse.ArgumentParser | None, repeats: int = 3) -> 
     parser.add_argument("--repeats", type=int, default=repeats)
     given = parser.parse_args()
     if given.data is None or not given.data.is_dir():
-        parser.error("name the folder of real recordings; docs/figures.md says what it holds")
+        parser.error("name the folder of real recordings; docs/figures.md lists its contents")
     given.data = given.data.resolve()
     return given
 

@@ -1,9 +1,11 @@
 """What each motion cleaning removes of a simulated gait artifact, and what it does to real EEG.
 
-The EEG is PhysioNet's run 8 on Mobile BCI's 32 channels at 100 Hz, and run 4 plays the standing
-session. Each figure is the median over `--repeats` subjects of the power of (cleaned - untouched):
-as a share of the EEG's where nothing was added, and else of the artifact's. The untouched EEG has
-real blinks, whose removal counts as error, so the 13 parietal and occipital channels are given too.
+The EEG is PhysioNet's run 8 on Mobile BCI's 32 channels at 100 Hz, and run 4 is used as the
+standing session. Each figure is the median over `--repeats` subjects of the power of (cleaned -
+untouched):
+as a fraction of the artifact's power, or of the EEG's power if no artifact was added. The untouched
+EEG has real blinks, whose removal counts as error, so the 13 parietal and occipital channels are
+given too.
 """
 
 import sys

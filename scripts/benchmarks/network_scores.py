@@ -27,7 +27,7 @@ def train_timed(model: str, task: Task, train: Examples, repeats: int) -> tuple[
     marks = []
     training = Training(epochs=repeats + 2, progress=lambda *_: marks.append(time.process_time()))
     tensors = NETWORKS[model].fit(task, train, None, training).tensors
-    # The first epoch warms up and the last also measures batch norms: both would flatter the ratio.
+    # The first epoch warms up and the last also measures batch norms: both would lower the ratio.
     return tensors, float(np.median(np.diff(marks)[1:-1]))
 
 
@@ -49,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=NETWORKS, default=list(NETWORKS))
     parser.add_argument("--trials", type=int, help="train on and score only the first so many")
-    given, dearest = arguments(parser, repeats=1), 0.0
+    given, highest = arguments(parser, repeats=1), 0.0
     with tempfile.TemporaryDirectory() as work:
         task, trials = staged(build_real(given.data, Path(work)), Path(work))
         aside = np.isin(trials.subjects, np.unique(trials.subjects)[-HELD_OUT:])
@@ -64,9 +64,9 @@ def main() -> None:
             epoch, ratios = costs(model, task, train, validation, given.repeats)
             cells = " | ".join(f"{ratio:.2f}" for ratio in ratios)
             print(f"| {model} | {epoch:.2f} s | {cells} |", flush=True)
-            dearest = max(dearest, *ratios)
-    if dearest > MOST_EPOCHS:
-        raise SystemExit(f"A score costs {dearest:.1f} epochs, and the limit is {MOST_EPOCHS}.")
+            highest = max(highest, *ratios)
+    if highest > MOST_EPOCHS:
+        raise SystemExit(f"A score costs {highest:.1f} epochs, and the limit is {MOST_EPOCHS}.")
 
 
 if __name__ == "__main__":

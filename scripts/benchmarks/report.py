@@ -91,7 +91,7 @@ def shared_build(data: Path, scratch: Path, repeats: int) -> None:
     for title, options in (("no curation", ["--set", "curation=none"]), ("curated", [])):
         costs: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
         for _ in range(repeats):
-            for report in costs:  # in turns, so that both meet the same load
+            for report in costs:  # in turns, so that both see the same load
                 own = Path(tempfile.mkdtemp(dir=scratch))
                 places = ["--out", own / "out", "--cache", own / "cache"]
                 before = _children_seconds()

@@ -18,7 +18,7 @@ curation: clean-mi@2
 
 
 def link_corpus(data: Path, folder: Path, copies: int) -> Path:
-    """Give each real subject `copies` names. A unit's cache key holds its name: none is reused."""
+    """Give each real subject `copies` names. Cache keys include the name, so none is reused."""
     for copy in range(copies):
         for subject in (f"S{number:03d}" for number in SUBJECTS):
             (folder / f"{subject}-{copy}").mkdir(parents=True)

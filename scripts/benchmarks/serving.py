@@ -121,7 +121,7 @@ def ours(root: Path) -> Iterator[Server]:
 
 
 def fetch(server: Server, file: Path, in_ranges: bool) -> int:
-    """Return how many bytes one client received. Each of them was the file's."""
+    """Return how many bytes one client received, and exit if any differs from the file."""
     size, generator = file.stat().st_size, random.Random(file.name)
     starts = [generator.randrange(size - RANGE) for _ in range(RANGES_EACH)]
     spans = [(start, start + RANGE) for start in starts] if in_ranges else [(0, size)]

@@ -26,7 +26,7 @@ CLEANINGS = {
     "0.3-70 Hz": [{"bandpass": {"low": 0.3, "high": 70}}, "trials"],
     "broadband@1": "broadband@1",
 }
-# Workers describe the trials whatever the curation, so a fair comparison must stop them too.
+# Workers compute the probes' features with any curation, so a fair baseline must disable that too.
 WITHOUT_PROBES = """
 import runpy
 from mibuilder.pipeline.worker.probes import Prober

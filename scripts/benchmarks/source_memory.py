@@ -27,7 +27,7 @@ from tests.support.matlab import compress
 
 def two_stieger_sessions(root: Path) -> Path:
     first = compress(stieger2021.write(root, trials=(list(stieger2021.TRIALS) * 450)[:450]))
-    os.link(first, first.with_name("S1_Session_2.mat"))  # saves the disk, and is read anew
+    os.link(first, first.with_name("S1_Session_2.mat"))  # saves disk space; it is still read twice
     return first
 
 

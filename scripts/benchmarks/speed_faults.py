@@ -1,4 +1,4 @@
-"""What the SPEED cleanings remove of simulated faults added to real EEG, and what they spare.
+"""What the SPEED cleanings remove of simulated faults added to real EEG, and what they keep.
 
 Each figure compares a build of the faulty recordings with a build of the untouched ones.
 """

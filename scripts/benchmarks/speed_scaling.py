@@ -1,4 +1,4 @@
-"""speed@1 with two workers against one, and its memory for a day against ten minutes."""
+"""Measure speed@1: two workers against one, and memory for 24 hours against 10 minutes."""
 
 import shutil
 import tempfile

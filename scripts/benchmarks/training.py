@@ -4,7 +4,7 @@ real     Accuracy on the 720 left and right hand trials of 16 PhysioNet subjects
          and no curation, in four folds of four subjects. Each model learns from the other twelve.
 central  The same on the 21 central electrodes, from 0.6 s after the cue.
 person   A new person's accuracy on one of their three runs, given none, one or two of the others:
-         going on from the model of their fold, and learning from those runs alone.
+         by fine-tuning the model of their fold, and by training on those runs alone.
 speed    The processor time of `mibuilder.train` for EEGNet on the 720 trials, by both protocols.
          The paper's is timed for a few epochs, and the rest of its 300 are added at that cost.
 demo     Accuracy of `mibuilder.train` on the test split of the simulated demo.

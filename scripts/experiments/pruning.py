@@ -56,7 +56,7 @@ class Design(NamedTuple):
 
 _AS_PUBLISHED = {"set": {"cleaning.notch": "none"}}
 PAPER = Design({"bci-iv-2a": _AS_PUBLISHED, "bci-iv-2b": _AS_PUBLISHED})
-# Below the 8-30 Hz of this cleaning, PhysioNet's labels can be read from a glance at the target.
+# This cleaning keeps 8-30 Hz. In lower bands, eye movements give PhysioNet's labels away.
 _HANDS = {"subjects": "1-16", "labels": "left_hand,right_hand", "set": {"cleaning": "clean-mi@1"}}
 REDUCED = Design(
     {"physionetmi": _HANDS},
@@ -71,7 +71,7 @@ REDUCED = Design(
 )
 
 Arms = dict[Any, list[tuple[Run, Mask]]]
-"""For each way of cutting, every fold and seed with the trials that it loses."""
+"""For each pruning method, the run of every fold and seed, with the trials removed from it."""
 
 
 def experiment(
@@ -122,7 +122,7 @@ def runs_of(
 def compare(
     runs: list[Run], design: Design, names: list[str], runner: Runner
 ) -> Iterator[dict[str, Any]]:
-    """On untouched trials, set each score and cut against no cut and a random cut."""
+    """On unmodified trials, compare each score and cut size with no cut and a random cut."""
     score_all(runs, design, runner)
     cuts = [("none", 0), *product(design.scores, design.percents)]
     arms = {cut: [(run, run.highest(*cut)) for run in runs] for cut in cuts}
@@ -143,7 +143,7 @@ def compare(
 def repair(
     kind: str, untouched: list[Run], design: Design, staged: Staged, runner: Runner
 ) -> Iterator[dict[str, Any]]:
-    """Spoil the training trials, and find how much of the loss each way of cutting wins back."""
+    """Corrupt the training trials, and measure how much accuracy each pruning method recovers."""
     runs, known, arms = [], {}, defaultdict[str, list[tuple[Run, Mask]]](list)
     for run in untouched:
         train, bad = spoilt(kind, run.train, staged.runs, run.seed)
@@ -173,7 +173,7 @@ def repair(
                 "cut": round(100 * np.mean([taken.mean() for _, taken in arms[name]])),
                 "accuracy": Interval.of(own),
                 "against_no_cut": gain,
-                # A loss that may be none has no shares.
+                # A share of the loss is meaningless if the loss may be zero.
                 "won_back": round(100 * gain.mean / loss.mean) if loss.low > 0 else None,
             }
 

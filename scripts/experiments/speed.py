@@ -1,6 +1,6 @@
 """The SPEED paper's comparison: BENDR pretrained on three cleanings, and probed on three.
 
-Run it again to resume: builds come from the cache, and pretraining goes on from its last epoch.
+Run it again to resume: builds come from the cache, and pretraining resumes from its last epoch.
 docs/experiments.md describes the method and the output.
 """
 
@@ -46,7 +46,7 @@ class Design(NamedTuple):
     folds: int = 10
     repeats: int = 5
     band: tuple[float, float] | None = None
-    """What is kept of the labelled trials, in Hz. Without it, what each cleaning keeps."""
+    """A band-pass for the labelled trials, in Hz. Without it, each cleaning keeps its own band."""
 
 
 def labelled_cleanings(band: tuple[float, float] | None = None) -> dict[str, object]:
@@ -108,7 +108,7 @@ def small_design(data: Path, out: Path) -> Design:
     contrast = ContrastiveTask(mask_rate=0.15, span=1)
     protocol = Pretraining(size, contrast, epochs=30, batch=4, learning_rate=3e-3)
     unlabelled = {"recipe": recipe, "subjects": people}
-    # Below the rhythms' band, PhysioNet's labels can be read from a glance at the target.
+    # Below 8 Hz, eye movements towards the target give PhysioNet's labels away.
     return Design(unlabelled, {"physionetmi": imagery}, protocol, folds=4, band=(8, 30))
 
 
@@ -124,7 +124,7 @@ def build(out: Path, name: str, version: str, options: Options, changes: Options
 
 
 def require_strangers(corpus: BuildRecord, labelled: BuildRecord) -> None:
-    """Refuse a probed subject in the corpus: by name, or by a file under any name."""
+    """Refuse a labelled dataset that shares a subject's name or a file's hash with the corpus."""
     known = {digest for files in corpus.inputs.values() for digest in files.values()}
     shared = sorted(corpus.subjects.keys() & labelled.subjects.keys()) + [
         name for files in labelled.inputs.values() for name in files if files[name] in known

@@ -1,4 +1,4 @@
-"""Spoils a training set on purpose, and asks the real curation steps what they would take out."""
+"""Corrupt a training set on purpose, and find which trials the curation steps would exclude."""
 
 from dataclasses import replace
 from pathlib import Path

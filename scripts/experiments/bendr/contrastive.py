@@ -1,4 +1,4 @@
-"""The pretraining task: tell each masked vector from others of the same window."""
+"""The pretraining task: identify each masked vector among distractors from the same window."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -53,7 +53,7 @@ def pretrain(
     folder: Path,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Pretrained:
-    """Go on from this training's state in `folder`, if any. A finished one is only loaded."""
+    """Pretrain, resuming from a saved state in `folder`. A finished run is only loaded."""
     protocol.contrast.check(train)
     if not (len(train) and len(validation) and protocol.epochs > 0):
         raise InputError("Pretraining needs an epoch, and windows in both train and validation.")
@@ -116,6 +116,6 @@ def _schedule(done: float) -> float:
 
 
 def _outline(windows: Examples) -> list[object]:
-    """Enough to tell one dataset from another without reading it all."""
+    """Return a fingerprint of the dataset that does not need all of it to be read."""
     ends = windows.read(np.array([0, len(windows) - 1]))
     return [len(windows), windows.shape, ends[..., 0].tolist()]

@@ -1,4 +1,4 @@
-"""How well fixed features tell classes apart: a linear probe, and Fisher's ratio."""
+"""How well fixed features separate the classes: a linear probe, and Fisher's ratio."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ _STRENGTHS = (1e-3, 1e-2, 1e-1, 1.0)
 def subject_folds(
     subjects: Indices, folds: int, random: np.random.Generator
 ) -> Iterator[tuple[Mask, Mask, Mask]]:
-    """Yield the trials to learn from, to choose on and to test. Each subject is tested once."""
+    """Yield the training, validation and test trials. Each subject is tested once."""
     people, person = np.unique(subjects, return_inverse=True)
     if not 3 <= folds <= len(people):
         raise InputError(
