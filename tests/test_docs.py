@@ -6,6 +6,7 @@ from typing import get_args
 
 import pytest
 import typer
+import yaml
 
 import mibuilder
 from mibuilder.cli.main import app
@@ -13,7 +14,7 @@ from mibuilder.core.records import Action
 from mibuilder.curation.base import CURATION_STEPS
 from mibuilder.sources.base import SOURCES
 from mibuilder.steps.base import STEPS
-from scripts.generate_docs import generated
+from scripts.generate_docs import NOTICE, generated
 from tests.support.manual import PAGES, ROOT, prose
 
 CODE = sorted((ROOT / "mibuilder").rglob("*.py"))
@@ -60,8 +61,38 @@ def test_the_pages_that_the_code_names_exist():
     files = [*CODE, *(ROOT / "scripts").rglob("*.py"), *(ROOT / "recipes").rglob("*.yaml")]
     text = "".join(file.read_text("utf-8") for file in files)
     named = set(re.findall(r"(?<![\w/])docs/[\w-]+\.md", text))
-    assert named
     assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def strings_for_users(file):
+    """Return all strings, but the docstrings of private modules and of their constants."""
+    tree = ast.parse(file.read_text("utf-8"))
+    is_public = file.parent.name == "mibuilder"
+    private = [node.value for node in tree.body if isinstance(node, ast.Expr) and not is_public]
+    constants = [node for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+    return [node.value for node in constants if isinstance(node.value, str) and node not in private]
+
+
+def test_nothing_that_is_installed_points_to_a_file_that_only_the_repository_has():
+    """Messages, `--help`, drafted recipes and written cards are all made from these texts."""
+    pages = "|".join(re.escape(page.name) for page in PAGES[1:])
+    pointer = re.compile(rf"(?<![\w/.-])((docs|scripts|tests)/[\w/.-]+|recipes/\S+yaml|{pages})")
+    assert pointer.search("See docs/recipes.md.")
+    texts = {file: "\n".join(strings_for_users(file)) for file in CODE}
+    for pattern in (
+        "mibuilder/**/*.j2",
+        "mibuilder/**/*.html",
+        "recipes/**/*.*",
+        "dataset_cards/*",
+    ):
+        texts |= {file: file.read_text("utf-8").replace(NOTICE, "") for file in ROOT.glob(pattern)}
+    found = [(file.name, name[0]) for file, text in texts.items() for name in pointer.findall(text)]
+    assert found == []
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
+    assert citation["version"] == mibuilder.__version__
 
 
 def options(command):
