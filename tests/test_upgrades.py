@@ -155,7 +155,7 @@ def test_replay_predict_diff_train_and_a_rebuild_name_a_correction(corrected_dem
     old = shutil.copytree(build(recipe, set=["curation=none"]).path, "old")
     corrected_demo(version=2, corrections={2: SENTENCE})
     named = f"demo was corrected in its version 2: {SENTENCE}"
-    changed = f"What differs in demo: {len(fates(Path(old)))} rows with another label"
+    changed = f"What differs in demo: {len(fates(Path(old)))} rows with a different label"
 
     replayed = build(STEPS / "releases/demo", "replayed", replay=STEPS / "releases/demo")
     assert not replayed.replay.outputs_match
@@ -183,7 +183,7 @@ def test_replay_predict_diff_train_and_a_rebuild_name_a_correction(corrected_dem
 def test_a_replay_counts_changed_labels_that_no_version_announces(corrected_demo):
     corrected_demo()
     text = str(replay("releases/demo"))
-    assert "rows with another label" in text
+    assert "rows with a different label" in text
     assert "are the same" not in text
 
 
@@ -237,7 +237,7 @@ def test_a_replay_counts_moved_onsets_lost_exclusions_and_other_signals(monkeypa
     assert f"the release's exclusion of {release.excluded} rows" in replayed(earlier, "moved")
     text = replayed(reversed_channels, "other")
     assert "Its package does not say what changed" in text
-    assert "rows with another signal" in text
+    assert "rows with a different signal" in text
 
 
 @pytest.mark.parametrize("registry", [SOURCES, CLEANING_STEPS, CURATION_STEPS])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mibuilder.core.arrays import Matrix, Samples
 
-# Real EEG spans about six decades of variance across directions; rounding lies far below.
+# The eigenvalues of real EEG span about six orders of magnitude. Rounding error is far smaller.
 RANK_TOLERANCE = 1e-8
 _WILD_POWER = 10.0
 _WILD_CHANNEL_POWER = 20.0
@@ -25,9 +25,10 @@ def covariances(signal: Samples) -> Matrix:
 
 
 def tamed_mean(matrices: Matrix) -> Matrix:
-    """Return the mean covariance, with no trial counting for more than ten typical ones.
+    """Return the mean of (trials, channels, channels) covariances, with outliers scaled down.
 
-    On any one channel it may count for twenty: a pop there hardly shows in the total power.
+    A trial's total power is capped at 10 times the median. Its power on any one channel is capped
+    at 20 times that channel's median, because an electrode pop hardly shows in the total.
     """
     power = np.einsum("tcc->tc", matrices)
     total, typical = power.sum(axis=1), np.median(power, axis=0)
@@ -41,7 +42,7 @@ def tamed_mean(matrices: Matrix) -> Matrix:
 
 
 def spanned(covariance: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the eigenvalues (rank,) and eigenvectors (channels, rank) that hold signal."""
+    """Return the eigenvalues (rank,) and eigenvectors (channels, rank) above rounding error."""
     values, vectors = np.linalg.eigh(covariance)
     real = values > max(values[-1], 0) * RANK_TOLERANCE
     return values[real], vectors[:, real]
@@ -66,8 +67,8 @@ def map_eigenvalues(matrices: Matrix, function: Callable[[Matrix], Matrix]) -> M
 def whitened(matrices: Matrix, floor: float) -> tuple[Matrix, Matrix]:
     """Return the matrices in the (rank, rank) space where their mean is the identity.
 
-    `floor` is added to each diagonal there, since one trial may span less than all do together.
-    The (channels, rank) matrix that is returned second leads back.
+    `floor` is added to each diagonal there, since a single trial may have a lower rank than the
+    mean. The second result is the (channels, rank) matrix that maps back to channels.
     """
     values, vectors = spanned(tamed_mean(matrices))
     inward = vectors / np.sqrt(values)

@@ -6,15 +6,17 @@ from mibuilder.core.arrays import Mask, Matrix
 from mibuilder.dsp.quality import true_runs
 
 _CONTEXT_SECONDS = 1.0
-_LEAST_SECONDS = 0.2  # of measured signal on a side, to follow the hum's strength and phase
+_LEAST_SECONDS = 0.2  # of signal needed on one side to estimate the hum's amplitude and phase
 _OFF_NOMINAL = np.linspace(-0.5, 0.5, 201)  # hertz
 
 
 def bridge(signal: Matrix, lost: Mask, rate: float, mains: float, longest: float) -> Mask:
-    """Fill drop-outs of up to `longest` seconds in (channels, samples), in place. Return the rest.
+    """Fill drop-outs of up to `longest` seconds in (channels, samples), in place.
 
-    The mains hum is carried through, and under it lies a straight line. Hum can be 1,000 times
-    the EEG, so a pause in it would spread over all frequencies and pass any filter.
+    Return the mask of the samples that are still lost.
+
+    A gap is filled with a straight line plus the continued mains hum. Hum can be 1,000 times larger
+    than the EEG, so a pause in it would spread over all frequencies and pass any filter.
     """
     left, context = lost.copy(), round(_CONTEXT_SECONDS * rate)
     for start, stop in true_runs(lost).tolist():
@@ -34,7 +36,7 @@ def bridge(signal: Matrix, lost: Mask, rate: float, mains: float, longest: float
 
 
 def _hum(signal: Matrix, known: Mask, rate: float, mains: float, degree: int) -> Matrix:
-    """Fit the line and its harmonics to the known samples, with a slowly changing envelope."""
+    """Fit the mains and its harmonics to the known samples, with a slowly changing envelope."""
     times = np.arange(len(known)) / rate
     slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(known)), degree)
     values = signal[:, known].T

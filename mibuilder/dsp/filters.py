@@ -1,6 +1,7 @@
-"""Zero-phase filter kernels: MNE's default FIR, without SciPy's import time, and Butterworth.
+"""Zero-phase filter kernels: MNE's default FIR, computed without SciPy, and Butterworth.
 
-A Butterworth filter run forwards and backwards is a kernel too, so it can filter any span alone.
+SciPy is avoided for the FIR because it is slow to import. A forward-backward Butterworth filter is
+turned into a kernel too, so that any span of a signal can be filtered on its own.
 """
 
 from functools import lru_cache
@@ -10,14 +11,15 @@ import numpy as np
 from mibuilder.core.arrays import Matrix, Samples
 
 _HAMMING_LENGTH = 3.3  # a Hamming-windowed sinc needs 3.3 / transition width seconds
-_NARROWEST_TRANSITION = 0.05  # hertz, which takes a kernel of over a minute
-_FORGOTTEN = 1e-9  # of the response's start; far below what float32 holds
+_NARROWEST_TRANSITION = 0.05  # hertz; this already needs a kernel of over a minute
+_FORGOTTEN = 1e-9  # an impulse response is cut at this fraction, far below float32's precision
 
 
 def usable_edge(rate: float, edge: float | None) -> float | None:
-    """Return the edge, or None if the rate leaves no room above it.
+    """Return the cut-off, or None if there is no room for a transition band below Nyquist.
 
-    A header's rounding can make 200 Hz 200.000003, where a 100 Hz edge would take 10^8 taps.
+    Rounding in a header can turn 200 Hz into 200.000003, and a 100 Hz cut-off would then need 10^8
+    taps.
     """
     return edge if edge and edge + _NARROWEST_TRANSITION < rate / 2 else None
 
@@ -74,9 +76,9 @@ def _response(kernel: bytes, size: int) -> np.ndarray:
 
 
 def filter_whole(signal: Samples, *kernels: Matrix) -> list[Samples]:
-    """Filter all of (channels, samples) with each kernel, from one transform.
+    """Filter all of (channels, samples) with each kernel, sharing one FFT of the signal.
 
-    The kernels must block zero hertz. Past its ends the signal goes on by odd reflection.
+    The kernels must block 0 Hz. The signal is extended at both ends by odd reflection.
     """
     samples, reach = signal.shape[1], max(map(len, kernels)) // 2
     size = fast_length(samples + 2 * reach)
@@ -113,14 +115,14 @@ def butterworth_sections(rate: float, low: float | None, high: float | None, ord
 
 
 def reach_of(sections: Matrix) -> int:
-    """Return the samples after which the slowest pole has died away."""
+    """Return the length of the impulse response: the samples until its slowest pole has decayed."""
     slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
     return 2 * len(sections) + int(np.log(_FORGOTTEN) / np.log(max(slowest, _FORGOTTEN)))
 
 
 @lru_cache(maxsize=8)
 def butterworth_kernel(rate: float, low: float | None, high: float | None, order: int) -> Matrix:
-    """Return the odd, symmetric response of both passes to an impulse."""
+    """Return the impulse response of forward-backward filtering: odd in length, and symmetric."""
     from scipy.signal import sosfreqz
 
     sections = butterworth_sections(rate, low, high, order)

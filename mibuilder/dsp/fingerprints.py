@@ -1,4 +1,4 @@
-"""Small descriptions of a signal that survive rescaling, resampling and cropping."""
+"""Compact features of a signal for the audits, robust to rescaling, resampling and cropping."""
 
 from functools import cache
 from itertools import combinations
@@ -26,15 +26,15 @@ _ONES = np.add.outer(_BYTE_ONES, _BYTE_ONES).ravel()
 
 class Overlap(NamedTuple):
     agreement: float
-    """0 for as many equal bits as the neighbouring trial or window gives, 1 for all."""
+    """The share of equal bits, scaled so that chance is 0 and identical traces give 1."""
     certainty: float
-    """The same in standard errors."""
+    """How far the agreement is above chance, in standard errors."""
 
 
 def spectra(signal: Samples, rate: float) -> Matrix:
     """Return (trials, HERTZ) power densities of up to eight channels, by Welch's method.
 
-    Frequencies that the rate cannot hold have none.
+    Frequencies from the Nyquist frequency upwards get zero.
     """
     trials, channels, samples = signal.shape
     size = min(samples, max(2, round(rate / 2)))
@@ -75,10 +75,11 @@ def summed_shapes(signal: Samples, rate: float) -> Matrix:
 
 
 def pattern(covariance: Matrix) -> Samples:
-    """Return a vector whose distances are the log-Euclidean ones of the channels' correlations.
+    """Return a short vector that describes the correlations between channels.
 
-    Entries are summed with random signs into `PATTERN_SIZE` places, which keeps distances to
-    about 5 %.
+    The distance between two such vectors approximates the log-Euclidean distance between the
+    correlation matrices. It is a random projection: the entries of the matrix logarithm are summed
+    with random signs into `PATTERN_SIZE` bins.
     """
     power = np.diag(covariance)
     sizes = np.sqrt(np.maximum(power, RANK_TOLERANCE * power.max() or 1))
@@ -98,9 +99,10 @@ def _sketch(channels: int) -> tuple[Indices, Indices, Indices, Matrix]:
 
 
 def words(signal: Samples, rate: float) -> NDArray[np.uint16]:
-    """Return (trials, frames) words. A bit tells which of two derivations gains more power.
+    """Return a (trials, frames) fingerprint, with one 16-bit word for each frame.
 
-    A trial of under a second has no frames.
+    Each bit says which of two bipolar derivations is rising more in power. A trial shorter than a
+    second has no frames.
     """
     trials, channels, samples = signal.shape
     lag = max(1, round(rate * _LAG_SECONDS))
@@ -123,7 +125,7 @@ def words(signal: Samples, rate: float) -> NDArray[np.uint16]:
 
 @cache
 def _derivations(channels: int) -> list[tuple[int, int, int]]:
-    """Return 16 pairs of channels. A pair that must serve again gets a longer lag, in samples."""
+    """Return 16 (channel, channel, extra lag in samples). A reused pair gets a longer lag."""
     pairs = list(combinations(range(channels), 2)) or [(0, 0)]
     if channels > _BITS:
         firsts = np.linspace(0, channels - 1, _BITS, endpoint=False).astype(int).tolist()
@@ -134,9 +136,10 @@ def _derivations(channels: int) -> list[tuple[int, int, int]]:
 
 
 def overlap(one: Trace, other: Trace) -> Overlap:
-    """Compare two traces at the shift in time that most of their equal words suggest.
+    """Compare two fingerprints at the time shift that lines up most of their equal words.
 
-    What merely follows the cues agrees as well one trial further on, so that is taken as chance.
+    Chance is taken as the agreement at a further shift of one trial, because activity that is
+    merely locked to the cues agrees just as well there.
     """
     shift = _likeliest_shift(one, other)
     if shift is None:

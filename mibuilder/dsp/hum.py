@@ -1,4 +1,4 @@
-"""Measuring mains hum, and the size of the EEG beneath it."""
+"""Measuring mains hum, and the amplitude of the EEG beneath it. A *line* is a spectral peak."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,22 +9,22 @@ import numpy as np
 from mibuilder.core.arrays import Matrix, Samples
 
 MAINS = (50.0, 60.0)
-LOWEST_LINE = 35.0  # Hz; the brain and flickering targets have lines of their own below
+LOWEST_LINE = 35.0  # Hz; below this, brain rhythms and SSVEPs have peaks of their own
 HARMONICS = 20
-_ALIASED_HARMONICS = 5  # an amplifier's own filter leaves little of higher ones
-_ENVELOPE_DEGREE = 3  # within half a second, this follows a line that is 1 % off
-_DEEPEST = 5e-4  # of the hum; what lies further below it may be the fit's own error
+_ALIASED_HARMONICS = 5  # an amplifier's anti-aliasing filter leaves little of higher ones
+_ENVELOPE_DEGREE = 3  # over half a second, enough to track a line whose frequency is 1 % off
+_DEEPEST = 5e-4  # relative to the hum's amplitude; anything smaller may be fitting error
 _LINE_HERTZ = 0.6
 _DRIFT_HERTZ = 2.0
 _CLEAR_LINE = 6.0  # decibels above the spectrum around it
 
 
 class Sizes(NamedTuple):
-    """Root mean squares for each channel and block, about the block's own straight line."""
+    """The RMS amplitudes of EEG and hum in each channel and block, after linear detrending."""
 
     eeg: Matrix
     hum: Matrix
-    """Zero unless it is most of the block's power."""
+    """Zero unless hum is most of the block's power."""
     mains: float
 
 
@@ -43,7 +43,7 @@ def block_sizes(signal: Samples, block: int, rate: float) -> Sizes:
     lines = {mains: _energy(blocks, _lines(block, rate, mains, False)) for mains in MAINS}
     mains = max(MAINS, key=lambda one: (lines[one] / np.maximum(whole, 1e-300)).sum())
     hum = np.zeros_like(whole)
-    # Some EEG lies near the harmonics too, so nothing is taken from a block without strong hum.
+    # The fit also captures EEG near the harmonics, so it is subtracted only where hum is strong.
     if (loud := lines[mains] > whole / 2).any():
         basis = _lines(block, rate, mains, True)
         spared = max(0.25, 1 - basis.shape[1] / block)  # the share of EEG that the fit leaves
@@ -54,9 +54,10 @@ def block_sizes(signal: Samples, block: int, rate: float) -> Sizes:
 
 
 def without_hum(trials: Samples, rate: float) -> Samples:
-    """Return (trials, channels, samples) without hum and drift, if hum dominates the first.
+    """Remove hum and drift from (trials, channels, samples), if hum dominates the first trial.
 
-    Each half second is treated alone, so the result serves to describe a signal, not to store it.
+    Each half second is fitted separately, so the result is fit for computing features but not for
+    storing.
     """
     block = max(4, round(rate / 2))
     if trials.shape[-1] < block or not np.isfinite(first := trials[0, :, :block]).all():
@@ -73,9 +74,10 @@ def without_hum(trials: Samples, rate: float) -> Samples:
 
 
 def line_shares(signal: Samples, rate: float, lines: Sequence[float]) -> Matrix:
-    """Return the (rows, lines) shares of the power above 2 Hz of (rows, channels, samples).
+    """Return each line's share of the power above 2 Hz, as (rows, lines).
 
-    They are means over the channels that move, so one loose electrode does not decide them.
+    The signal is (rows, channels, samples). Shares are averaged over the channels that are not
+    flat, so that one loose electrode cannot dominate them.
     """
     samples = signal.shape[-1]
     if not lines or samples < 4:
@@ -96,9 +98,9 @@ def line_shares(signal: Samples, rate: float, lines: Sequence[float]) -> Matrix:
 
 
 def rates_with_line(signal: Samples, rates: Sequence[float]) -> list[float]:
-    """Return the sampling rates at which (channels, samples) would have a clear mains line.
+    """Return those of `rates` at which (channels, samples) would show a clear mains line.
 
-    The line must be the peak of its surroundings, since lost samples smear it to one side.
+    The line must be the highest point nearby, because lost samples smear it to one side.
     """
     size = round(4 * min(rates))
     count = signal.shape[-1] // size
@@ -121,7 +123,7 @@ def rates_with_line(signal: Samples, rates: Sequence[float]) -> list[float]:
 
 
 def waves(seconds: Matrix, hertz: Sequence[float], along: Matrix, degree: int) -> Matrix:
-    """Return (samples, waves) whose sums are lines with a slowly changing size and phase.
+    """Return a (samples, waves) basis for sinusoids whose amplitude and phase change slowly.
 
     The change is a polynomial in `along`, which runs from -1 to 1 over the fitted samples.
     """
@@ -142,7 +144,7 @@ def _trend(block: int) -> Matrix:
 
 @lru_cache(maxsize=32)
 def _lines(block: int, rate: float, mains: float, with_aliases: bool) -> Matrix:
-    """Return an orthonormal (samples, waves) basis of hum that changes slowly, less the trend."""
+    """Return an orthonormal (samples, waves) basis of slowly changing hum, without linear trend."""
     harmonics = [k * mains for k in range(1, HARMONICS + 1)]
     hertz = [one for one in harmonics if one <= rate / 2 or one == mains]
     hertz = [one for one in hertz if alias(one, rate) >= LOWEST_LINE]

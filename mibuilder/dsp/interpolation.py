@@ -8,7 +8,8 @@ _STIFFNESS = 4
 _LEGENDRE_TERMS = 50
 _SMOOTHING = 1e-5
 
-# Chosen by leaving channels out of PhysioNet's recordings, down to eleven common caps.
+# Pairs of (fewest electrodes, largest noise gain allowed). They were chosen by reducing PhysioNet's
+# recordings to eleven common caps and interpolating the channels left out.
 _SPARSE_CAP, _SPARSE_GAIN = 8, 1.25
 _DENSE_CAP, _DENSE_GAIN = 16, 1.7
 
@@ -51,11 +52,11 @@ def distance_weights(known: Matrix, wanted: Matrix) -> Matrix:
 
 
 def spline_is_supported(weights: Matrix) -> Mask:
-    """Say for each wanted electrode whether the cap supports its spline.
+    """Return for each wanted electrode whether the cap is dense enough there for a spline.
 
-    Outside the area that a cap covers, or in a wide hole, a spline has large weights of both signs.
-    Their norm is the factor by which it multiplies each electrode's own noise. A dense cap's
-    spline is worth more of that than a sparse one's.
+    Outside the area that a cap covers, or in a wide gap, a spline has large weights of both signs.
+    Their norm is the factor by which it amplifies the electrodes' noise. A dense cap is allowed a
+    larger factor, because its spline is otherwise more accurate.
     """
     known = weights.shape[1]
     gain = _DENSE_GAIN if known >= _DENSE_CAP else _SPARSE_GAIN

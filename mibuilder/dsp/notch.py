@@ -1,4 +1,4 @@
-"""A zero-phase notch for mains hum that stays deep up to a signal's first and last sample."""
+"""A zero-phase notch for mains hum that keeps its full attenuation up to both ends of a signal."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,23 +10,26 @@ from mibuilder.dsp.filters import convolve_valid
 from mibuilder.dsp.hum import HARMONICS, waves
 from mibuilder.dsp.signals import SameLength, read_reflected
 
-_STOPPED = 0.5  # Hz each side; mains drifts by 0.1, and a headset's clock may be 1 % out
+_STOPPED = 0.5  # Hz on each side of a line; mains drifts by 0.1 Hz, and a clock may be 1 % off
 FLANK = 2.0
-"""Hertz from there to the frequencies that pass unchanged."""
-_REACH_SECONDS, _KAISER_BETA = 1.5, 9.4  # the shortest that takes 94 dB off within that flank
+"""The width of the transition band on each side of a stop band, in Hz."""
+_REACH_SECONDS, _KAISER_BETA = 1.5, 9.4  # the shortest kernel for 94 dB with that transition
 _ENVELOPE_DEGREE = 3
 _DETUNINGS = np.linspace(-_STOPPED, _STOPPED, 21)
-_STRONG = 0.3  # of the power of the differences
+_STRONG = 0.3  # hum is strong above this share of the differenced signal's power
 
 
 def lines_of(frequencies: tuple[float, ...], rate: float) -> tuple[float, ...]:
-    """Return the frequencies and those of their harmonics that the rate can hold."""
+    """Return the frequencies and their harmonics, up to the Nyquist frequency."""
     harmonics = {k * one for one in frequencies for k in range(1, HARMONICS + 1)}
     return tuple(sorted(one for one in harmonics if one <= rate / 2 + _STOPPED))
 
 
 def stop_bands(lines: tuple[float, ...], rate: float) -> list[tuple[float, float | None]]:
-    """Return each band's edges. Bands whose flanks meet are one; None is half the rate."""
+    """Return each stop band's edges, with None for the Nyquist frequency.
+
+    Bands whose transition bands overlap are merged.
+    """
     bands: list[list[float]] = []
     for line in lines:
         if bands and line - _STOPPED < bands[-1][1] + 2 * FLANK:
@@ -49,13 +52,13 @@ class Notched(SameLength):
         return convolve_valid(self.read_around(start, stop), _kernel(self.rate, self.lines))
 
     def read_around(self, start: int, stop: int) -> Samples:
-        """Read a span unfiltered, with as much on each side as the filter reaches.
+        """Read a span unfiltered, with half a kernel's length added on each side.
 
-        Past an end the EEG is reflected, but the hum goes on. Reflecting it too would break its
-        phase, and the filter would ring with the hum's full size.
+        Beyond the signal's ends the EEG is reflected, but the hum is extrapolated. Reflecting the
+        hum would break its phase, and the filter would ring at the hum's full amplitude.
         """
         reach, samples = reach_at(self.rate), self.samples
-        if samples <= reach:  # too short to tell how its hum goes on, so that is subtracted
+        if samples <= reach:  # too short to extrapolate the hum, so it is subtracted instead
             values = self.signal.read(0, samples)
             rest = values - self._hum(values)[:, samples - 1 :]
             padded = np.pad(rest, ((0, 0), (reach, reach)), "reflect", reflect_type="odd")
@@ -69,21 +72,24 @@ class Notched(SameLength):
         return values
 
     def _beyond(self, inward: Samples) -> Matrix:
-        """Given the samples from an end inwards, return what their reflection lacks, outwards."""
+        """Return what to add to a reflected end so that its hum continues in phase.
+
+        `inward` runs from the end into the signal, and the result runs from the end outwards.
+        """
         end, hum = inward.shape[1] - 1, self._hum(inward)
         return np.asarray(hum[:, end::-1] + hum[:, end:] - 2 * hum[:, [end]])
 
     def _hum(self, stretch: Samples) -> Matrix:
-        """Return the hum over a stretch, and over as long before it.
+        """Return the fitted hum over a stretch, preceded by its extrapolation of equal length.
 
-        It is fitted to differences, which keeps offsets and the large slow waves of EEG out.
+        It is fitted to first differences, so that offsets and large slow waves do not affect it.
         """
         steps = np.diff(stretch.astype(np.float64))
         fit, course = _hum_model(self.rate, self._tuned(steps), stretch.shape[1])
         return np.asarray(steps @ fit @ course)
 
     def _tuned(self, steps: Matrix) -> tuple[float, ...]:
-        """Return the lines where they truly are, if they are strong enough for that to matter."""
+        """Return the lines' measured frequencies if the hum is strong, or else the nominal ones."""
         samples, first = steps.shape[1], self.lines[0]
         tapered = steps * np.hanning(samples)
         probes = np.exp(2j * np.pi * np.outer(np.arange(samples) / self.rate, first + _DETUNINGS))
@@ -95,13 +101,13 @@ class Notched(SameLength):
 
 
 def _is_at_top(line: float, rate: float) -> bool:
-    """Near half the rate, a line cannot be told from its mirror image."""
+    """Return whether a line is too near the Nyquist frequency to be separated from its alias."""
     return line + 2 * _STOPPED > rate / 2
 
 
 @lru_cache(maxsize=8)
 def _hum_model(rate: float, lines: tuple[float, ...], samples: int) -> tuple[Matrix, Matrix]:
-    """Return what turns a stretch's differences into weights, and those into its hum."""
+    """Return two matrices: from a stretch's differences to weights, and from weights to hum."""
     degree = min(_ENVELOPE_DEGREE + 2 * _is_at_top(lines[0], rate), int(8 * samples / rate))
     positions = np.arange(1 - samples, samples)
     course = waves(positions / rate, lines, 2 * positions / samples - 1, degree)

@@ -11,7 +11,7 @@ from mibuilder.core.arrays import Indices, Matrix, Samples
 def density(signal: Samples, rate: float, hertz: Matrix) -> Matrix:
     """Return the channels' mean power density at whole `hertz`, by Welch's method.
 
-    Segments of a second overlap by half. Frequencies that the rate cannot hold are NaN.
+    Segments last one second and overlap by half. From the Nyquist frequency up, the result is NaN.
     """
     second = max(2, round(rate))
     size = min(second, signal.shape[-1])
@@ -26,7 +26,7 @@ def density(signal: Samples, rate: float, hertz: Matrix) -> Matrix:
 def band_power(
     signal: Matrix, firsts: Indices, size: int, rate: float, band: tuple[float, float]
 ) -> Matrix:
-    """Return the (channels, frames) power in a band, of `size` samples from each of `firsts`."""
+    """Return (channels, frames) band power, for frames of `size` samples starting at `firsts`."""
     frames = signal[:, firsts[:, None] + np.arange(size)]
     return np.asarray(np.square(frames @ _waves(size, rate, band)).sum(axis=-1))
 

@@ -1,4 +1,4 @@
-"""Small descriptions of (trials, channels, samples): slow waveforms, and covariances of a band."""
+"""Features of (trials, channels, samples) for the shortcut audit: slow waves and covariances."""
 
 from functools import lru_cache
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from mibuilder.core.arrays import Mask, Matrix, Samples
 
-_TAPERED = 0.1  # of each end
+_TAPERED = 0.1  # the share of the trial that is tapered at each end
 _MAINS, _MAINS_REACH = (50, 60), 2.5
 
 
 def slow_waves(signal: Samples, moments: int) -> Samples:
-    """Return (trials, channels, moments) means, weighted so that faster rhythms stay out."""
+    """Return (trials, channels, moments) local means. Hann weights suppress faster rhythms."""
     return signal @ _bells(signal.shape[-1], moments)
 
 
@@ -30,7 +30,7 @@ def band_covariances(signal: Samples, rate: float, band: tuple[float, float]) ->
     padded = np.zeros((*signal.shape[:-1], size), dtype=signal.dtype)
     tapered = np.subtract(signal, signal.mean(axis=-1, keepdims=True), out=padded[..., :samples])
     tapered *= _taper(samples)
-    # NumPy transforms in single precision only if its scale factor is single too.
+    # With a norm, NumPy keeps the transform in float32; without one it uses float64.
     spectra = np.fft.rfft(padded, norm="ortho").astype(np.complex64, copy=False)
     parts = spectra.compress(_bins(size, rate, band), axis=-1).view(np.float32)
     return np.asarray(parts @ parts.swapaxes(1, 2) * np.float32(2 / samples))

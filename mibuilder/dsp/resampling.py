@@ -15,7 +15,7 @@ _BLOCK = 64  # output samples of one product: larger blocks multiply mostly by z
 
 
 def rate_ratio(old: float, new: float) -> Fraction:
-    """Return new / old, so nearly exact that a day of signal drifts by under a sample."""
+    """Return new / old as a fraction, exact enough that a day of signal drifts under a sample."""
     return Fraction(new).limit_denominator(10**6) / Fraction(old).limit_denominator(10**6)
 
 
@@ -56,7 +56,7 @@ def resample_span(signal: Samples, start: int, stop: int, ratio: Fraction) -> Sa
 @lru_cache(maxsize=16)
 def _geometry(ratio: Fraction) -> tuple[int, int, int, int]:
     up, down = ratio.numerator, ratio.denominator
-    # Whole periods to a block let every block use the same weights.
+    # If a block is a whole number of periods, all blocks can use the same weights.
     block = up * max(1, _BLOCK // up) if up <= 4 * _BLOCK else _BLOCK
     return up, down, block, -(-_ZERO_CROSSINGS * max(up, down) // up)
 

@@ -1,4 +1,4 @@
-"""Signals that are computed only where they are read, so that length costs no memory."""
+"""Lazy signals: only the span that is read is computed, so long recordings need little memory."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -68,7 +68,7 @@ class Stacked:
 @dataclass(frozen=True)
 class Scaled(SameLength):
     factor: float | Matrix
-    """One for all channels, or (channels, 1)."""
+    """One factor for all channels, or a (channels, 1) array."""
 
     def read(self, start: int, stop: int) -> Samples:
         return self.signal.read(start, stop) * np.asarray(self.factor, dtype=np.float32)
@@ -116,7 +116,7 @@ def read_chunks(signal: Signal, size: int) -> Iterator[tuple[int, Samples]]:
 
 
 def read_reflected(signal: Signal, start: int, stop: int) -> Samples:
-    """Read a span that may pass the ends, where the signal goes on by odd reflection."""
+    """Read a span that may extend beyond the signal's ends, which are padded by odd reflection."""
     before, after = max(0, -start), max(0, stop - signal.samples)
     if not before and not after:
         return signal.read(start, stop)

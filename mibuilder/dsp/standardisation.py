@@ -16,9 +16,9 @@ def standardise_block(
 ) -> tuple[Samples, Matrix]:
     """Standardise (channels, samples) that begin at sample `first` of their signal.
 
-    `sums` is (2, channels, 1): what the past adds to the mean and to the variance, zero at the
-    start. It is returned for the next block. Both are divided by the weight gathered so far, so
-    the start needs no guess.
+    `sums` is the (2, channels, 1) state of the running mean and variance: zero for the first block,
+    and returned for the next. Both sums are divided by the total weight so far, so no initial mean
+    or variance has to be guessed.
     """
     from scipy.signal import lfilter
 
@@ -32,7 +32,10 @@ def standardise_block(
 
 @dataclass(frozen=True)
 class Standardised(SameLength):
-    """Each sample depends on all before it, so the sums at each block's start are remembered."""
+    """A lazily standardised signal.
+
+    Each sample depends on all earlier ones, so the running sums are saved after each block.
+    """
 
     alpha: float
     _sums: dict[int, Matrix] = field(default_factory=dict, init=False, repr=False)

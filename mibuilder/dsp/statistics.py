@@ -18,7 +18,7 @@ def medians_above(values: Matrix, floor: float) -> Matrix:
 
 
 def wilson_bounds(share: float, count: float, tail: float) -> tuple[float, float]:
-    """Return Wilson's bounds for a proportion, each wrong with the probability `tail`."""
+    """Return the Wilson score interval of a proportion, with probability `tail` in each tail."""
     z = NormalDist().inv_cdf(1 - tail)
     centre = share + z**2 / (2 * count)
     spread = z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
@@ -26,7 +26,7 @@ def wilson_bounds(share: float, count: float, tail: float) -> tuple[float, float
 
 
 class Contrast(NamedTuple):
-    """The difference between two groups' means."""
+    """The difference between two groups' means, its standard error and degrees of freedom."""
 
     difference: float
     error: float
@@ -39,7 +39,7 @@ class Contrast(NamedTuple):
         return math.copysign(math.sqrt(n * math.log1p(t * t / n)) * (8 * n + 1) / (8 * n + 3), t)
 
     def interval(self) -> tuple[float, float]:
-        """Return the 95 % bounds, by inverting that approximation."""
+        """Return the 95 % confidence interval, by inverting the approximation in `z`."""
         n = self.freedom
         z = NormalDist().inv_cdf(0.975) * (8 * n + 3) / (8 * n + 1)
         reach = self.error * math.sqrt(n * math.expm1(z * z / n))

@@ -1,4 +1,4 @@
-"""`mibuilder.build`: plan, fetch, clean, curate, write."""
+"""`mibuilder.build`, which runs the five stages: plan, fetch, clean, curate and write."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -100,7 +100,8 @@ def build(
 
     Raises:
         InputError: The recipe, an argument or the data is wrong. The folder is unchanged.
-        BuildError: A temporary error. The folder is unchanged, and the next build resumes.
+        BuildError: A download, the disk or a worker failed. The folder is unchanged, and the next
+            build continues from the cache.
     """
     check_workers(workers, scheduler)
     with explaining_system_faults("dataset", "build"):
@@ -120,7 +121,7 @@ def build(
             expected = estimate(replace(plan, units=probe_rates(plan.units)), folder)
             return replace(expected, _release=curator.title)
         recover(folder)
-        # A scratch folder keeps downloads from being cleared while the build needs them.
+        # While a scratch folder exists, `cache clear` cannot delete the build's downloads.
         downloads = any(placed.item.path is None for placed in plan.recipe.sources)
         with context.cache.scratch() if downloads else nullcontext():
             try:
@@ -140,7 +141,7 @@ def _run(plan: Plan, curator: Curator, context: Context) -> Summary:
             refuse_imperfect(record)
         return summary_of(context.out, record)
 
-    # Imported only now, since loading Arrow would slow an unchanged rebuild.
+    # Imported late, so that a rebuild with nothing to do does not wait for Arrow to load.
     from mibuilder.pipeline.clean import clean_units
     from mibuilder.pipeline.write import Results, write_dataset
 

@@ -1,4 +1,7 @@
-"""One order for recordings that have the same channels, for `channels: {template: source}`."""
+"""Giving one channel order to recordings that list the same channels in different orders.
+
+This is needed only for `channels: {template: source}`, where the recipe names no order.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +13,11 @@ from mibuilder.recipe.model import Cleaning
 
 
 def in_one_order(plan: Plan, channels: frozenset[str]) -> Plan | None:
-    """Return the plan with these channels as its template, in the first recording's order."""
+    """Return the plan with these channels as its template, in the first recording's order.
+
+    Return None if the recipe has a template of its own, if a channel is not a known electrode, or
+    if no recording has exactly these channels.
+    """
     steps = list(plan.recipe.cleaning.steps)
     own = [i for i, step in enumerate(steps) if getattr(step.item, "template", None) == "source"]
     if not own or not all(map(electrode, channels)) or not (order := _first_order(plan, channels)):
@@ -30,5 +37,5 @@ def _first_order(plan: Plan, channels: frozenset[str]) -> tuple[str, ...]:
                     if channels == set(recording.channels):
                         return recording.channels
             except BrokenRecording:
-                continue  # cleaning it finds the same fault, and records it
+                continue  # the cleaning stage will hit the same error and log it
     return ()

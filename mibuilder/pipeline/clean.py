@@ -1,4 +1,4 @@
-"""The cleaning stage: a job for each unit that the cache lacks."""
+"""The cleaning stage: run one job for each unit of work that is not in the cache yet."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from mibuilder.report.pages import load_report
 def clean_units(
     plan: Plan, keys: Sequence[str], inputs: Inputs, context: Context
 ) -> tuple[list[CleanedUnit], int]:
-    """Return every unit cleaned, and how many of them were not in the cache."""
+    """Return all the cleaned units, and how many of them were not in the cache."""
     cache = context.cache
     with cache.scratch() as scratch:
         cached = in_threads(lambda key: cache.get(key, scratch), keys, lambda: None)
@@ -30,13 +30,13 @@ def clean_units(
         ]
         probe_rates([job.unit for job in jobs])
         if jobs:
-            plan.recipe.cleaning.load()  # once here, for every worker that is forked
+            plan.recipe.cleaning.load()  # load it once here, so that forked workers inherit it
         advance = counter(context.progress, "Cleaning", len(jobs))
 
         def on_done() -> None:
             advance()
             if plan.with_report:
-                load_report()  # while this process has only to wait
+                load_report()  # this process is idle anyway while the workers clean
 
         runner_for(plan, context, to_clean=[job.unit for job in jobs]).run(jobs, on_done)
     pairs = zip(keys, cached, strict=True)
@@ -48,7 +48,7 @@ def clean_units(
 
 
 def _job(unit: Unit, key: str, inputs: Inputs, cache: Cache, scratch: Path) -> Job:
-    # Absolute, since a cluster's workers have working directories of their own.
+    # The paths are made absolute because a cluster's workers have other working directories.
     paths = {file: path.absolute() for file, path in unit.paths.items()}
     stamps = {path.absolute(): inputs.stamps[path] for path in unit.paths.values()}
     return Job(replace(unit, paths=paths), key, stamps, cache, scratch)

@@ -1,4 +1,4 @@
-"""What every stage of one build needs to know."""
+"""The options that all stages of one build share."""
 
 from dataclasses import dataclass
 from pathlib import Path

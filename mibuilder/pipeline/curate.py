@@ -18,7 +18,7 @@ from mibuilder.pipeline.plan import Plan
 from mibuilder.recipe.model import Recipe
 from mibuilder.store.record import BuildRecord
 
-_MOST_THREADS = 4  # more would wait for Python, and each holds a subject in memory
+_MOST_THREADS = 4  # more would only wait for the GIL, and each keeps a subject in memory
 
 
 class Curator(Protocol):
@@ -26,22 +26,22 @@ class Curator(Protocol):
 
     @property
     def recipe(self) -> Recipe:
-        """The recipe to plan."""
+        """The recipe to build."""
 
     @property
     def title(self) -> str:
-        """The name and version of the release, if there is one."""
+        """The name and version of the replayed release; empty if this is not a replay."""
 
     def narrow(self, plan: Plan, inputs: Inputs, strict: bool) -> tuple[Plan, Inputs]:
-        """Return the part of the build that there are decisions for."""
+        """Restrict the plan and its inputs to the recordings that this curator can decide on."""
 
     def key(self, build_key: str) -> str:
-        """Add to a build's key whatever else the decisions depend on."""
+        """Return the build's cache key, extended by whatever else the decisions depend on."""
 
     def decide(self, plan: Plan, units: Sequence[CleanedUnit], context: Context) -> CurationLog: ...
 
     def complete(self, record: BuildRecord, folder: Path) -> None:
-        """Add to the record, once the tables are written into `folder`."""
+        """Add the curator's own fields to the record, after the tables are written to `folder`."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where the dataset folder lies, and what that means for the cache and the recordings."""
+"""Choosing the dataset folder, and keeping it apart from the cache and the input recordings."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,12 +27,12 @@ def check_places(out: Path, cache: Cache) -> None:
 
 
 def beside(plan: Plan, out: Path) -> Plan:
-    """Return the plan without the dataset's own files among those that it ignores."""
+    """Return the plan with an earlier build's files left out of its count of ignored files."""
     return replace(plan, ignored_files=max(0, plan.ignored_files - _own_files(plan, out)))
 
 
 def _own_files(plan: Plan, out: Path) -> int:
-    """Count the files of an earlier build that a source came across among its recordings."""
+    """Count the files in `out` that sources listed because `out` is inside their data folder."""
     real = out.resolve()
     roots = [placed.item.path.resolve() for placed in plan.recipe.sources if placed.item.path]
     below = [real.relative_to(root).parts for root in roots if real.is_relative_to(root)]

@@ -1,4 +1,4 @@
-"""One build's downloads: trying a second host, and collecting what failed."""
+"""Running a build's downloads, with NEMAR as the fallback host, and collecting the failures."""
 
 import logging
 import threading
@@ -16,7 +16,7 @@ _MOST_IN_A_ROW = 20
 
 
 class _Host:
-    """Stops asking a host that cannot be reached or refuses everything."""
+    """Stops sending requests to a host that is unreachable or has failed many times in a row."""
 
     def __init__(self) -> None:
         self._in_a_row = 0
@@ -35,7 +35,7 @@ class _Host:
 
 
 class Downloads:
-    """Runs downloads, from several threads. One that fails does not stop the others."""
+    """Runs downloads, and may be called from several threads. A failure does not stop the rest."""
 
     def __init__(self) -> None:
         self._hosts: dict[tuple[str, str | None], _Host] = {}
@@ -54,7 +54,7 @@ class Downloads:
             self._failures[_target(download)] = error
 
     def failure(self, downloads: Sequence[Download]) -> MibuilderError:
-        """Return the one error that explains these failed downloads."""
+        """Return a single error that summarises these failed downloads."""
         errors = [self._failures[_target(download)] for download in downloads]
         if len(errors) == 1:
             return errors[0]
@@ -83,10 +83,11 @@ class Downloads:
 
     def _from_own_host(self, download: Download) -> None:
         wanted = {download.copy.home / file for file in download.files}
-        if stubborn := sorted(wanted & self._fetched):
+        if still_missing := sorted(wanted & self._fetched):
             raise BuildError(
-                f"{stubborn[0]} is still missing after {download.parcel.name} was "
-                "fetched, so its host has changed. Get the file yourself and pass --data."
+                f"{still_missing[0]} is still missing after {download.parcel.name} was "
+                "downloaded, so the files on its server have changed. Get the file yourself, and "
+                "pass your copy of the dataset with --data."
             )
         self._host(download.source.title, download).ask(download.run)
         self._fetched.update(wanted)

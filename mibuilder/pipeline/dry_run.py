@@ -1,4 +1,4 @@
-"""What a build would take, for `--dry-run`."""
+"""Estimating the download, disk space and memory that a build needs, for `--dry-run`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from mibuilder.pipeline.worker.unit import Unit
 from mibuilder.sources.base import Entry
 
 _BYTES_PER_VALUE = 3.4  # float32 after compression
-_GROWTH = 2.0  # for files that say no more than their size: 16-bit samples become float32
-_REPORT_BYTES = 300_000  # of a small build, the only kind in which the report shows
+_GROWTH = 2.0  # used when only a file's size is known: 16-bit samples become float32
+_REPORT_BYTES = 300_000  # a small build's report; in a large build the report is negligible
 _FILES_SHOWN = 12
 
 
@@ -21,13 +21,16 @@ _FILES_SHOWN = 12
 class Estimate:
     """What a build would read, download and write. Print it for a readable summary.
 
+    `build` returns it when `dry_run` is true.
+
     Attributes:
         path: The dataset folder that would be written.
         subjects: The number of subjects.
         files: The input files that would be read.
         downloads: The input files that must be downloaded first.
-        download_bytes: The approximate size of the download.
-        dataset_bytes: The approximate size of the dataset.
+        download_bytes: The approximate size of the download, in bytes.
+        dataset_bytes: The approximate size of the dataset, in bytes.
+        worker_bytes: A generous estimate of the memory that one worker process needs, in bytes.
     """
 
     path: Path
@@ -37,9 +40,8 @@ class Estimate:
     download_bytes: int
     dataset_bytes: int
     _release: str = ""
-    """The name and version of the release that it would replay."""
+    """The name and version of the release that the build would replay."""
     worker_bytes: int = 0
-    """A generous estimate of the memory that one worker process needs."""
 
     def __str__(self) -> str:
         missing = set(self.downloads)
@@ -82,7 +84,7 @@ def estimate(plan: Plan, out: Path) -> Estimate:
 
 
 def _sizes(plan: Plan, coming: Mapping[Path, float]) -> Iterator[float]:
-    layouts: dict[tuple[int, float | None], Layout] = {}  # checking takes longer than listing
+    layouts: dict[tuple[int, float | None], Layout] = {}  # cached, because `check` is slow
     for unit in plan.units:
         for entry in unit.entries:
             if (key := (id(unit.source), entry.rate)) not in layouts:

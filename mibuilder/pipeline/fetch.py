@@ -1,4 +1,4 @@
-"""The fetching stage: downloading a plan's files, and taking their checksums."""
+"""The fetching stage: download a plan's files and compute their checksums."""
 
 import queue
 import threading
@@ -36,7 +36,10 @@ def fetch(plan: Plan, context: Context) -> tuple[Plan, Inputs]:
 
 
 def _downloaded(plan: Plan, cache: Cache, progress: Progress | None) -> Plan:
-    """Fetch what is missing or damaged, and plan again: a host's index may show what there is."""
+    """Download the missing and damaged files, and return an updated plan.
+
+    The plan is made again after each round, because a downloaded index may list further files.
+    """
     if _discard_damaged(plan, cache, progress):
         plan = _planned_again(plan, cache)
     for placed in plan.recipe.sources:
@@ -57,7 +60,7 @@ def _planned_again(plan: Plan, cache: Cache) -> Plan:
 
 
 def _discard_damaged(plan: Plan, cache: Cache, progress: Progress | None) -> bool:
-    """Delete the downloads that are not as they came. Say whether the plan counts on a lost one."""
+    """Delete the downloads whose hash has changed. Return whether a planned file is now missing."""
     awaited = {d.copy.home / file for d in plan.downloads for file in d.files}
     hashes = {path: sha for path, sha in _receipts(plan, cache) if path not in awaited}
 
@@ -67,9 +70,9 @@ def _discard_damaged(plan: Plan, cache: Cache, progress: Progress | None) -> boo
         if not hashes[path] or cache.file_hash(path) == hashes[path]:
             return False
         if path.is_dir() and any(path.iterdir()):
-            raise InputError(f"{path} is a folder in the place of a download. Move it away.")
+            raise InputError(f"{path} should be a downloaded file but is a folder. Move it away.")
         cache.report_damage(path, "downloaded again")
-        with suppress(FileNotFoundError):  # another build has noticed it too
+        with suppress(FileNotFoundError):  # another build deleted it first
             path.rmdir() if path.is_dir() else path.unlink()
         return True
 
@@ -78,7 +81,7 @@ def _discard_damaged(plan: Plan, cache: Cache, progress: Progress | None) -> boo
 
 
 def _receipts(plan: Plan, cache: Cache) -> Iterator[tuple[Path, str]]:
-    """Yield the plan's files among the downloads, with the hashes that they came with."""
+    """Yield each downloaded file of the plan, with the hash recorded when it was downloaded."""
     for source in (placed.item for placed in plan.recipe.sources if placed.item.path is None):
         home = LocalCopy.cached(cache.downloads, source.name, source.facts).home
         for unit in (unit for unit in plan.units if unit.source is source):
@@ -104,9 +107,10 @@ def _hashed(plan: Plan, cache: Cache, progress: Progress | None) -> Inputs:
 
 
 def in_threads(work: Callable[[T], R], items: Sequence[T], on_done: Callable[[], None]) -> list[R]:
-    """Map over items that wait for disks or servers.
+    """Apply `work` to each item in threads, for work that waits on a disk or a server.
 
-    The standard pool waits for running calls at exit, so Ctrl-C would wait for a whole download.
+    `ThreadPoolExecutor` is not used because it waits for running calls at exit, so Ctrl-C would
+    wait for a whole download.
     """
     waiting = list(enumerate(items))[::-1]
     finished: queue.SimpleQueue[tuple[int, R] | BaseException] = queue.SimpleQueue()

@@ -1,4 +1,4 @@
-"""The results that make a build fail although all of its work was done."""
+"""Failing a finished build that kept nothing, or that does not meet `--strict`."""
 
 from mibuilder.core.decisions import NO_CHOSEN_CUES
 from mibuilder.core.errors import InputError
@@ -8,19 +8,23 @@ from mibuilder.store.record import BuildRecord, Counts, Outcome
 
 
 def refuse_empty(counts: Counts, release: str = "") -> None:
-    """`release` is the one that is replayed, whose decisions no key of the recipe changes."""
+    """Raise an error that explains why no row was kept, if none was.
+
+    `release` names the release being replayed, if any. The advice differs then, because no recipe
+    setting changes a release's decisions.
+    """
     if counts.kept:
         return
     if counts.excluded:
         loss = next(loss for loss in counts.losses if loss.status == "excluded")
         if loss.reason == "differs_from_release":
             raise InputError(
-                "Nothing is kept: the release excludes what is not different in your copy. Check "
-                "--data, and that your copy is the same version of the data."
+                "Nothing is kept: every recording either differs from the release or was excluded "
+                "by it. Check --data, and that your copy is the same version of the data."
             )
-        remedy = "Loosen that step, or build with `--set curation=none`."
+        remedy = "Make that step less strict, or build with `--set curation=none`."
         if release:
-            remedy = f"The release {release} decided so. Choose other subjects."
+            remedy = f"That decision comes from the release {release}. Choose other subjects."
         raise InputError(
             f"Nothing is kept: curation's `{loss.step}` excludes {counted(loss.count, 'row')} "
             f"({loss.reason}). {remedy}"
@@ -35,7 +39,10 @@ def refuse_empty(counts: Counts, release: str = "") -> None:
 
 
 def refuse_imperfect(record: BuildRecord) -> None:
-    """For `--strict`. A replay that matches has no broken recording but the publisher's own."""
+    """Enforce `--strict`: fail if a recording is broken, or if a replay differs from its release.
+
+    A replay that matches passes, since its broken recordings were broken for the publisher too.
+    """
     if record.replay:
         refuse_mismatch(record.replay)
     else:
@@ -49,8 +56,8 @@ def refuse_broken(counts: Counts) -> None:
     if broken:
         first, total = broken[0], sum(outcome.count for outcome in broken)
         raise InputError(
-            f"{first.where} is broken ({first.reason}): {first.detail}. Mend it, or build without "
-            f"--strict, which drops {counted(total, 'recording')} and records why."
+            f"{first.where} is broken ({first.reason}): {first.detail}. Fix it, or build without "
+            f"--strict to drop {counted(total, 'recording')} and record the reason."
         )
 
 

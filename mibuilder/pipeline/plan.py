@@ -1,4 +1,4 @@
-"""From a recipe to its units of work, without reading a recording."""
+"""The planning stage: turn a recipe into units of work, without reading any signal."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ class Download(NamedTuple):
     source: HostedSource
     parcel: Parcel
     files: list[str]
-    """The missing files that it holds."""
+    """The missing files that this download provides."""
     copy: LocalCopy
 
     def run(self) -> None:
@@ -56,6 +56,8 @@ class Plan:
 
 
 class _Survey(NamedTuple):
+    """One source of the recipe, with the recordings and subjects that it lists."""
+
     placed: Placed[Source]
     entries: list[Entry]
     roster: Roster
@@ -86,7 +88,8 @@ def make_plan(recipe: Recipe, downloads: Path) -> Plan:
             units.append(Unit(source, together, paths, recipe.cleaning, classes, columns))
     if not units:
         raise recipe.sources[0].node.error(
-            "the chosen subjects have no recordings of the chosen labels. Choose others."
+            "the chosen subjects have no recordings of the chosen labels. Choose other subjects "
+            "or labels."
         )
     check_rates(units)
 
@@ -127,10 +130,10 @@ def _splits(recipe: Recipe, surveys: Sequence[_Survey]) -> dict[str, str]:
 
 
 def _chosen(survey: _Survey, surveys: Sequence[_Survey], decisions: list[Decision]) -> list[Entry]:
-    """Return the entries of the subjects that were asked for, or else of those that are there."""
+    """Return the entries of the requested subjects, or by default of all available subjects."""
     source, roster = survey.placed.item, survey.roster
     if source.subjects is not None:
-        # --subjects goes to every source of a pool, and each name need fit only one of them.
+        # --subjects applies to every source of a pool, and a name needs to match in only one.
         peers = [other.roster for other in surveys if other.placed.item.subjects == source.subjects]
         try:
             names = find_subjects(source.subjects, peers)
@@ -159,7 +162,7 @@ def _chosen(survey: _Survey, surveys: Sequence[_Survey], decisions: list[Decisio
 
 
 def _unlisted(survey: _Survey, wanted: Sequence[str]) -> list[Decision]:
-    """Flag each of these subjects for whom the source lists nothing to read."""
+    """Flag each of these subjects for whom the source lists no recording."""
     listed = {entry.subject for entry in survey.entries}
     detail = "the source lists no recording of this subject with the chosen labels"
     origins = (
@@ -182,7 +185,7 @@ def _require_utf8(entries: Sequence[Entry]) -> None:
 def _missing(
     survey: _Survey, entries: Sequence[Entry], paths: Mapping[str, Path]
 ) -> list[Download]:
-    """Return what to download, or refuse if a file can be neither found nor downloaded."""
+    """Return the downloads needed. Raise an error if a missing file cannot be downloaded."""
     source, copy = survey.placed.item, survey.copy
     absent = [(e, file) for e in entries for file in e.files if not paths[file].exists()]
     lacking = list(dict.fromkeys(file for _, file in absent))
@@ -209,12 +212,12 @@ def _missing(
 
 
 def _narrower(survey: _Survey, whole: Sequence[str]) -> str:
-    """Say how to build only these subjects of one source, and the others' as they are."""
+    """Return advice on building only these subjects of one source, leaving other sources as is."""
     placed, spans = survey.placed, survey.roster.describe(whole)
     names = shell_word(",".join(whole) if " " in spans else spans)
     if whole and placed.label == "source":
         return f"build with `--subjects {names}`"
-    # --subjects goes to every source of a pool, and takes the place of each one's own list.
+    # In a pool, --subjects would replace the subject list of every source, so advise --set.
     if whole and not placed.node.nearest(["subjects"]).place.startswith("--subjects"):
         return f"build with `--set {placed.label}.subjects={names}`"
     return "narrow the build with --subjects or --labels"
@@ -236,7 +239,7 @@ def _resolved_curation(recipe: Recipe, surveys: Sequence[_Survey]) -> list[Curat
 
 
 def check_rates(units: Sequence[Unit]) -> None:
-    """Try the steps on each rate that the sources announce, and require one rate in the end."""
+    """Check the steps against each declared sampling rate, and require a single output rate."""
     first: dict[tuple[str, float], tuple[Unit, Entry]] = {}
     for unit in units:
         for entry in unit.entries:
@@ -254,10 +257,10 @@ def check_rates(units: Sequence[Unit]) -> None:
 
 
 def probe_rates(units: Sequence[Unit]) -> list[Unit]:
-    """Do the same from the files' headers, and return the units with the rates found there."""
+    """Read undeclared sampling rates from file headers, check them, and return updated units."""
     probed = [
         unit
-        if type(unit.source).probe_rate is Source.probe_rate  # it has nothing to add
+        if type(unit.source).probe_rate is Source.probe_rate  # this source cannot probe rates
         else replace(unit, entries=tuple(_probed(unit, entry) for entry in unit.entries))
         for unit in units
     ]

@@ -1,4 +1,4 @@
-"""The last stage: the dataset's tables, record and pages take the place of its folder."""
+"""The writing stage: write the tables, `build.json` and the pages, then replace the old folder."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ from mibuilder.store.writer import Contents, Written, write_tables
 
 
 class Results(NamedTuple):
-    """What the stages before this one have given."""
+    """The results of the earlier stages."""
 
     plan: Plan
     inputs: Inputs
@@ -44,9 +44,13 @@ class Results(NamedTuple):
 def write_dataset(
     results: Results, curator: Curator, context: Context, evidence: Evidence | None = None
 ) -> tuple[BuildRecord, list[str]]:
-    """Return the new record, and what corrections changed against the dataset that was there."""
+    """Write the dataset folder.
+
+    Return its record, and lines that say how corrections to its sources changed it from the dataset
+    that it replaced.
+    """
     plan, inputs, _, units, log = results
-    planned = [*plan.decisions, *inputs.decisions, *_doubts_about_codes(units)]
+    planned = [*plan.decisions, *inputs.decisions, *_event_code_flags(units)]
     contents = Contents(
         units=units,
         splits=plan.splits,
@@ -71,10 +75,11 @@ def write_dataset(
         changes = _corrected(context.out, folder, record)
         write_pages(folder, record, units, evidence, plan.with_report)
         write_record(folder, record)
-    # So that an unchanged rebuild need not read the corpus. `verify` always does.
+    # With the hashes remembered, an unchanged rebuild need not read the signal files again.
+    # `verify` always reads them.
     for names in record.configs["unpruned"].values():
         for name in names:
-            context.cache.vouch(context.out / name, record.outputs[name])
+            context.cache.remember_hash(context.out / name, record.outputs[name])
     return record, changes
 
 
@@ -88,16 +93,16 @@ def _corrected(previous: Path, folder: Path, record: BuildRecord) -> list[str]:
     return correction_lines(old, record, row_changes(previous, old, folder, record))
 
 
-def _doubts_about_codes(units: Sequence[CleanedUnit]) -> list[Decision]:
+def _event_code_flags(units: Sequence[CleanedUnit]) -> list[Decision]:
     pairs: dict[str, set[tuple[str, str]]] = {}
     others: dict[str, Counter[str]] = {}
     for unit in units:
         others.setdefault(unit.source, Counter()).update(dict(unit.other_codes))
         pairs.setdefault(unit.source, set()).update((a, b) for a, b in unit.event_codes)
     return [
-        doubt
+        flag
         for source, seen in pairs.items()
-        for doubt in (*review_codes(source, seen), *left_out_codes(source, others[source]))
+        for flag in (*review_codes(source, seen), *left_out_codes(source, others[source]))
     ]
 
 
@@ -136,7 +141,7 @@ def _credit(source: Source, units: Sequence[CleanedUnit]) -> SourceCredit:
     own = credit(source.title, source.facts)
     own.version, own.corrections = source.version, dict(source.corrections)
     own.rates = sorted({rate for u in units if u.source == source.title for rate in u.rates})
-    if plug_ins([source]):  # a card speaks for mibuilder, which has tested no plug-in
+    if plug_ins([source]):  # the card must not imply that mibuilder has tested a plug-in
         own.verified = "not reviewed"
     return own
 

@@ -1,4 +1,4 @@
-"""The status of every trial, the manifest that explains it, and the counts of both."""
+"""Giving every trial a status (kept, excluded or dropped), and counting trials and decisions."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +19,10 @@ class RowStatus(NamedTuple):
 
 
 def require_balanced(ledger: Ledger) -> None:
-    """Fail unless each row found was either dropped or stored as it was found, and only once."""
+    """Fail unless each row found was either dropped or stored, exactly once.
+
+    A stored row must also still have the label and origin that it was found with.
+    """
     drops = _drops(ledger)
     found = Counter(row.id for row in ledger.found)
     ended = Counter([*(row.id for row in ledger.stored), *(str(drop.id) for drop in drops)])
@@ -32,7 +35,7 @@ def require_balanced(ledger: Ledger) -> None:
     for row in ledger.stored:
         if (row.id, row.origin, row.label) not in identities:
             raise BuildError(
-                f"{row.id} was stored with another label or origin than it was found with. "
+                f"{row.id} was stored with a different label or origin than it was found with. "
                 "A step has a bug; please report it."
             )
 
@@ -87,7 +90,8 @@ class Accounts:
             raise InputError(
                 f"{first.recording} of {first.source} and {origin.recording} of {origin.source} "
                 f"are both session {origin.session}, run {origin.run} of {origin.subject}, so "
-                "their rows could share ids. Build them apart, or name their sessions differently."
+                "their rows could share ids. Build them as separate datasets, or give their "
+                "sessions different names."
             )
 
     def add_decision(self, decision: Decision) -> None:
@@ -108,7 +112,11 @@ class Accounts:
             self._recordings.append(decision)
 
     def close_subject(self) -> list[Decision]:
-        """Count the current subject. Return a drop for it and each session with nothing left."""
+        """Finish counting the current subject.
+
+        Return a `dropped` decision for each session, and for the subject, if it has no recording
+        left.
+        """
         for decision in self._recordings:
             self._counts.recordings.add(_best(self._statuses[decision.origin]))
         self._counts.subjects.add(_best(set().union(*self._statuses.values())))
@@ -144,7 +152,10 @@ class Accounts:
 
 
 def place_of(decision: Decision, is_pool: bool) -> str:
-    """Say what a decision is about. A pool's sources may have files of the same name."""
+    """Name the row, recording or subject that a decision is about.
+
+    In a pool the source is named too, since two sources may have files of the same name.
+    """
     origin = decision.origin
     where = decision.id or origin.recording or "/".join(filter(None, origin[1:3]))
     is_named = not where or (where != origin.recording and origin.subject.startswith(origin.source))

@@ -20,7 +20,10 @@ def _value(dtype: str) -> dict[str, Any]:
 
 
 def _list(feature: dict[str, Any]) -> dict[str, Any]:
-    """`datasets` 4 renamed this type to `List` and reads both names; 2 and 3 read only this one."""
+    """Return a list type, under its old name `Sequence`.
+
+    `datasets` 4 renamed it to `List` and reads both names, but versions 2 and 3 read only this one.
+    """
     return {"feature": feature, "_type": "Sequence"}
 
 
@@ -79,7 +82,7 @@ def arrow_schema(features: Features) -> pa.Schema:
 
 
 def _extension(feature: dict[str, Any]) -> dict[str, str] | None:
-    """Name the Arrow type of `datasets` for an array, without which it reads plain lists."""
+    """Return the metadata that makes `datasets` read a column as an array, not as nested lists."""
     if feature["_type"] != "Array2D":
         return None
     return {
@@ -102,10 +105,10 @@ def table_of(
     rows: Sequence[Mapping[str, Any]],
     arrays: Mapping[str, np.ndarray] | None = None,
 ) -> pa.Table:
-    """Return a table of plain rows and of whole columns of (rows, ...) arrays, without a copy.
+    """Return a table of `rows`, with further columns taken from `arrays` without copying.
 
-    The rows go through Arrow's JSON reader because `pyarrow.array` imports pandas, which would
-    add a quarter to the time of a small build.
+    Each array is (rows, ...). The rows go through Arrow's JSON reader because `pyarrow.array`
+    imports pandas, which is slow to load.
     """
     arrays = arrays or {}
     plain = _plain(pa.schema([field for field in schema if field.name not in arrays]), rows)

@@ -22,7 +22,10 @@ def corrections_since(old: SourceCredit, new: SourceCredit | type[Source]) -> li
 
 
 def warn_of_corrections(old: Sequence[SourceCredit], names: Sequence[str], remedy: str) -> None:
-    """Warn if any of these sources, by its name in a recipe, is now read otherwise."""
+    """Warn if any of these sources has been corrected since `old` was recorded.
+
+    `names` gives each source's name in the recipe, and `remedy` ends the warning.
+    """
     pairs = zip(old, map(SOURCES.get, names), strict=True)
     if sentences := [s for then, now in pairs if now for s in corrections_since(then, now)]:
         _LOG.warning("%s", "\n".join([*sentences, remedy]))

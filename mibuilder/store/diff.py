@@ -16,18 +16,25 @@ from mibuilder.store.record import BuildRecord
 
 @dataclass(frozen=True)
 class Difference:
-    """The changes from one build to another, from `diff`. It is falsy if there are none."""
+    """The changes from one dataset to another, as returned by `diff`.
+
+    Print it for a readable summary. It is falsy if the two datasets are identical.
+
+    Attributes:
+        settings: The `(old, new)` value of each recipe key, input file hash, version or data
+            property that differs, under a dotted name such as `data.rate`.
+        added: The ids of the rows that only the second dataset has.
+        removed: The ids of the rows that only the first dataset has.
+        changed: For each row id, the `(old, new)` value of each column that differs, among
+            `source`, `status`, `reason`, `split` and `label_name`.
+        signal_changed: The ids of the rows whose signal differs.
+    """
 
     settings: dict[str, tuple[Any, Any]]
-    """The old and new value of each recipe key, input file, package or property that differs."""
     added: list[str]
-    """The ids of the rows that only the second dataset has."""
     removed: list[str]
-    """The ids of the rows that only the first dataset has."""
     changed: dict[str, dict[str, tuple[Any, Any]]]
-    """By row id, the old and new value of a source, status, reason, split or label that differs."""
     signal_changed: list[str]
-    """The ids of the rows whose signal differs."""
     _same_files: bool
     _corrections: Sequence[str] = ()
 
@@ -46,7 +53,7 @@ class Difference:
         for what, ids in (
             ("added", self.added),
             ("removed", self.removed),
-            ("with another signal", self.signal_changed),
+            ("with a different signal", self.signal_changed),
         ):
             lines += [f"Rows {what}: {len(ids)} ({some(ids, 3)})"] * bool(ids)
         kinds = {
@@ -76,16 +83,16 @@ class RowChanges(NamedTuple):
     removed: list[str]
     changed: dict[str, dict[str, tuple[Any, Any]]]
     signal_changed: list[str] | None
-    """None where the signals are not there to compare."""
+    """None if the signals were not compared."""
     sources: dict[str, str]
     """The source of each id."""
 
     def counts(self, source: str | None = None) -> str:
-        """Say how many rows changed in each way, of one source or of all."""
+        """Describe how many rows changed in each way, for one source or for all."""
         kinds = {
-            "with another label": [id for id, c in self.changed.items() if "label_name" in c],
-            "with another signal": self.signal_changed or [],
-            "with another status": [id for id, c in self.changed.items() if "status" in c],
+            "with a different label": [id for id, c in self.changed.items() if "label_name" in c],
+            "with a different signal": self.signal_changed or [],
+            "with a different status": [id for id, c in self.changed.items() if "status" in c],
             "added": self.added,
             "removed": self.removed,
         }
@@ -95,7 +102,7 @@ class RowChanges(NamedTuple):
 
 
 def compare(first: Path, old: BuildRecord, second: Path, new: BuildRecord) -> Difference:
-    # A step that only one build has is one change, not one for each of its settings.
+    # A step that only one build has is reported once, not once for each of its settings.
     steps = old.steps.keys() & new.steps.keys()
     was, now = _settings(old, steps), _settings(new, steps)
     rows = row_changes(first, old, second, new)

@@ -23,7 +23,7 @@ _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM)
 
 
 def dataset_files(folder: Path) -> set[str]:
-    """Return the files that a build wrote into a folder; none if it is no dataset."""
+    """Return the files that a build wrote into a folder, or nothing if it is not a dataset."""
     if not (folder / RECORD).is_file():
         return set()
     return {RECORD, *read_record(folder, require_seal=False).outputs}
@@ -37,8 +37,8 @@ def require_replaceable(out: Path, ours: Callable[[Path], set[str]] = dataset_fi
     real = out.resolve()
     if Path.cwd().resolve().is_relative_to(real) or os.path.ismount(real):
         raise InputError(
-            f"{out} holds the working directory or is a mount point, so it cannot be replaced "
-            f"whole. {remedy}, such as one inside it."
+            f"{out} contains the working directory or is a mount point, so mibuilder cannot "
+            f"replace it. {remedy}, such as one inside it."
         )
     require_writable(real.parent, remedy)
     if foreign := _unswapped(out, lambda: files_in(out) - ours(out)):
@@ -49,7 +49,7 @@ def require_replaceable(out: Path, ours: Callable[[Path], set[str]] = dataset_fi
 
 
 def _unswapped(out: Path, read: Callable[[], T]) -> T:
-    """Read a folder, and again if another build replaced it meanwhile."""
+    """Call `read`, and call it again if another build replaced the folder in the meantime."""
     while True:
         before = _identity(out)
         try:
@@ -85,7 +85,7 @@ def files_in(folder: Path) -> set[str]:
 def damaged_files(
     folder: Path, record: BuildRecord, sha256: Hasher = sha256_of_file
 ) -> Iterator[str]:
-    """Say what is wrong with each file that is not as it was written."""
+    """Yield a message for each file that is missing or does not match its recorded hash."""
     from concurrent.futures import ThreadPoolExecutor
 
     def fault(name: str) -> str:
@@ -115,7 +115,7 @@ def _whole_record(out: Path, key: str, sha256: Hasher) -> BuildRecord | None:
 
 
 def recover(out: Path) -> None:
-    """Clear away what a killed build left beside the folder."""
+    """Clean up after a killed build, and restore the old folder if it had been moved aside."""
     out = out.resolve()
     if not out.parent.is_dir():
         return
@@ -138,7 +138,7 @@ def replacing(out: Path, ours: Callable[[Path], set[str]] = dataset_files) -> It
             _swap(staged, real, scratch / "previous")
     finally:
         for parent in created:
-            with suppress(OSError):  # it stays unless it is empty
+            with suppress(OSError):  # only empty folders are removed
                 parent.rmdir()
 
 

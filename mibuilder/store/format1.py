@@ -1,6 +1,7 @@
-"""Comparing a Parquet file with one of format 1, of which only the SHA-256 may be known.
+"""Comparing a Parquet file with one written in dataset format 1, given only that one's SHA-256.
 
-Format 1 gave list columns another type name in the file's footer. All other bytes are the same.
+Format 1 used a different type name for list columns in the file's footer. All other bytes are the
+same.
 """
 
 import base64
@@ -39,7 +40,7 @@ def sha256_as_format_1(path: Path) -> str:
 
 
 def _thrift_string(text: bytes) -> bytes:
-    """Put the length in front, seven bits to a byte, as the footer's encoding does."""
+    """Encode a string as Parquet's Thrift footer does: a varint length, then the bytes."""
     prefix, size = bytearray(), len(text)
     while size >= 128:
         prefix.append(size % 128 + 128)

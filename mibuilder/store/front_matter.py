@@ -1,4 +1,4 @@
-"""The part of a card that tells `datasets` and the Hub which files make each config."""
+"""A card's YAML front matter, which tells `datasets` and the Hub the files of each config."""
 
 from typing import Any
 
@@ -17,8 +17,9 @@ def card_configs(record: BuildRecord) -> list[dict[str, Any]]:
             {"default": True} if name == "default" else {}
         )
         if needs_patterns(splits):
-            # `datasets` looks up each listed name on its own, which is too slow for a corpus.
-            # The description is part of its cache key, so patterns cannot give stale rows either.
+            # `datasets` looks up each listed file separately, which is too slow for a corpus, so
+            # patterns are used. The description is part of its cache key, so a hash of the file
+            # names there stops it from serving stale rows.
             config["description"] = f"Files {sha256_of_json(splits)[:16]}"
             splits = {split: _patterns(names) for split, names in splits.items()}
         config["data_files"] = [
@@ -33,7 +34,7 @@ def needs_patterns(splits: dict[str, list[str]]) -> bool:
 
 
 def with_configs(card: str, record: BuildRecord) -> str:
-    """Return a card that lists this record's files in place of its own."""
+    """Return the card with its file lists replaced by those of this record."""
     front = read_front_matter(card) | {"configs": card_configs(record)}
     text = yaml.safe_dump(front, sort_keys=False, allow_unicode=True)
     return f"---\n{text}---\n" + card.partition("\n---\n")[2]

@@ -14,7 +14,7 @@ from mibuilder.core.records import Trials
 from mibuilder.store.columns import Features, arrow_schema, signal_features, table_of
 
 LIST, OLD_LIST = '"_type": "Sequence"', '"_type": "List"'
-"""How a file's metadata declares a list column, today and in format 1."""
+"""How a file's metadata declares a list column, in the current format and in format 1."""
 _ROWS_PER_GROUP = 20_000
 _SIGNAL = "eeg.list.element.list.element"
 
@@ -37,7 +37,7 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
 def write_shard(
     path: Path, batches: Iterable[Trials], classes: Sequence[str], columns: Sequence[str] = ()
 ) -> None:
-    """Write signal rows of one shape. Without rows there is no file: an empty one cannot load."""
+    """Write signal rows of one shape. With no rows, write no file: `datasets` cannot load it."""
     remaining = iter(batches)
     trials = next(remaining, None)
     if trials is None:
@@ -77,7 +77,7 @@ def divide_rows(source: Path, chosen: Mask, targets: Sequence[Path]) -> None:
 
 
 class TableWriter:
-    """Writes plain rows as they come, so that a table may exceed memory."""
+    """Writes rows in groups as they arrive, so that a table can be larger than memory."""
 
     def __init__(self, path: Path, features: Features) -> None:
         self._schema = arrow_schema(features)
@@ -109,14 +109,14 @@ class TableWriter:
 
 
 def read_features(path: Path) -> Features:
-    """Return the column types that a file declares to `datasets`, in today's spelling."""
+    """Return the column types that a file declares to `datasets`, with the current type names."""
     text = (pq.read_metadata(path).metadata or {}).get(b"huggingface", b"{}")
     declared = json.loads(text.replace(OLD_LIST.encode(), LIST.encode()))
     return dict(declared.get("info", {}).get("features", {}))
 
 
 def read_types(path: Path) -> dict[str, pa.DataType]:
-    """Return the column types that a file has."""
+    """Return the Arrow types in which a file's columns are stored."""
     return {f.name: getattr(f.type, "storage_type", f.type) for f in pq.read_schema(path)}
 
 
@@ -131,7 +131,7 @@ def read_groups(path: Path, columns: Sequence[str] | None = None) -> Iterator[pa
 
 
 def _without_extensions(table: pa.Table) -> pa.Table:
-    """Give plain lists whether or not this process has imported `datasets` and its types."""
+    """Convert extension types to plain lists. They appear only if `datasets` has been imported."""
     for index, field in enumerate(table.schema):
         if isinstance(field.type, pa.BaseExtensionType):
             storage = pa.chunked_array([chunk.storage for chunk in table.column(index).chunks])

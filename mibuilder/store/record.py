@@ -1,4 +1,7 @@
-"""`build.json` and `release.json`: what a folder holds, and what it was made from."""
+"""`build.json` and `release.json`: what a folder contains, and what it was made from.
+
+A record's `seal` is a checksum of its other fields. The record is *sealed* if that still matches.
+"""
 
 import json
 from pathlib import Path, PurePosixPath
@@ -41,7 +44,7 @@ class Tally(_Part):
 class SplitTally(Tally):
     subjects: int = 0
     labels: dict[str, int] = {}
-    """Like `subjects`, this counts what is kept."""
+    """The number of kept rows of each class. `subjects` also counts only those with kept rows."""
 
 
 class Outcome(_Part):
@@ -56,11 +59,14 @@ class Outcome(_Part):
     detail: str
     channels: int = 0
     recordings: int = 0
-    """How many different ones the decisions on channels name. Older records have 0 for both."""
+    """For decisions on channels, the number of distinct channels and recordings that they name.
+
+    Older records have 0 for both.
+    """
 
 
 class Loss(_Part):
-    """The trials or windows that one reason took."""
+    """The number of trials or windows that were dropped or excluded for one reason."""
 
     status: str
     step: str
@@ -78,7 +84,7 @@ class Counts(Tally):
 
     @property
     def excluded_by_labels(self) -> int:
-        """The rows that a step may have excluded because of labels, as any plug-in's step may."""
+        """The number of rows excluded by steps that may use labels, which includes all plug-ins."""
         excluded = (loss for loss in self.losses if loss.status == "excluded")
         return sum(loss.count for loss in excluded if loss.step not in _BLIND_TO_LABELS)
 
@@ -96,35 +102,48 @@ class SourceCredit(_Part):
     mended: list[str] = []
     verified: str = ""
     version: int | None = None
-    """Of our reading of the source. Format 1 does not record it."""
+    """The version of mibuilder's reader for this source. Format 1 does not record it."""
     corrections: dict[int, str] = {}
     rates: list[float] = []
-    """At which its recordings were read. Format 1 does not record them."""
+    """The sampling rates of its raw recordings, in Hz. Format 1 does not record them."""
     band: tuple[float, float | None] | None = None
-    """What its publisher's filters left, in Hz."""
+    """The pass band of the filters that its publisher applied, in Hz."""
     mains: float | None = None
 
 
 class Provenance(_Part):
-    """What a replay needs in order to tell curation's work from cleaning's."""
+    """What a replay needs to separate curation's decisions and scores from those of cleaning."""
 
     entries: dict[str, dict[str, list[list[str]]]]
     """The files that were read together, by source and subject."""
     planning_rows: int
     curation_rows: int
-    """The manifest ends with the rows of planning, and then those of curation."""
+    """The manifest ends with `planning_rows` rows from planning, then this many from curation."""
     trial_scores: list[str]
     subject_scores: list[str]
 
 
 class Replay(_Part):
-    """How a build compares with the release whose decisions it applied."""
+    """How a replayed build compares with its release. This is `Summary.replay`.
+
+    Attributes:
+        release: The release's name and version.
+        seal: The checksum of the release's record.
+        is_whole: False if only some of the release's subjects were requested.
+        inputs_match: Whether your input files are the same as the release's.
+        outputs_match: Whether the Parquet files that were built are the same as the release's.
+        matching_files: The number of input files that are the same as in the release.
+        differing: The input files whose content differs from the release.
+        missing: The release's input files that your copy lacks.
+        extra: The input files that the release does not have.
+        moved: The input files that have the release's content under a different name.
+        differing_outputs: The built files that differ from the release.
+        notes: Why the outputs differ, and which of your settings were not used.
+    """
 
     release: str
-    """Its name and version."""
     seal: str
     is_whole: bool
-    """False if only some of its subjects were asked for."""
     inputs_match: bool
     outputs_match: bool
     matching_files: int
@@ -160,14 +179,14 @@ class BuildRecord(_Part):
     """The files of each config and split."""
     inputs: dict[str, dict[str, str]]
     shortcuts: list[SourceShortcuts] = []
-    """What `audit_shortcuts` measured of each source; nothing if it did not run."""
+    """The results of `audit_shortcuts` for each source; empty if it did not run."""
     provenance: Provenance | None = None
     replay: Replay | None = None
     merged: dict[str, dict[str, str]] = {}
-    """In a published corpus, the build's shards that each file holds, with their hashes."""
+    """For each file that publishing merged, the names and hashes of the shards that it contains."""
     outputs: dict[str, str]
     seal: str = ""
-    """The SHA-256 of everything above, since no other file holds this one's hash."""
+    """The SHA-256 of all fields above. It is stored here because no other file has this hash."""
 
     @field_validator("outputs")
     @classmethod
@@ -185,21 +204,22 @@ class BuildRecord(_Part):
 
     @property
     def is_sealed(self) -> bool:
+        """Whether the record matched its checksum, `seal`, when it was read."""
         return self._sealed
 
     @property
     def parquet_hashes(self) -> dict[str, str]:
-        """Those of the files that the build wrote, even if publishing has merged them since."""
+        """The hashes of the Parquet files as built, even if publishing has since merged them."""
         built = as_built(self.outputs, self.merged)
         return {name: sha for name, sha in built.items() if name.endswith(".parquet")}
 
     def table(self, config: str) -> str:
-        """Return the one file of `trials` or `manifest`."""
+        """Return the path of the single file of the `trials` or `manifest` config."""
         return self.configs[config]["train"][0]
 
 
 def as_built(outputs: dict[str, str], merged: dict[str, dict[str, str]]) -> dict[str, str]:
-    """Return the hashes of a dataset's files, with each merged shard's parts in its place."""
+    """Return a dataset's file hashes, with each merged file replaced by its original shards."""
     parts = (merged.get(name, {name: sha}) for name, sha in outputs.items())
     return {name: sha for own in parts for name, sha in own.items()}
 
@@ -210,7 +230,11 @@ Sealed = TypeVar("Sealed", bound=BuildRecord)
 def write_record(
     folder: Path, record: BuildRecord, name: str = RECORD, as_read: bool = False
 ) -> None:
-    """`as_read` adds no key to a record that an earlier version wrote."""
+    """Write a record with a new checksum.
+
+    With `as_read`, fields that the record lacked when it was read are not added, so a record from
+    an earlier version keeps its keys.
+    """
     left_out = {"seal"} if record.merged else {"seal", "merged"}
     content = record.model_dump(mode="json", exclude=left_out, exclude_unset=as_read)
     content["seal"] = sha256_of_json(content)
@@ -236,12 +260,12 @@ def read_record(folder: Path, require_seal: bool = True) -> BuildRecord:
 
 
 def read_shortcuts(folder: Path) -> list[SourceShortcuts]:
-    """Return all that `audit_shortcuts` measured of a dataset or a release, if it ran."""
+    """Return the results of `audit_shortcuts` for a dataset or a release, if the audit ran."""
     return (read_release(folder) if is_release(folder) else read_record(folder)).shortcuts
 
 
 def is_release(folder: Path) -> bool:
-    """Tell a signal-free release from a dataset."""
+    """Return whether the folder is a signal-free release rather than a dataset."""
     return (folder / RELEASE).is_file() and not (folder / RECORD).exists()
 
 
@@ -265,16 +289,19 @@ def parse_record(path: Path, kind: type[Sealed], remedy: str) -> Sealed:
 
 
 class ReleaseRecord(BuildRecord):
-    """A dataset's record, in which `configs` and `outputs` are the release's own files."""
+    """The record of a signal-free release. `configs` and `outputs` list the release's own files."""
 
     built: dict[str, str]
     """The hashes of the dataset's Parquet files."""
     hashed_sources: list[str]
-    """The sources under an agreement, whose names are hashed and whose labels are left out."""
+    """The sources under a data-use agreement. Their names are hashed and their labels left out."""
 
 
 def copy_options(record: BuildRecord, folder: str = "YOUR_COPY") -> str:
-    """Return the options of `build` that name a copy of each source. --data would serve all."""
+    """Return the `build` options that point each source to the user's copy of its files.
+
+    A pool needs one `--set` for each source, because `--data` would give all the same folder.
+    """
     read = [place for place, source in enumerate(record.sources) if record.inputs[source.name]]
     if len(record.sources) == 1:
         return f" --data {folder}" * len(read)
@@ -284,7 +311,7 @@ def copy_options(record: BuildRecord, folder: str = "YOUR_COPY") -> str:
 def read_release(folder: Path) -> ReleaseRecord:
     path = folder / RELEASE
     if not path.is_file():
-        raise InputError(f"{folder} has no {RELEASE}, so it is no signal-free release.")
+        raise InputError(f"{folder} has no {RELEASE}, so it is not a signal-free release.")
     record = parse_record(path, ReleaseRecord, _REMEDY)
     if not record.is_sealed:
         raise InputError(f"{path} was changed after it was published. {_REMEDY}")

@@ -43,7 +43,7 @@ def verified_record(folder: Path) -> BuildRecord:
 
 
 def verified_release(folder: Path) -> ReleaseRecord:
-    """Do the same for a signal-free release."""
+    """Return the record of an intact signal-free release, or raise InputError."""
     return _checked(folder, read_release(folder), (_release_files, _card, _release_rows))
 
 
@@ -126,7 +126,7 @@ def _schemas(folder: Path, record: BuildRecord) -> Iterator[str]:
             if types.get(field.name) != field.type:
                 yield f"{name} lacks the column {field.name} of type {field.type}"
             elif declared.get(field.name) != features[field.name]:
-                yield f"{name} has another shape or other classes in {field.name} than {RECORD}"
+                yield f"{name} and {RECORD} disagree on the shape or classes of {field.name}"
 
 
 def _rows(folder: Path, record: BuildRecord) -> Iterator[str]:
@@ -136,7 +136,7 @@ def _rows(folder: Path, record: BuildRecord) -> Iterator[str]:
     for row in read_rows(folder / record.table("trials"), columns):
         tallies[row["split"], row["status"]] += 1
         if row["id"] in expected:
-            yield f"{row['id']} appears twice in trials"
+            yield f"{row['id']} appears twice in the trials table"
         expected[row["id"]] = hash((row["subject"], row["split"], row["status"], row["label_name"]))
         if row["status"] == "dropped":
             expected[row["id"]] = 0
@@ -150,18 +150,20 @@ def _rows(folder: Path, record: BuildRecord) -> Iterator[str]:
 
 def _counts(record: BuildRecord, tallies: Counter[tuple[str, str]]) -> Iterator[str]:
     if tallies.total() != record.counts.found:
-        yield f"trials has {tallies.total()} rows, but {RECORD} says {record.counts.found}"
+        yield (
+            f"the trials table has {tallies.total()} rows, but {RECORD} says {record.counts.found}"
+        )
     for status in ("kept", "excluded", "dropped"):
         claimed = {split: getattr(tally, status) for split, tally in record.counts.splits.items()}
         counted = {split: tallies[split, status] for split in claimed}
         if claimed != counted or sum(counted.values()) != getattr(record.counts, status):
-            yield f"the count of {status} rows in {RECORD} is not that of trials"
+            yield f"the count of {status} rows in {RECORD} does not match the trials table"
     if record.counts.kept + record.counts.excluded + record.counts.dropped != record.counts.found:
         yield "kept, excluded and dropped do not add up to found"
 
 
 def _breakdown(folder: Path, record: BuildRecord) -> Iterator[str]:
-    """Recount what the card and the summary say of classes, subjects and losses."""
+    """Recount the classes, subjects and removed rows that the card and the summary report."""
     labels: dict[str, Counter[str]] = defaultdict(Counter)
     people: dict[str, set[str]] = defaultdict(set)
     losses: Counter[tuple[str, str, str]] = Counter()
@@ -176,22 +178,22 @@ def _breakdown(folder: Path, record: BuildRecord) -> Iterator[str]:
     counts = record.counts
     for split, tally in counts.splits.items():
         if Counter(tally.labels) != labels[split]:
-            yield f"the count of each class in {split} is not that of trials"
+            yield f"the count of each class in {split} does not match the trials table"
         if tally.subjects != len(people[split]):
-            yield f"the count of subjects in {split} is not that of trials"
+            yield f"the count of subjects in {split} does not match the trials table"
     if losses != {(loss.status, loss.step, loss.reason): loss.count for loss in counts.losses}:
-        yield f"the reasons for losses in {RECORD} are not those of trials"
+        yield f"the reasons for removed rows in {RECORD} do not match the trials table"
     tallies = {"subjects": counts.subjects, "recordings": counts.recordings, **counts.splits}
     for name, part in tallies.items():
         if part.kept + part.excluded + part.dropped != part.found:
             yield f"the counts of {name} do not add up"
     decisions = sum(outcome.count for outcome in counts.decisions)
     if (rows := row_count(folder / record.table("manifest"))) != decisions:
-        yield f"manifest has {rows} rows, but {RECORD} counts {decisions} decisions"
+        yield f"the manifest has {rows} rows, but {RECORD} counts {decisions} decisions"
 
 
 def _stored(folder: Path, record: BuildRecord, expected: dict[str, int]) -> Iterator[str]:
-    """Match each signal row with its row in `trials`, which is removed from `expected`."""
+    """Match each signal row with its row in the trials table, and remove that from `expected`."""
     columns = ["id", "subject", *(["label", "label_name"] if record.labels else [])]
     numbers = {label: number for number, label in enumerate(record.labels)}
     for split in record.configs["default"].keys() | record.configs["unpruned"].keys():
@@ -204,7 +206,7 @@ def _stored(folder: Path, record: BuildRecord, expected: dict[str, int]) -> Iter
             for row in read_rows(folder / name, columns):
                 label = row.get("label_name")
                 if expected.pop(row["id"], 0) != hash((row["subject"], split, status, label)):
-                    yield f"{name} holds {row['id']}, which trials does not list as {status} there"
+                    yield f"{name} holds {row['id']} as {status}, but the trials table disagrees"
                 if record.labels and numbers.get(str(label)) != row["label"]:
                     yield f"{name} gives {row['id']} a label that is not its label_name"
     for id, stored in expected.items():

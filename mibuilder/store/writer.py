@@ -35,7 +35,7 @@ class Contents:
     classes: Sequence[str]
     columns: Sequence[str]
     decisions: Sequence[Decision]
-    """Those made outside the units: in planning and in curation."""
+    """The decisions of planning and curation. Those of cleaning are in the units."""
     exclusion: Exclusion
     trial_scores: Mapping[str, Mapping[str, float]]
     subject_scores: Mapping[str, Mapping[Origin, float]]
@@ -123,7 +123,7 @@ def file_stem(subject: str) -> str:
 
 
 class _Files:
-    """Names each file by its content: `datasets` would serve stale rows from a name it knows."""
+    """Puts a content hash in each file's name, or `datasets` would serve stale cached rows."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -174,5 +174,6 @@ def _link(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:
-        # Another file system, or one without links. A real error fails the copy too.
+        # The target is on another file system, or on one without hard links. Any other error will
+        # make the copy fail too.
         shutil.copyfile(source, target)

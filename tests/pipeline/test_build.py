@@ -126,7 +126,7 @@ def test_trials_that_spill_to_disk_give_the_same_bytes(lab, monkeypatch):
         ("loses", "do not add up: files-A/1/1/t3000"),
         ("keeps what it drops", "do not add up"),
         ("invents", "do not add up"),
-        ("relabels", "another label"),
+        ("relabels", "a different label"),
         ("overflows", "not finite"),
     ],
 )

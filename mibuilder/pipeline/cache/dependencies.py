@@ -1,6 +1,7 @@
-"""The code and the libraries that cleaning a unit uses, found by following import statements.
+"""Finding the code and libraries that a unit's cleaning depends on, by following imports.
 
-Imports inside functions count too, unless a table here says that the unit cannot reach them.
+Their hash is part of the unit's cache key. Imports inside functions count too, unless one of the
+tables below says that the unit cannot reach them.
 """
 
 import hashlib
@@ -56,7 +57,7 @@ _BUILT_ON = {
 
 
 class Code(NamedTuple):
-    """What a unit's cleaning starts from, and a hash of all that can be reached from there."""
+    """The modules that clean a unit, and a hash of them and of everything that they import."""
 
     modules: Sequence[str]
     engine: str
@@ -64,14 +65,14 @@ class Code(NamedTuple):
     sha256: str
 
     def is_installed(self) -> bool:
-        """Tell whether this installation has that very code. Loads the plug-ins that it names."""
+        """Return whether the installed code has the same hash. This loads the named plug-ins."""
         kinds = {registry.get(name) for name in self.plug_ins for registry in (SOURCES, STEPS)}
         found = [kind for kind in kinds if kind in PROVIDERS]
         return _code(self.modules, self.engine, found).sha256 == self.sha256
 
 
 def code_of(used: Sequence[Named], main_files: Iterable[str], paths: Iterable[Path]) -> Code:
-    """Return the code with which a source, followed by its steps, cleans these recordings."""
+    """Return the code that cleans these files. `used` is the source, followed by its steps."""
     modules = {"mibuilder.pipeline.worker.job"}
     for item in used:
         modules |= _own_modules(type(item))
@@ -102,7 +103,7 @@ def _hash(starts: tuple[str, ...], engine: str) -> str:
 
 
 def reachable(starts: Iterable[str], engine: str) -> dict[str, str | None]:
-    """Return the hash of each of our modules, and the version of each library, that these use."""
+    """Follow imports from `starts`. Return our modules' hashes and the libraries' versions."""
     found: dict[str, str | None] = {}
     waiting = {*starts}
     while waiting:
@@ -124,15 +125,15 @@ def _follows(module: str, imported: str, engine: str) -> bool:
     if module == "mibuilder.formats.readers":
         return not imported.startswith(tuple(_READERS))
     if module.startswith("mibuilder.pipeline.") and imported.startswith("mibuilder.steps."):
-        return imported.startswith("mibuilder.steps.base")  # it only asks which kind a step is
+        return imported.startswith("mibuilder.steps.base")  # only needed for isinstance checks
     return engine == "reference" or _REFERENCE_ONLY.get(module) != imported
 
 
 @cache
 def _read(module: str) -> tuple[str, set[str]] | None:
-    """Return a module's hash and imports; None for a name that is no module."""
+    """Return a module's hash and imports, or None if the name is not a module."""
     stem = "/".join([str(PACKAGE), *module.split(".")[1:]])
-    if module.rpartition(".")[2].islower():  # some file systems would take Align for align
+    if module.rpartition(".")[2].islower():  # case-insensitive file systems find align.py for Align
         for file in (Path(f"{stem}.py"), Path(f"{stem}/__init__.py")):
             if file.is_file():
                 content = file.read_bytes()
@@ -141,7 +142,7 @@ def _read(module: str) -> tuple[str, set[str]] | None:
 
 
 def _imports(content: bytes) -> set[str]:
-    """Parsing the files, as `ast` does, would take as long as an unchanged rebuild."""
+    """Find imports with a regular expression, since `ast` would slow down every rebuild."""
     found = set()
     for package, names in _IMPORT.findall("\n" + content.decode("latin-1")):
         if package and not (package.startswith("mibuilder") and _is_folder(package)):
@@ -158,12 +159,12 @@ def _is_folder(module: str) -> bool:
 
 @cache
 def _imported_by(plug_in: type[Named]) -> set[str]:
-    """Return what a plug-in's packages import. It may open a file of any format."""
+    """Return what a plug-in's packages import, plus all readers, since it may open any format."""
     names = {"mibuilder.extend", *_READERS, *_MNE_READERS}
     for file in PLUG_IN_FILES[PROVIDERS[plug_in]]:
         names |= _imports(file.read_bytes()) - {"", plug_in.__module__.partition(".")[0]}
     known = {*sys.stdlib_module_names, *_MNE_READERS, "mibuilder"}
-    # A library may be installed under another name than it is imported by.
+    # A library's distribution name may differ from its import name.
     if renamed := [n for n in names if n.partition(".")[0] not in known and not version_of(n)]:
         installed = packages_distributions()
         names.update(library for name in renamed for library in installed.get(name, ()))

@@ -1,4 +1,4 @@
-"""The installation as a whole: its code, its libraries and its plug-ins."""
+"""Identifying the installation: mibuilder's code, its libraries and its plug-ins."""
 
 import hashlib
 import os
@@ -39,7 +39,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def identity() -> dict[str, str]:
-    """Return what another machine must have too, if it is to give the same bytes."""
+    """Return the versions and code hash that another machine needs to produce identical files."""
     readers = ("pandas", "pymatreader", "h5py", "pyxdf", "mne-bids")
     others = (*readers, "pydantic", "llvmlite", "dask", "distributed")
     versions = package_versions() | {name: v for name in others if (v := version_of(name))}
@@ -47,7 +47,7 @@ def identity() -> dict[str, str]:
 
 
 def differences(theirs: Mapping[str, str]) -> str:
-    """Say how another machine's identity differs from this one's."""
+    """Describe how another machine's `identity()` differs from this machine's."""
     ours = identity()
     versions = [
         f"{name} is {theirs.get(name, 'missing')} there and {ours.get(name, 'missing')} here"
@@ -60,7 +60,7 @@ def differences(theirs: Mapping[str, str]) -> str:
 
 
 def plug_ins(used: Iterable[Named]) -> list[Provider]:
-    """Return the other packages that these sources and steps come from."""
+    """Return the plug-in packages that provide any of these sources and steps."""
     return sorted({PROVIDERS[type(item)] for item in used if type(item) in PROVIDERS})
 
 
@@ -70,13 +70,13 @@ def version_of(name: str) -> str | None:
         metadata = distribution(name).read_text("METADATA") or ""
     except PackageNotFoundError:
         return None
-    # Parsing all of the metadata, licences included, would slow an unchanged rebuild.
+    # Only one line is extracted: parsing all the metadata, licence texts included, is slow.
     return metadata.partition("\nVersion:")[2].partition("\n")[0].strip()
 
 
 @cache
 def fingerprint() -> str:
-    """Hash the libraries' versions and all our code, which changes more often than its version."""
+    """Hash the library versions and all our code, which can change without a new version."""
     hashes = []
     for folder, below, names in os.walk(PACKAGE):
         below[:] = sorted(name for name in below if name != "__pycache__")

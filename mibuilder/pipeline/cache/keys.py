@@ -1,4 +1,4 @@
-"""The hashes that tell whether a unit, or a whole build, has been made already."""
+"""Cache keys: hashes that show whether a unit, or a whole build, has been made already."""
 
 from collections.abc import Sequence
 

@@ -19,25 +19,34 @@ from mibuilder.pipeline.cache.survey import Item, Kind, survey
 
 _LOG = logging.getLogger(__name__)
 _MEANINGS = {
-    "cleaned": "units; a build makes them again",
-    "downloads": "files; cleared only with --downloads",
-    "training": "states of interrupted trainings",
-    "hashes": "notes that save reading files twice",
-    "leftovers": "of killed builds, and damaged units",
+    "cleaned": "cleaned recordings; a build can redo them",
+    "downloads": "original files; cleared only with --downloads",
+    "training": "saved progress of interrupted training runs",
+    "hashes": "checksums, saved to avoid rereading files",
+    "leftovers": "files of killed builds, and damaged entries",
 }
 
 
 @dataclass(frozen=True)
 class CachePart:
+    """The cache's contents of one kind and one source.
+
+    Attributes:
+        kind: `cleaned`, `downloads`, `training`, `hashes` or `leftovers`.
+        source: The source's name. It is empty for the kinds that belong to no source.
+        count: The number of items, such as cleaned units of work or downloaded files.
+        bytes: Their total size.
+        freed_bytes: The disk space that deleting them frees. It leaves out the files that are
+            hard-linked into a dataset folder.
+        stale_bytes: The size of the cleaned units that this installation can no longer use.
+    """
+
     kind: Kind
     source: str
-    """Empty for the kinds that belong to no source."""
     count: int
     bytes: int
     freed_bytes: int
-    """What deleting it frees: not the files that a dataset folder shares by a hard link."""
     stale_bytes: int = 0
-    """The size of the units that this installation can no longer use."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +95,8 @@ def list_cache(cache: PathLike | None = None) -> CacheContents:
     ]
     if stale:
         lines.append(
-            f"{size(sum(part.bytes for part in stale))} are stale: cleaned by other code or "
-            "libraries than are installed. `mibuilder cache clear --stale` frees "
+            f"{size(sum(part.bytes for part in stale))} are stale: cleaned by another version of "
+            "mibuilder or of its libraries. `mibuilder cache clear --stale` frees "
             f"{size(sum(part.freed_bytes for part in stale))}."
         )
     return CacheContents(kept.root, parts, "\n".join(lines))
@@ -115,21 +124,21 @@ def clear_cache(
     """
     if stale and downloads:
         raise InputError(
-            "--stale deletes only cleaned units, since downloads never go stale. Leave out "
+            "--stale deletes only cleaned recordings, since downloads never go stale. Leave out "
             "--downloads to keep them, or --stale to delete everything."
         )
     with explaining_system_faults("dataset", "clearing"):
         kept, is_stale = _existing(cache), _stale_test()
 
-        def doomed() -> Iterator[Item]:
+        def to_delete() -> Iterator[Item]:
             if stale:
                 return filter(is_stale, survey(kept))
             return (item for item in survey(kept) if downloads or item.kind != "downloads")
 
         parts: tuple[CachePart, ...] = ()
-        if any(doomed()):  # or else a wrong folder would get a lock
+        if any(to_delete()):  # checked first, so that a wrongly named folder gets no lock file
             with kept.alone():
-                items = list(doomed())
+                items = list(to_delete())
                 parts = _parts(items, lambda _: stale)
                 _delete([file for item in items for file in item.files], kept.root)
         left = 0 if stale else _sizes(item for item in survey(kept) if item.kind == "downloads")[0]
@@ -157,8 +166,10 @@ def _stale_test() -> Callable[[Item], bool]:
     def is_usable(*code: Any) -> bool:
         try:
             return len(code) == len(Code._fields) and Code(*code).is_installed()
-        except InputError as error:  # a plug-in fails to load, and may yet be repaired
-            _LOG.warning("%s Until then, its units do not count as stale.", error)
+        except InputError as error:  # a plug-in fails to load, but the user may still fix it
+            _LOG.warning(
+                "%s Until it loads, the recordings it cleaned do not count as stale.", error
+            )
             return True
 
     return lambda item: item.kind == "cleaned" and not is_usable(*item.code)
@@ -181,7 +192,7 @@ def _parts(items: Iterable[Item], is_stale: Callable[[Item], bool]) -> tuple[Cac
 
 
 def _sizes(items: Iterable[Item]) -> tuple[int, int]:
-    """Return the bytes that these hold, and the bytes that deleting them frees."""
+    """Return the total size of these items, and the bytes that deleting them would free."""
     stats: dict[tuple[int, int], os.stat_result] = {}
     links = Counter[tuple[int, int]]()
     for file in (file for item in items for file in item.files):
@@ -199,7 +210,7 @@ def _delete(files: Sequence[Path], root: Path) -> None:
     folders = {file.parent for file in files}
     folders |= {parent for folder in folders for parent in folder.parents}
     for folder in sorted((f for f in folders if root in f.parents), reverse=True):
-        with suppress(OSError):  # it stays unless it is empty
+        with suppress(OSError):  # only empty folders are removed
             folder.rmdir()
 
 
@@ -213,5 +224,5 @@ def _table(parts: Sequence[CachePart]) -> list[str]:
 
 def _shared(parts: Sequence[CachePart]) -> list[str]:
     shared = sum(part.bytes - part.freed_bytes for part in parts)
-    line = f"Another {size(shared)} stay on disk for the dataset folders that share them."
+    line = f"Another {size(shared)} stay on disk, because dataset folders link to the same files."
     return [line] if shared else []

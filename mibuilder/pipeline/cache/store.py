@@ -1,4 +1,8 @@
-"""The cache: cleaned units by content key, downloads, and the hashes of files."""
+"""The cache folder: cleaned units stored by content key, downloads, and remembered file hashes.
+
+A *stamp* is a file's inode, size and times. A *note* is a small file that pairs a stamp with that
+file's SHA-256, so that an unchanged file need not be read again.
+"""
 
 import hashlib
 import logging
@@ -23,11 +27,11 @@ NOTE = re.compile(r"(\d+ \d+ -?\d+ -?\d+)=([0-9a-f]{64})")
 _BUILDING, _CLEARING = USES = ("build-", "clearing-")
 _LOG = logging.getLogger(__name__)
 _MOST_REPORTED = 5
-_SETTLED_NANOSECONDS = 2 * 10**9  # a file younger than this could change and keep its times
+_SETTLED_NANOSECONDS = 2 * 10**9  # a newer file could change again without new timestamps
 
 
 def stamp(path: Path) -> str:
-    """Return a text that changes whenever the file does."""
+    """Return a string that changes whenever the file does."""
     stat = path.stat()
     return f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {_changed_at(stat)}"
 
@@ -37,13 +41,13 @@ def _changed_at(stat: os.stat_result) -> int:
 
 
 def shared_part(stamped: str) -> str:
-    """Leave the inode out of a stamp: each machine may number a shared file differently."""
+    """Return a stamp without its inode, which may differ between machines that share the file."""
     return stamped.partition(" ")[2]
 
 
 @dataclass(frozen=True)
 class Cache:
-    """Several builds may share one: an entry appears whole, by a rename, and never changes."""
+    """A cache folder. Builds can share it: entries appear by atomic rename and never change."""
 
     root: Path
     _damaged: set[Path] = field(default_factory=set, compare=False, repr=False)
@@ -60,8 +64,9 @@ class Cache:
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
-        """Yield a working folder. For as long as one is held, the cache is not cleared."""
-        # Each side takes its own lock before it looks for the other's, so one sees the other.
+        """Yield a temporary working folder. The cache cannot be cleared while one is in use."""
+        # A build and a `cache clear` each take their own lock before they check for the other's, so
+        # at least one of them sees the other.
         with scratch_folder(self.root / "scratch", _BUILDING) as folder:
             while self._is_held(_CLEARING):
                 time.sleep(0.1)
@@ -69,11 +74,11 @@ class Cache:
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        """Keep builds waiting, or refuse if one is running."""
+        """Lock the cache so that new builds wait. Raise an error if one is already running."""
         with scratch_folder(self.root / "scratch", _CLEARING):
             if self._is_held(_BUILDING):
                 raise BuildError(
-                    f"A build or a training is using {self.root}, so nothing was deleted. "
+                    f"A build or a training run is using {self.root}, so nothing was deleted. "
                     "Clear the cache once it has ended."
                 )
             yield
@@ -87,7 +92,7 @@ class Cache:
         if len(self._damaged) <= _MOST_REPORTED:
             _LOG.warning("%s is damaged, so it is %s.", path, outcome)
         elif len(self._damaged) == _MOST_REPORTED + 1:
-            _LOG.warning("More of the cache is damaged, and is made again too. Check its disk.")
+            _LOG.warning("More cache files are damaged and will be replaced. Check the disk.")
 
     def entry(self, key: str) -> Path:
         return self.root / "units" / key[:2] / key
@@ -102,14 +107,14 @@ class Cache:
             if all(self._has_hash(entry / name, sha) for name, sha in unit.hashes.items()):
                 return unit
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError, TypeError):
-            pass  # damaged as surely as by a wrong hash
+            pass  # an unreadable entry counts as damaged, like one with a wrong hash
         self.report_damage(entry, "cleaned again")
         with suppress(FileNotFoundError):  # another build removed it first
             entry.rename(scratch / f"damaged-{key}")
         return None
 
     def _has_hash(self, path: Path, sha: str) -> bool:
-        """Check a unit's file. The signal, which is most of it, is read only if it has changed."""
+        """Check one file of a unit. The large signal file is read only if its stamp has changed."""
         if path.name != SHARD:
             return sha256_of_file(path) == sha
         return self._hash(path, self._shard_note(path, sha)) == sha
@@ -118,7 +123,7 @@ class Cache:
         """Return a unit that a worker has finished, perhaps on another machine."""
         entry = self.entry(key)
         if not entry.is_dir():
-            # NFS remembers that a name was absent until the folder above it is opened again.
+            # NFS caches "not found" for a name until its parent folder is opened again.
             for folder in reversed(entry.parents[:3]):
                 os.scandir(folder).close()
         return CleanedUnit.open(entry)
@@ -129,7 +134,7 @@ class Cache:
         try:
             patiently(finished.rename, entry)
         except OSError:
-            if not entry.is_dir():  # if it is, another build made the same bytes first
+            if not entry.is_dir():  # if it exists, another build stored the same result first
                 raise
         else:
             shard, sha = entry / SHARD, CleanedUnit.open(entry).hashes.get(SHARD)
@@ -149,14 +154,14 @@ class Cache:
             self._write_note(note, current, sha)
         return sha
 
-    def vouch(self, path: Path, sha: str) -> None:
+    def remember_hash(self, path: Path, sha: str) -> None:
         """Record the hash of a signal file that this build has just put in place."""
         with suppress(FileNotFoundError):  # another build has replaced the folder since
             current, shard_note = stamp(path), self._shard_note(path, sha)
-            # If it is a link to a cached shard, linking has changed that shard's ctime.
+            # If the file is a hard link to a cached shard, linking changed the shard's ctime.
             if noted := self._read_note(shard_note):
                 if noted[1].split()[:-1] != current.split()[:-1]:
-                    return  # more than that has changed since it was checked
+                    return  # more than the ctime has changed since the shard was checked
                 self._write_note(shard_note, current, sha)
             self._write_note(self._note(path), current, sha)
 
@@ -189,7 +194,7 @@ class Cache:
 
 
 def _checked(note: str) -> str:
-    """A flipped digit would otherwise pass for the file's hash, and reach `build.json`."""
+    """Append a CRC, so that a corrupted hash in a note is not trusted and put in `build.json`."""
     return f"{note} {zlib.crc32(note.encode()):08x}"
 
 

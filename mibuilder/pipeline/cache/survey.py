@@ -1,4 +1,7 @@
-"""Finding the files that mibuilder wrote into a cache. A name alone never proves that one is."""
+"""Finding the files that mibuilder wrote into a cache.
+
+A file's name alone never counts as proof, so that clearing a cache cannot delete a user's files.
+"""
 
 import os
 import re
@@ -18,15 +21,15 @@ _STATE = re.compile(r"[0-9a-f]{32}\.safetensors")
 
 
 class Item(NamedTuple):
-    """The files of one unit, download or training, in the order in which to delete them."""
+    """The files of one unit, download or training run, in the order in which to delete them."""
 
     kind: Kind
     source: str
     files: list[Path]
     counts: bool = True
-    """False for the locks and download records that only go with other items."""
+    """False for lock files and download records, which are not counted as items of their own."""
     code: Sequence[Any] = ()
-    """What cleaned a unit."""
+    """For a cleaned unit, the fields of the `Code` that cleaned it."""
 
 
 def survey(cache: Cache) -> Iterator[Item]:
@@ -45,7 +48,7 @@ def _units(folder: Path) -> Iterator[Item]:
 
 
 def _unit(entry: Path) -> Iterator[Item]:
-    # The index goes last, so that a unit which is half deleted is still known as one.
+    # The index is deleted last, so that a half-deleted unit is still recognised.
     files = sorted(_files(entry), key=lambda path: path.name == INDEX)
     try:
         unit = CleanedUnit.open(entry)
@@ -103,7 +106,7 @@ def _leftovers(parent: Path, *prefixes: str) -> Iterator[Item]:
     for folder in _folders(parent):
         if any(is_scratch(folder, prefix) for prefix in prefixes) and abandoned(folder):
             files = [Path(top, name) for top, _, names in os.walk(folder) for name in names]
-            # The lock lies nearest the top, and is what marks the folder as ours.
+            # The lock file marks the folder as ours, so it is deleted last.
             yield Item("leftovers", "", sorted(files, key=lambda path: path.suffix == ".lock"))
 
 

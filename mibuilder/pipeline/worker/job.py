@@ -1,4 +1,4 @@
-"""What a worker does: clean one unit and put it in the cache. No signal goes back to the parent."""
+"""A worker's job: clean one unit and put it in the cache. No signal returns to the parent."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,13 +28,13 @@ class Job:
     unit: Unit
     key: str
     stamps: Mapping[Path, str]
-    """How the inputs stood when they were hashed for the key."""
+    """Each input file's `stamp` at the time when it was hashed for the key."""
     cache: Cache
     scratch: Path
     code: Code = field(init=False)
 
     def __post_init__(self) -> None:
-        self.code = self.unit.code()  # here, since a worker may not have registered the plug-ins
+        self.code = self.unit.code()  # done in the parent, since a worker may lack the plug-ins
 
     @property
     def reads(self) -> Iterable[Path]:
@@ -62,8 +62,10 @@ class Job:
             ) from fault
         for path, before in self.stamps.items():
             if shared_part(stamp(path)) != shared_part(before):
-                raise BuildError(f"{path} changed while it was read. Build again once it is whole.")
-        # Checked before it is cached, or the fault would outlive its repair.
+                raise BuildError(
+                    f"{path} changed while it was read. Build again when it is complete."
+                )
+        # Checked before caching, or a bad result would stay in the cache after the bug is fixed.
         require_balanced(Ledger(log.found, stored, log.decisions, log.scores))
         sampler.overview.write(folder)
         CleanedUnit.write(folder, log, stored, shapes[0] if shapes else None, self.code)
@@ -73,14 +75,14 @@ class Job:
 def _noted(
     batches: Iterable[Trials], shapes: list[Shape], stored: list[Row], folder: Path
 ) -> Iterator[Trials]:
-    """Pass the batches on, keeping what the parent needs to know of them."""
+    """Pass the batches on, and record their shape, rows and covariances for the parent process."""
     for trials in batches:
         shapes[:] = shapes or [trials.shape]
         shapes[0].require_same(trials.shape)
         if not np.isfinite(trials.signal).all():
             raise BuildError(
                 f"Cleaning {trials.origin.recording} gave values that are not finite. "
-                "A step has a fault; please report it."
+                "A step has a bug; please report it."
             )
         stored += trials.rows
         if trials.rows[0].label:

@@ -1,7 +1,7 @@
 """Sampling a few stretches of each recording, for the figures.
 
-Stretches are copied as a recording is read, and measured once their rows have come through the
-cleaning. Only then is it known which rows and channels were good.
+Stretches are copied when a recording is read, but measured only after their rows have been cleaned,
+because only then is it known which rows and channels are good.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -75,7 +75,7 @@ class Sampler:
         overview = self.overview
         for trials in stream:
             overview.positions = overview.positions or trials.positions.round(4).tolist()
-            yield trials  # first, since a row of another shape is refused further on
+            yield trials  # before measuring, so that the consumer can reject a wrong shape first
             overview.measured.merge(Mean.of(trials.measured.astype(float)))
             if self._prober:
                 self._prober.note_stored(trials)
@@ -83,7 +83,7 @@ class Sampler:
             self._prober.finish()
 
     def _release(self, before: Origin | None = None) -> None:
-        """Finish the recordings that were read earlier, since rows keep their order."""
+        """Finish the recordings read earlier than `before`, whose rows have all passed by now."""
         if before is not None and before not in self._held:
             return
         while self._held and (origin := next(iter(self._held))) != before:
@@ -105,7 +105,8 @@ class Sampler:
             theirs, ours = map(list, zip(*evenly(shared, _CHANNELS), strict=True))
             before = density(raw[theirs, : round(seconds * held.rate)], held.rate, HERTZ)
             after = density(signal[ours, : round(seconds * trials.rate)], trials.rate, HERTZ)
-            # Above what the recording held, an upsampled signal has only the resampler's residue;
-            # and of under two cycles, the taper and the mean's removal leave a false slope.
+            # Two ranges are left out. Above the original Nyquist frequency, an upsampled signal has
+            # only resampling residue. With under two cycles in the stretch, tapering and removing
+            # the mean distort the spectrum.
             known = (before > 0) & (HERTZ * seconds >= 2)
             self.overview.spectra.add(np.log10([before, after]) + np.where(known, 0, np.nan))

@@ -1,6 +1,6 @@
-"""Describing some labelled trials twice, as read and as stored, for `audit_shortcuts`.
+"""Computing features of a sample of labelled trials, raw and cleaned, for `audit_shortcuts`.
 
-It is done whatever the curation, so that turning the audit on cleans nothing again.
+They are computed even if the recipe lacks that audit, so that adding it needs no new cleaning.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,12 +26,13 @@ from mibuilder.pipeline.worker.stretches import evenly, stretch
 _TRIALS_PER_CLASS = 30  # in a recording
 _BATCH_VALUES = 2**21
 _SLOW, _RHYTHMS, _MUSCLE = (0.5, 3.0), (8.0, 30.0), (40.0, 95.0)
-_MUSCLE_FROM = 35.0  # a band that begins here still has the flank of a low-pass at 30 Hz
-# Against the rhythms' density. EEG has hundreds of times as much, and a stop band far less.
+_MUSCLE_FROM = 35.0  # starts low enough to include the transition band of a 30 Hz low-pass
+# The least power density, relative to the 8-30 Hz band, at which a band counts as present. EEG lies
+# far above these limits, and a filter's stop band far below.
 _LEAST_SLOW, _LEAST_MUSCLE = 1e-2, 1e-4
 _MOMENT_SECONDS, _MOST_MOMENTS, _MOMENTS_BEFORE = 0.25, 15, 3
 _LEADS = 2.0, 1.0, 0.45
-_GAP = 0.2  # before the cue: markers come late, and filters reach back
+_GAP = 0.2  # seconds skipped before the cue: markers may be late, and filters smear backwards
 _SHORTEST = 0.45
 
 _EYE_PAIRS = (("F7", "F8"), ("AF7", "AF8"), ("Fp1", "Fp2"), ("FT7", "FT8"))
@@ -43,7 +44,7 @@ _BEFORE: tuple[Kind, ...] = ("slow_before", "power_before")
 
 
 class _Span(NamedTuple):
-    """The same seconds round the cue of some trials."""
+    """The same time window, relative to the cue, of several trials."""
 
     view: View
     origin: Origin
@@ -58,7 +59,7 @@ class _Span(NamedTuple):
 
 
 class _Cap:
-    """Which channels serve each probe. They are chosen by place, whatever their names."""
+    """The channels used for each feature. They are chosen by position, not by name."""
 
     def __init__(self, channels: Sequence[str], positions: Matrix) -> None:
         self.channels, self._positions = channels, np.nan_to_num(positions)
@@ -95,7 +96,8 @@ class Prober:
             [row for row in rows if row.id in chosen],
             self._cap(raw.channels, raw.positions),
         )
-        # The glance comes with the cue, even if the rows begin a little later.
+        # Eye movements follow the cue at once, so start at the cue even if the rows start a little
+        # later.
         after = (0.0 if self._start <= _LEADS[0] else self._start), self._end
         size = max(
             1, int(_BATCH_VALUES / (len(raw.channels) * raw.rate * (after[1] - after[0] + 4)))
@@ -134,10 +136,11 @@ class Prober:
         return self._caps[key]
 
     def _bands_gone(self, span: _Span) -> dict[str, str]:
-        """Say why a band cannot be probed, for each that the rate or a filter has taken away."""
+        """Say why each band is unusable (the rate or a filter removed it), or "" if usable."""
         some = span.signal[len(span.signal) // 2, :: max(1, span.signal.shape[1] // 5)]
         slow, rhythms, muscle = densities(some, span.rate, (_SLOW, _RHYTHMS, _MUSCLE))
-        # Only a fall from the recording as read tells a filter from very strong rhythms.
+        # Very strong rhythms also make the slow band look weak. Only a drop relative to the raw
+        # recording shows that it was filtered out.
         as_read = self._slow_shares.setdefault(span.origin, slow / rhythms)
         faults = {
             "slow": (slow < _LEAST_SLOW * min(1, as_read) * rhythms, f"below {_SLOW[1]:g} Hz"),
@@ -149,14 +152,14 @@ class Prober:
 
 
 def _spans(raw: Recording, rows: Sequence[Row], begins: list[float], end: float) -> Iterator[_Span]:
-    """Read each trial from the first of `begins` from which its signal is unbroken."""
+    """Read each trial from the earliest time in `begins` after which its signal is unbroken."""
     found: dict[float, dict[str, Samples]] = {}
     for row in rows:
         earliest = min(begins[0], end - _SHORTEST)
         signal, missing = stretch(raw, row.onset, row.onset + earliest, row.onset + end)
         for begin in begins:
             first = round((begin - earliest) * raw.rate) - missing
-            samples = round((end - begin) * raw.rate) - 1  # which rounding always leaves
+            samples = round((end - begin) * raw.rate) - 1  # one fewer, to allow for rounding
             if first >= 0 and 1 < samples <= signal.shape[1] - first:
                 found.setdefault(begin, {})[row.id] = signal[:, first : first + samples]
                 break
@@ -195,7 +198,10 @@ def _after_cue(
 
 
 def _eye_signals(span: _Span, cap: _Cap, waves: Samples) -> Features:
-    """Differences, in which a small remainder of a glance stands out once it is rescaled."""
+    """Return horizontal and vertical eye signals, as differences between channels.
+
+    Once a difference is rescaled, even a small residue of an eye movement stands out in it.
+    """
     signals = {"sideways": waves[:, cap.eyes[0]] - waves[:, cap.eyes[1]]}
     if cap.brow:
         signals["upwards"] = waves[:, cap.brow].mean(axis=1) - waves.mean(axis=1)

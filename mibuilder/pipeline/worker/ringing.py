@@ -1,7 +1,7 @@
-"""Finding the rows in which a filter rings with mains hum.
+"""Finding the rows in which mains hum makes a filter ring.
 
-Past the end of a stretch a filter reflects the signal. That breaks the hum's phase, so a transient
-as large as the hum comes through at all frequencies, where no spectrum shows it to be hum.
+A filter pads each end of a signal by reflection. That breaks the hum's phase and causes a broadband
+transient as large as the hum, which cannot be recognised as hum from its spectrum.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _FILTERS = ("notch", "bandpass", "resample")
 def ringing_rows(
     steps: Sequence[Step], raw: Recording, rows: Sequence[Row], mains: float, microvolts: float
 ) -> list[Row]:
-    """Return the rows that lie near enough to an end for hum of this size to ring in them."""
+    """Return the rows close enough to a signal's start or end for hum of this size to ring."""
     cutter = next(step for step in steps if isinstance(step, CutStep))
     # Any other step may have removed the hum, or changed its size.
     leading = list(takewhile(lambda one: one.name in (*_FILTERS, "crop") or one is cutter, steps))
@@ -43,7 +43,7 @@ def ringing_rows(
 
 
 def _reach(filters: Sequence[SignalStep], raw: Recording, mains: float, microvolts: float) -> float:
-    """Return for how many seconds after a start the filters ring, at the hum's worst phase."""
+    """Return how many seconds the filters ring after a signal starts, at the worst hum phase."""
     seconds = np.arange(round(_PROBE_SECONDS * raw.rate)) / raw.rate
     hum = microvolts * np.cos(2 * np.pi * mains * seconds[None])
     probe = replace(raw, pieces=(Piece(0.0, InMemory(hum.astype(np.float32))),))

@@ -1,6 +1,6 @@
-"""The course of the mu and beta rhythms round each cue, over both motor cortices.
+"""The time course of mu and beta power around each cue, over the left and right motor cortex.
 
-It is taken from the recording as read, since a cleaned trial seldom has anything before its cue.
+It is measured on the raw recording, because a cleaned trial seldom includes time before its cue.
 """
 
 from collections.abc import Sequence
@@ -24,20 +24,20 @@ from mibuilder.dsp.power import band_power
 from mibuilder.pipeline.worker.stretches import evenly, stretch
 
 _TRIALS_PER_CLASS = 12
-_CANDIDATES = 9  # electrodes held for each site, of which some may prove bad
+_CANDIDATES = 9  # electrodes copied for each site, since some may turn out to be bad
 _SITE_REACH = np.cos(np.radians(35))
-_NEIGHBOUR_REACH = np.cos(np.radians(55))  # takes in the neighbours of a 10-20 cap
+_NEIGHBOUR_REACH = np.cos(np.radians(55))  # wide enough for the neighbours in a 10-20 cap
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 3, 4
-_OTHER_SIZE = 4  # a neighbour so many times larger or smaller than its site is broken
+_OTHER_SIZE = 4  # a neighbour whose amplitude differs from the site's by this factor is bad
 _ASSUMED_TASK_SECONDS = 4.0
-_SILENCE = 1e-9  # µV²: a frame at the amplifier's rail holds rounding error, and no EEG so little
+_SILENCE = 1e-9  # µV². Lower power is rounding error from a saturated amplifier, not EEG.
 _BEGINS, _ENDS = TIMES - FRAME_SECONDS / 2, TIMES + FRAME_SECONDS / 2
 
 
 class _Excerpt(NamedTuple):
     signal: Samples
     frames: Mask
-    """Which of TIMES lie in unbroken signal and in no other cue's task."""
+    """Which frames of TIMES have unbroken signal and do not overlap another cue's task."""
     firsts: Indices
 
 
@@ -45,11 +45,11 @@ class _Derivation(NamedTuple):
     electrodes: list[str]
     laplacians: int
     weights: Matrix
-    """(SITES, candidates)"""
+    """The (SITES, candidate electrodes) weights that give the signal at each site."""
 
 
 class Rhythms:
-    """Some trials of one recording, from their reading until they are known to be good."""
+    """Keeps raw excerpts of some trials of one recording until cleaning shows which are good."""
 
     def __init__(self, raw: Recording, rows: Sequence[Row], joins_known: bool) -> None:
         nearness = electrode_positions(SITES) @ raw.positions.T
@@ -77,7 +77,7 @@ class Rhythms:
             self._excerpts[row.id] = _Excerpt(signal[picks], frames, firsts[frames])
 
     def measure(self, trials: Trials) -> None:
-        """Take the course of those among these cleaned trials that were sampled."""
+        """Compute the power time course of those cleaned trials whose raw excerpts were kept."""
         for row, measured in zip(trials.rows, trials.measured, strict=True):
             if not row.label or row.id not in self._excerpts:
                 continue
@@ -97,9 +97,9 @@ class Rhythms:
         some = evenly(list(self._excerpts.values()), 3)
         sizes = np.sort([np.abs(np.diff(e.signal)).mean(axis=1) for e in some], 0)[len(some) // 2]
         good = (sizes > 0) & [name not in bad for name in self._names]
-        may_stand = good & [name in stored for name in self._names]
+        eligible = good & [name in stored for name in self._names]
         weights, electrodes, laplacians = np.zeros(self._nearness.shape), [], 0
-        for own, nearness in zip(weights, self._nearness * may_stand, strict=True):
+        for own, nearness in zip(weights, self._nearness * eligible, strict=True):
             if nearness[site := int(nearness.argmax())] < _SITE_REACH:
                 return None
             alike = (sizes < sizes[site] * _OTHER_SIZE) & (sizes > sizes[site] / _OTHER_SIZE)
@@ -135,7 +135,10 @@ class Rhythms:
 
 
 def _tasks(raw: Recording) -> Matrix:
-    """Return (cues, 2): when each began and ended, built or not. Rest is over as it begins."""
+    """Return the (cues, 2) start and end of every cue's task, including classes not chosen.
+
+    Rest is given no duration, so that it can serve as the next trial's baseline.
+    """
     lengths = (
         0 if cue.label == "rest" else cue.task_seconds or _ASSUMED_TASK_SECONDS for cue in raw.cues
     )

@@ -1,4 +1,4 @@
-"""Flagging the recordings whose cleaned rows are mostly mains hum, and rows that ring with it."""
+"""Flagging recordings that are mostly mains hum after cleaning, and rows with filter ringing."""
 
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,17 +16,17 @@ from mibuilder.sources.checks import hum_in
 from mibuilder.steps.base import Step
 
 _MOST_HUM = 0.5  # of a row's power
-_QUANTILE = 0.75  # so hum in a quarter of the rows counts
+_QUANTILE = 0.75  # so a recording is flagged if a quarter of its rows are mostly hum
 _ROWS_MEASURED = 4  # of each batch
 _SECONDS_MEASURED = 4.0
-_SHORTEST = 0.5  # seconds; a shorter row cannot show by itself that its power lies in a line
+_SHORTEST = 0.5  # seconds; a shorter row has too little frequency resolution to identify a line
 _HARMONICS = 5
 
 
 class _Line(NamedTuple):
     mains: float
     recorded: float
-    """Where the recording has it."""
+    """The frequency at which the line appears in the recording, after any aliasing."""
     is_folded: bool
 
 
@@ -41,7 +41,7 @@ class HumWatch:
     def note_recording(
         self, raw: Recording, rows: Sequence[Row], decisions: Sequence[Decision]
     ) -> None:
-        """Take a recording as it was read, with what was decided about it."""
+        """Note a raw recording's hum from the decisions about it, and find the rows that ring."""
         mains = hum_in(decisions)
         self._recordings[raw.origin] = raw.rate, mains
         if not mains:
@@ -57,14 +57,14 @@ class HumWatch:
             )
             self._log.note("recording", raw.origin, "flagged", "hum_ringing", detail, score=size)
         detail = (
-            f"a filter rings with {hum} where the signal begins or ends, and that reaches into "
-            f"this row. {remedy}"
+            f"{hum} makes a filter ring where the signal begins or ends, and the ringing reaches "
+            f"into this row. {remedy}"
         )
         ringing = ringing_rows(self._steps, raw, rows, mains, size)
         self._ringing = {row.id: detail for row in ringing}
 
     def flagging(self, stream: Iterable[Trials]) -> Iterator[Trials]:
-        """Flag the rows that ring as they are cut, before a step drops them for their size."""
+        """Flag ringing rows as they are cut, before a later step drops them for their amplitude."""
         for trials in stream:
             for row in trials.rows:
                 if detail := self._ringing.pop(row.id, None):
@@ -87,10 +87,10 @@ class HumWatch:
                 self._flag(origin, share, seen, line, mains)
 
     def _lines(self, trials: Trials) -> dict[float, _Line]:
-        """Return the lines to look for, by their frequency in these rows.
+        """Return the mains lines to look for, keyed by their frequency in these rows.
 
-        Folded down, a line may lie on a rhythm or a flicker. So such a one counts only if the
-        recording is known to have that hum.
+        An aliased line may coincide with a brain rhythm or an SSVEP frequency, so it is included
+        only if the recording is known to have that hum.
         """
         rate, known = self._recordings.get(trials.origin, (trials.rate, None))
         found: dict[float, _Line] = {}

@@ -23,12 +23,12 @@ from mibuilder.sources.base import Entry
 from mibuilder.sources.checks import admit, check_recording, check_trials
 from mibuilder.steps.base import CalibratedStep, CutStep, GroupStep, RecordingStep, Step, TrialStep
 
-_LARGE_BYTES = 2**24  # below this, collecting takes longer than reading
+_LARGE_BYTES = 2**24  # for smaller files, garbage collection takes longer than reading them
 MEMORY_BYTES = 64 * 2**20
 
 
 class _Stage(NamedTuple):
-    """A step on recordings, with all that it needs of its unit."""
+    """A step that works on whole recordings, bound to any calibration data from its unit."""
 
     name: str
     apply: Callable[[Recording, DecisionLog], Recording]
@@ -41,7 +41,7 @@ def clean(
     summariser: Summariser | None = None,
     sampler: Sampler | None = None,
 ) -> Iterator[Trials]:
-    """Yield the unit's finished trials. Once they are all taken, the log is complete."""
+    """Yield the unit's cleaned trials. The log is complete once the iterator is exhausted."""
     steps = [placed.item for placed in unit.cleaning.steps]
     at, cutter = next((i, step) for i, step in enumerate(steps) if isinstance(step, CutStep))
     read: dict[Origin, list[Row]] = {}
@@ -51,7 +51,8 @@ def clean(
         _entry_trials(unit, entry, before, cutter, read, log, summariser, sampler, watch)
         for entry in unit.entries
     )
-    # Audits and figures look at the trials before the first step that rescales them, if they can.
+    # Where possible, audits and figures measure the trials before the first step that rescales
+    # them.
     rescales = _first_to_rescale(unit)
     observed = max(rescales, at + 1)
     for step in steps[at + 1 : observed]:
@@ -60,7 +61,8 @@ def clean(
         stream = summariser.passing(stream)
     if sampler:
         stream = sampler.passing(stream, in_microvolts=rescales > at)
-    # Whitening spreads hum thinly over all channels, so it is measured first, if no filter follows.
+    # Whitening spreads hum thinly over all channels and hides it. So hum is measured before
+    # rescaling, unless a filter comes later.
     filters_late = any("trials" not in s.takes or s.name == "resample" for s in steps[observed:])
     stream = stream if filters_late else watch.passing(stream)
     for step in steps[observed:]:
@@ -71,7 +73,7 @@ def clean(
 
 
 def _first_to_rescale(unit: Unit) -> int:
-    """Return the index of the first step whose `plan` leaves microvolts, or else their number."""
+    """Return the index of the first step whose output is not in microvolts, or else the count."""
     entry, steps = unit.entries[0], unit.cleaning.steps
     for i in range(len(steps)):
         so_far = replace(unit, cleaning=replace(unit.cleaning, steps=steps[: i + 1]))
@@ -96,7 +98,7 @@ def _stage(unit: Unit, step: RecordingStep, before: Sequence[_Stage]) -> _Stage:
 
 
 def _calibration(unit: Unit, step: CalibratedStep, before: Sequence[_Stage]) -> Recording | None:
-    aside = DecisionLog()  # each recording's decisions and faults are logged in its own turn
+    aside = DecisionLog()  # discarded: each recording is logged when it is cleaned itself
     for entry in unit.entries:
         for recording in filter(step.calibrates_on, _recordings(unit, entry, aside)):
             try:
@@ -129,7 +131,7 @@ def _entry_trials(
     if recorded == (len(log.decisions), len(read)):
         log.note("recording", unit.source.origin(entry), "dropped", "empty", "it holds no run")
     if sum(unit.paths[file].stat().st_size for file in entry.files) > _LARGE_BYTES:
-        gc.collect()  # a Raw refers to itself, so nothing else frees its samples in time
+        gc.collect()  # MNE's Raw has a reference cycle, which would keep its samples in memory
 
 
 def _recordings(unit: Unit, entry: Entry, log: DecisionLog) -> Iterator[Recording]:
@@ -204,7 +206,7 @@ def _through(
 
 
 def _conclude(origin: Origin, rows: Sequence[Row], labelled: bool, log: DecisionLog) -> None:
-    """Give a recording that was read its own row in the manifest."""
+    """Add the manifest row that says whether a recording was kept or dropped."""
     drops = [log.dropped[row.id] for row in rows if row.id in log.dropped]
     kind = "trials" if labelled else "windows"
     if len(drops) < len(rows):
@@ -223,7 +225,10 @@ def _conclude(origin: Origin, rows: Sequence[Row], labelled: bool, log: Decision
 
 
 class Spool:
-    """Keeps the first batches in memory, and the rest in a file that only it can reach."""
+    """Stores batches for repeated reading: the first in memory, the rest in a temporary file.
+
+    The file is private to this object, so unpickling from it is safe.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

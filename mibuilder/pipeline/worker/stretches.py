@@ -13,12 +13,16 @@ _Item = TypeVar("_Item")
 
 
 def evenly(items: Sequence[_Item], most: int) -> list[_Item]:
+    """Return up to `most` evenly spaced items."""
     count = min(most, len(items))
     return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
 
 
 def stretch(recording: Recording, at: float, begin: float, end: float) -> tuple[Samples, int]:
-    """Return what the piece at second `at` has of a span, and the samples missing at its start."""
+    """Read `begin` to `end` seconds, as far as they lie in the unbroken piece around time `at`.
+
+    Return the (channels, samples) signal, and the number of samples missing at its start.
+    """
     rate, pieces = recording.rate, recording.pieces
     piece = pieces[max(0, bisect_right(pieces, at + 0.5 / rate, key=lambda p: p.start) - 1)]
     wanted = round((begin - piece.start) * rate)

@@ -1,4 +1,4 @@
-"""Summarising each recording as its trials stream by, for the audits."""
+"""Computing each recording's statistics for the audits, as its trials pass through cleaning."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -36,7 +36,8 @@ class Summariser:
             with np.errstate(invalid="ignore", over="ignore"):
                 amplitudes.append(fingerprints.amplitudes(trials.signal))
                 spectra.append(fingerprints.spectra(trials.signal, trials.rate))
-                # Strong hum takes the same course in strangers, and would make them copies.
+                # Strong hum looks alike in unrelated recordings, and would make them seem
+                # duplicates.
                 eeg = without_hum(trials.signal, trials.rate)
                 words.append(fingerprints.words(eeg, trials.rate))
                 covariance = covariance + fingerprints.summed_shapes(eeg, trials.rate)

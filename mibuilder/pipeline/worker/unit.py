@@ -1,4 +1,4 @@
-"""A unit of work: the recordings that the steps need together, and all that decides its result."""
+"""A unit of work: the recordings that are cleaned together, and the settings that clean them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Unit:
     paths: Mapping[str, Path]
     cleaning: Cleaning
     classes: tuple[str, ...]
-    """The dataset's classes; none for windows."""
+    """The dataset's classes; empty for a dataset of unlabelled windows."""
     columns: tuple[str, ...] = ()
     """The columns that the dataset's sources add."""
 
@@ -42,7 +42,7 @@ class Unit:
         )
 
     def check(self, entry: Entry, rate: float | None) -> Layout:
-        """Refuse the recipe if it cannot work on this entry at this rate."""
+        """Return the layout after cleaning. Raise an error if a step cannot work at this rate."""
         facts = self.source.facts
         about = self.source.origin(entry).recording
         return self.cleaning.plan(

@@ -264,7 +264,7 @@ def test_the_commands_list_as_text_and_json_and_clear(small):
     first = json.loads(run("list", "--json"))[0]
     assert (first["kind"], first["source"], first["count"]) == ("cleaned", "files", 1)
     assert 0 < first["freed_bytes"] < first["bytes"]
-    assert "dataset folders that share them" in run("list")
+    assert "dataset folders link to the same files" in run("list")
     assert "which freed" in run("clear")
     assert "holds nothing" in run("list")
 
