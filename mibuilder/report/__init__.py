@@ -1,1 +1,1 @@
-"""What people read about a dataset."""
+"""Human-readable descriptions of a dataset: its summary, card, figures and HTML report."""

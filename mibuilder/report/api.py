@@ -29,7 +29,8 @@ def inspect(folder: PathLike, id: str | None = None) -> Summary | Story:
         id: The id of a trial or window, as listed in the dataset's `trials` config.
 
     Returns:
-        The dataset's `Summary`; or with `id`, a `Story` with the decisions about that row.
+        The dataset's `Summary`. If `id` is given, a `Story` instead, which lists the decisions
+        about that row.
 
     Raises:
         InputError: The folder is not a dataset, is damaged, or has no row with this id.
@@ -54,7 +55,7 @@ def verify(folder: PathLike) -> Summary:
         folder: A dataset folder, or the folder of a signal-free release.
 
     Returns:
-        The dataset's summary.
+        The dataset's `Summary`, if every check passes.
 
     Raises:
         InputError: A check failed. The message lists the problems.
@@ -71,7 +72,7 @@ def diff(first: PathLike, second: PathLike) -> Difference:
         second: The newer dataset folder.
 
     Returns:
-        What changed from `first` to `second`.
+        A `Difference` with what changed from `first` to `second`. It is falsy if nothing did.
 
     Raises:
         InputError: One of the folders does not pass `verify`.

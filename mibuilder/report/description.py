@@ -25,9 +25,9 @@ def steps_in(recipe: Mapping[str, Any], stage: str = "cleaning") -> list[tuple[s
 
 
 def band_of(record: BuildRecord) -> tuple[float, float]:
-    """Return the band that the stored rows hold, in Hz. It begins at 0 without a high-pass.
+    """Return the frequency band of the stored rows, in Hz. It begins at 0 without a high-pass.
 
-    If recordings differ, as in their rates, this is the widest: no row holds anything outside it.
+    If recordings differ, for example in sampling rate, this is the band that covers all of them.
     """
     lows, highs = zip(*bands_of(record), strict=True)
     return min(lows), max(highs)
@@ -70,7 +70,7 @@ def mains_of(record: BuildRecord) -> float | None:
 
 
 def _installed_facts(settings: Mapping[str, Any]) -> Facts | None:
-    # MOABB takes seconds to import, and may be missing.
+    # MOABB is slow to import, and may not be installed.
     if settings["name"] != "moabb" and (kind := SOURCES.get(settings["name"])):
         known = {key: value for key, value in settings.items() if key in kind.model_fields}
         with suppress(ValidationError, SettingError):  # such as a list that a release withholds
@@ -79,7 +79,7 @@ def _installed_facts(settings: Mapping[str, Any]) -> Facts | None:
 
 
 def _rate_of_skips(record: BuildRecord) -> float | None:
-    """Return the rate that the flag names, if an edge was skipped in every recording."""
+    """Return the rate named in the `edge_skipped` flag, if every recording has that flag."""
     for outcome in record.counts.decisions:
         if outcome.reason == "edge_skipped" and outcome.count >= record.counts.recordings.kept:
             rate = re.match(r"at ([\d.]+) Hz", outcome.detail)
@@ -92,7 +92,7 @@ def shape_of(record: BuildRecord) -> str:
 
 
 def channels_in(outcome: Outcome) -> str:
-    """Count the channels of decisions that name one channel again for each recording or window."""
+    """Say how many distinct channels an outcome affects, and in how many recordings."""
     if not outcome.channels:
         return "1 channel" if outcome.count == 1 else f"{outcome.count:,} times a channel"
     where = f" in {counted(outcome.recordings, 'recording')}" if outcome.recordings else ""
@@ -110,8 +110,8 @@ def split_table(record: BuildRecord) -> list[list[str]]:
 
 
 def why_not_pruned(record: BuildRecord) -> str | None:
-    """Return a sentence if `prune` was to choose a cut, or could not run, and cut nothing."""
-    # Version 1 records only figures.
+    """Explain why `prune` excluded nothing, if it chose a cut of zero or could not run."""
+    # Version 1 of `prune` records only numbers, with no explanation.
     if record.steps.get("prune", 1) == 1 or any(o.step == "prune" for o in record.counts.losses):
         return None
     for outcome in record.counts.decisions:

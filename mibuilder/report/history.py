@@ -23,8 +23,9 @@ class Story:
     """The history of one trial or window, from `inspect`. Print it for a readable account.
 
     Attributes:
-        trial: Its row in the `trials` config.
-        decisions: The rows of the manifest that affect it.
+        trial: Its row in the `trials` config, as a dict from column name to value.
+        decisions: The rows of the manifest that affect it, as such dicts. They include the
+            decisions about its recording, session and subject.
     """
 
     trial: dict[str, Any]

@@ -14,7 +14,7 @@ from mibuilder.store.record import CARD, BuildRecord
 
 
 class Evidence(NamedTuple):
-    """What was measured on this very build: files for its folder, and a section of its card."""
+    """The results of evaluating this build: files for its folder, and a section for its card."""
 
     files: Mapping[str, bytes]
     section: str

@@ -1,4 +1,4 @@
-"""The electrodes' positions, as the two files in which EEG-BIDS gives them."""
+"""The electrode positions in EEG-BIDS form: `electrodes.tsv` and `coordsystem.json`."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ ABOUT = (
 
 
 def position_files(channels: Sequence[str]) -> dict[str, bytes]:
-    # MNE places this head by fsaverage's ears and nasion, which it has in metres.
+    # MNE defines this montage's head frame by fsaverage's ears and nasion, which are in metres.
     average = montage_points("fsaverage_1005.tsv")
     landmarks = {name: 1000 * average[name] for name in ("LPA", "RPA", "Nz")}
     millimetres = head_frame(montage_points("colin27_1005.elc") | landmarks)

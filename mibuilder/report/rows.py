@@ -1,4 +1,4 @@
-"""What a dataset's rows are, in plain words, for card, summary, report and catalogue."""
+"""The band, window, rate and unit of a dataset's rows, for its card, summary and report."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ class RowFact(NamedTuple):
     name: str
     words: str
     brief: str
-    """For a catalogue, where many datasets stand in one table."""
+    """A short form for the server's catalogue, which lists many datasets in one table."""
 
 
 def row_facts(record: BuildRecord) -> list[RowFact]:
@@ -38,7 +38,7 @@ def briefs_of_trials(
     band: tuple[float, float] | None,
     unit: str | None,
 ) -> list[str]:
-    """Return the band, window and unit that a checkpoint takes. An old one states only a window."""
+    """Describe the band, window and unit of a checkpoint's input. Old ones give only a window."""
     return [
         *([_hertz(band)] if band else []),
         _window(recipe, "trials", samples, rate).brief,
@@ -68,7 +68,7 @@ def _hertz(band: tuple[float, float]) -> str:
 def _window(recipe: Mapping[str, Any], kind: str, samples: int, rate: float) -> RowFact:
     seconds = samples / rate
     cut = dict(steps_in(recipe)).get(kind)
-    # Rates round the length by a sample or so. Any more is a custom step's doing.
+    # Resampling can change the length by a sample. A larger change must come from a custom step.
     if cut and abs(cut["duration"] - seconds) * rate <= 1:
         seconds = cut["duration"]
     else:
@@ -119,7 +119,7 @@ def _values(recipe: Mapping[str, Any], unit: str, has_custom_steps: bool = False
 
 
 def remarks(record: BuildRecord) -> list[str]:
-    """Return what to know before scoring a model on the dataset."""
+    """Return warnings for someone who is about to score a model on the dataset."""
     return list(filter(None, [remark_on_test(record), folds_advice(record)]))
 
 

@@ -44,7 +44,7 @@ class Section(NamedTuple):
     figure: str
     """The name of its figure, if it has one."""
     verdicts: list[tuple[str, str]]
-    """A finding, and what it means."""
+    """Pairs of a finding and its explanation."""
     rows: list[tuple[str, Cell, Cell]]
     """Empty if nothing could be measured."""
     method: str

@@ -17,21 +17,28 @@ from mibuilder.report.rows import remarks, row_facts
 from mibuilder.report.shortcuts import summary_lines
 from mibuilder.store.record import BuildRecord, Outcome, ReleaseRecord, Replay, copy_options
 
-# `load_dataset` takes these for its own readers before it looks for a folder.
+# `load_dataset` treats these names as its built-in readers, even if such a folder exists.
 _READERS = ("arrow", "csv", "eval", "hdf5", "json", "lance", "pandas", "parquet", "text", "xml")
 _READERS_ENDINGS = ("folder", "webdataset")
 
 
 @dataclass(frozen=True)
 class Summary:
-    """A dataset's counts of trials or windows. Print it for the text that ends a build.
+    """A dataset's counts of trials or windows, as returned by `build`, `inspect` and `verify`.
+
+    Print it for the text that is shown at the end of a build.
 
     Attributes:
         path: The dataset folder.
-        found: How many were found in the recordings; the sum of the next three.
-        kept: How many are in the `default` config.
-        excluded: How many curation removed. These are still in the `unpruned` config.
-        dropped: How many have no stored signal, for example because a file was damaged.
+        found: The number of trials or windows found in the recordings. It is the sum of `kept`,
+            `excluded` and `dropped`.
+        kept: The number in the `default` config.
+        excluded: The number that curation removed. These are still in the `unpruned` config.
+        dropped: The number with no stored signal, for example because a file was damaged.
+        cleaned: The number of units of work (recordings, sessions or subjects) that this call
+            cleaned, not counting those found in the cache.
+        replay: How the build compares with the release that it replayed, or None if it is not a
+            replay. See its `inputs_match` and `outputs_match`.
     """
 
     path: Path
@@ -40,9 +47,7 @@ class Summary:
     excluded: int
     dropped: int
     cleaned: int = 0
-    """How many units of work this call cleaned, not counting those found in the cache."""
     replay: Replay | None = field(default=None, hash=False)
-    """How the build compares with the release that it replayed, if it did."""
     _text: str = field(default="", repr=False)
 
     def __str__(self) -> str:
@@ -52,7 +57,10 @@ class Summary:
 def summary_of(
     path: Path, record: BuildRecord, cleaned: int = 0, changes: Sequence[str] = ()
 ) -> Summary:
-    """`changes` says what corrections changed against the dataset that this one replaced."""
+    """Return a record's summary.
+
+    `changes` are lines on how corrections to a source changed the dataset that this one replaced.
+    """
     counts = record.counts
     numbers = counts.found, counts.kept, counts.excluded, counts.dropped
     text = "\n".join(_lines(path, record, changes))
@@ -106,7 +114,7 @@ def _lines(path: Path, record: BuildRecord, changes: Sequence[str]) -> list[str]
 
 
 def _is_news(outcome: Outcome) -> bool:
-    """Leave out what is ordinary, what the table of losses has already, and the shortcuts."""
+    """Return whether to list an outcome. Kept items, lost rows and shortcuts are shown apart."""
     in_table = outcome.level in ("trial", "window") and outcome.action != "flagged"
     return outcome.action != "kept" and not in_table and outcome.reason != REASON
 
@@ -124,7 +132,7 @@ def loading_line(folder: Path, splits: Iterable[str]) -> str:
     real, given = folder.resolve().as_posix(), str(folder)
     if "::" in real or os.path.expandvars(real) != real:
         return "`datasets` cannot read a path that holds :: or $NAME. Move the folder to load it."
-    # It takes the whole path for a pattern, and a name ending in .py for a script.
+    # `load_dataset` treats the whole path as a glob pattern, and a name ending in .py as a script.
     if glob.escape(real) != real or given.endswith(".py") or given.startswith("~"):
         files = {split: f"{glob.escape(real)}/data/{split}*/*.parquet" for split in splits}
         return f'Load it with load_dataset("parquet", data_files={_literal(files)})'

@@ -10,7 +10,7 @@ from mibuilder.report.cards.papers import Paper
 from mibuilder.report.description import steps_in
 from mibuilder.store.record import BuildRecord
 
-# As `credit` writes a source's citation.
+# Matches a source's citation in the form that `credit` writes.
 _CITATION = re.compile(r'(.+) \((\d{4})\), "(.+)"(?:, https://doi\.org/(10\.[^\s{}\\]+))?')
 _VENUE_FIELDS = {"article": "journal", "inproceedings": "booktitle", "phdthesis": "school"}
 _SPELT_OUT = {
@@ -24,7 +24,7 @@ _SPELT_OUT = {
 
 def data_entries(record: BuildRecord) -> list[Paper]:
     known = [_parsed(citation) for source in record.sources for citation in source.citations]
-    # Which words of a user's citation are the authors is not guessed.
+    # A user's citation is free text, so it becomes a note and is not parsed for authors.
     given = [settings.get("citation") for settings in sources_in(record.recipe)]
     return list(dict.fromkeys([*known, *(Paper(kind="misc", note=own) for own in given if own)]))
 
@@ -97,7 +97,7 @@ def _entry(key: str, paper: Paper) -> str:
         "year": paper.year,
         "doi": paper.doi,
         "note": _escaped(paper.note),
-        "key": "" if paper.authors else key,  # what styles sort by, without an author
+        "key": "" if paper.authors else key,  # BibTeX sorts by this if there is no author
     }
     lines = [f"  {name} = {{{value}}}," for name, value in fields.items() if value]
     return "\n".join([f"@{paper.kind}{{{key},", *lines, "}"])

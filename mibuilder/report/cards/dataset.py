@@ -25,7 +25,10 @@ _SIZES = "n<1K 1K<n<10K 10K<n<100K 100K<n<1M 1M<n<10M 10M<n<100M 100M<n<1B 1B<n<
 def render_card(
     record: BuildRecord, evidence: str = "", figures: Sequence[Figure] = (), report: str = ""
 ) -> str:
-    """`evidence` is a section in Markdown, and `report` the file of the report if there is one."""
+    """Return the dataset card in Markdown.
+
+    `evidence` is an extra Markdown section, and `report` is the HTML report's file name, if any.
+    """
     shown = {
         figure.name: [f"![{text(figure.title)}]({figure.file})", f"*{text(figure.caption)}*"]
         for figure in figures

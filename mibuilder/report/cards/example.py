@@ -1,4 +1,4 @@
-"""The card's example, which loads the dataset that the card lies in, wherever that is."""
+"""The card's code example, which finds and loads its own dataset wherever the folder is."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from mibuilder.store.record import RECORD, BuildRecord
 
 _DEPTHS = 7
 _OPENING = "```python\nfrom datasets import load_dataset\n"
-# These span lines, which no user's text in a card does.
+# These patterns span lines, so they cannot match a user's text, which is put on one line.
 _EXAMPLE = re.compile(
     rf"(?<={_OPENING})(?:from pathlib .*\n\n#.*\nrecords = .*\nfound = .*\nfolder = .*\n)?"
     r"(?P<calls>rows = load_dataset\(.*\n(?:(?!```).*\n)*)"
@@ -21,11 +21,12 @@ _CALL = re.compile(
 
 
 def example(record: BuildRecord) -> str:
-    """Return an example that finds its folder by the build's key.
+    """Return an example that finds its dataset folder by the build's key.
 
-    A card cannot name its folder: that may be moved, and a build has the same bytes anywhere.
-    And `load_dataset(".")` would take any Parquet files if it were run in the wrong place. Unlike
-    `rglob`, a search by depth follows links, and finds a near folder without walking a whole home.
+    The card cannot give a path: the folder may be moved, and a build must have the same bytes
+    wherever it is written. `load_dataset(".")` would load any Parquet files if run in the wrong
+    place. The search goes depth by depth because, unlike `rglob`, that follows links and finds a
+    nearby folder without walking a whole home directory.
     """
     split = next(iter(record.configs["default"]))
     label = ', rows[:32]["label"]' if record.labels else ""
@@ -52,7 +53,7 @@ def example(record: BuildRecord) -> str:
 
 
 def batches_section(record: BuildRecord) -> Iterator[str]:
-    """Give the quickest ways to batches that need only `datasets`."""
+    """Yield the card's section on fast ways to get batches with `datasets` alone."""
     columns = ["eeg", "label"] if record.labels else ["eeg"]
     labels = ", labels[chosen]" if record.labels else ""
     shape = f"{len(record.channels)}, {record.samples}"
@@ -84,11 +85,11 @@ def batches_section(record: BuildRecord) -> Iterator[str]:
 
 
 def renamed(card: str, repository: str, revision: str = "") -> str:
-    """Return the card with its example loading from a repository. Older cards are renamed too."""
+    """Return the card with its example loading from a Hub repository. Older cards work too."""
     name = json.dumps(repository, ensure_ascii=False)
 
     def call(found: re.Match[str]) -> str:
-        # An older card, which names no revision, must stay as it may have been published.
+        # An older card gets no revision added, because it may already be published without one.
         is_pinned = revision and (found["folder"] or found["revision"])
         pinned = f", revision={json.dumps(revision)}" if is_pinned else ""
         return f"load_dataset({name}{found['rest']}{pinned})"

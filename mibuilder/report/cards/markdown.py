@@ -22,20 +22,20 @@ def prose(value: str) -> str:
 def _inline(value: str, begins: bool) -> str:
     value = _CONTROLS.sub("\ufffd", value)
     escaped = re.sub(r"[\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_])", lambda m: "\\" + m[0], value)
-    if begins:  # where these would start a list or a rule
+    if begins:  # at the start of a line, these would begin a list or a rule
         escaped = re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))", r"\1\\", escaped)
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def link(words: str, address: str) -> str:
-    """Return the words alone unless the address is one on the web."""
+    """Return a Markdown link, or only the words if the address is not HTTP or HTTPS."""
     if not address.startswith(("https://", "http://")):
         return text(words)
     return f"[{text(words)}]({quote(address, safe=':/?#=&%@+,;')})"
 
 
 def bullets(items: Iterable[str]) -> str:
-    """List items that are Markdown already."""
+    """Return a bulleted list of items that are Markdown already."""
     return "\n".join(f"- {item}" for item in items)
 
 

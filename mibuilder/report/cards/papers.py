@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class Paper(NamedTuple):
     authors: str = ""
-    """As BibTeX writes them."""
+    """In BibTeX's format: "Last, F. and Last, F."."""
     venue: str = ""
     title: str = ""
     year: str = ""
@@ -17,7 +17,7 @@ class Paper(NamedTuple):
 _TBME = "IEEE Transactions on Biomedical Engineering"
 _TNSRE = "IEEE Transactions on Neural Systems and Rehabilitation Engineering"
 
-# By DOI, what a source's own citation leaves out. One that is not here still gets an entry.
+# Details that a source's own citation lacks, by DOI. A paper not listed here still gets an entry.
 OF_SOURCES = {
     "10.1109/TNSRE.2016.2628057": Paper(
         "Shin, J. and von Lühmann, A. and Blankertz, B. and Kim, D. W. and Jeong, J. and "

@@ -1,4 +1,4 @@
-"""Adding up the units' overviews, one subject at a time, so that each person counts once."""
+"""Averaging the units' statistics within each subject first, so that all subjects weigh alike."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -28,7 +28,7 @@ class Spread:
 
     @property
     def deviation(self) -> Matrix:
-        """NaN wherever there is only one subject."""
+        """The standard deviation between subjects; NaN wherever there is only one subject."""
         count = self.subjects.count
         variance = np.maximum(0, self.squares.value - self.subjects.value**2)
         return np.asarray(np.sqrt(variance * count / np.where(count > 1, count - 1, np.nan)))

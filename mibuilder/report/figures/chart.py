@@ -1,7 +1,7 @@
-"""A figure, and the marks, scales and axes of which it is made, written as SVG.
+"""A small SVG plotting library: figures, marks, scales and axes.
 
-Importing matplotlib and drawing with it would be a large part of a small build's time. The ticks
-and coordinates are tested against it.
+matplotlib is not used because importing it and drawing with it would noticeably slow down a small
+build. The ticks and coordinates are tested against it.
 """
 
 import math
@@ -22,9 +22,9 @@ WIDTH, MARGIN = 760, 20
 INK, MUTED, GREY, RULE, WASH = "#1c2530", "#5b6673", "#8a94a0", "#e3e7ec", "#f1f3f6"
 BLUE, VERMILION, ORANGE = "#0072b2", "#d55e00", "#e69f00"
 PALETTE = BLUE, VERMILION, "#009e73", "#cc79a7", ORANGE, "#56b4e9", "#000000"
-"""Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Okabe and Ito's palette, whose colours colour-blind readers can tell apart."""
 
-# XML cannot hold the first of these, and the rest would reorder the text around them.
+# Control characters and surrogates, which XML cannot hold, and marks that reorder nearby text.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
 
 
@@ -42,7 +42,7 @@ class Figure(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """Takes the values from `low` to `high` to the pixels from `start` to `end`."""
+    """Maps values from `low` to `high` linearly onto pixels from `start` to `end`."""
 
     low: float
     high: float
@@ -54,7 +54,7 @@ class Scale(NamedTuple):
 
 
 def ticks(low: float, high: float, intervals: int) -> list[float]:
-    """Return round values that enclose a range in about so many intervals."""
+    """Return round tick values that enclose a range, in about this many intervals."""
     least = (high - low) / intervals
     power = 10.0 ** math.floor(math.log10(least))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least * (1 - 1e-9))
@@ -63,7 +63,7 @@ def ticks(low: float, high: float, intervals: int) -> list[float]:
 
 
 def width_of(text: str, size: float = 13) -> float:
-    """Estimate generously, since the reader's font is not known."""
+    """Estimate a text's width in pixels, generously, since the reader's font is not known."""
     return size * sum(map(_ems, text))
 
 
@@ -183,7 +183,7 @@ def signed(value: float) -> str:
 
 
 def share(part: float, whole: float) -> str:
-    """Return a percentage that is 0 or 100 only if it is so exactly."""
+    """Format a percentage, without ever rounding it to 0 or 100."""
     percent = 100 * part / whole
     if 0 < percent < 0.1 or 99.9 < percent < 100:
         return "<0.1 %" if percent < 1 else ">99.9 %"

@@ -1,4 +1,4 @@
-"""The figures that need only the counts: what is in each split, and what became of the rest."""
+"""The figures made from counts alone: the size of each split, and why rows were removed."""
 
 from collections.abc import Iterator
 

@@ -30,7 +30,7 @@ def draw_desynchronisation(record: BuildRecord, pool: Pool) -> Figure | None:
     )
     spreads = pool.against_baseline if baseline else pool.against_mean
     shown = {label: spreads[label] for label in labels[: len(chart.PALETTE)]}
-    # As in the figure of the splits, where there are colours enough.
+    # Use the same colours as the figure of the splits, if there are enough of them.
     order = record.labels if len(record.labels) <= len(chart.PALETTE) else labels
     entries = [(label, chart.PALETTE[order.index(label)]) for label in shown]
     curves = [_percentages(spread, len(shown) <= _MOST_BANDS) for spread in shown.values()]
@@ -59,7 +59,7 @@ def draw_desynchronisation(record: BuildRecord, pool: Pool) -> Figure | None:
 def _percentages(spread: Spread, with_band: bool) -> Matrix:
     """Return (3, SITES, TIMES): the mean, and a standard error below and above it."""
     count = spread.rows.count
-    # A moment that few trials reach would be noise, drawn as firmly as the rest.
+    # Hide the times that under half of the trials cover: they are noisy, but would look as certain.
     mean = _smoothed(np.where(2 * count >= count.max(), spread.subjects.value, np.nan))
     error = _smoothed(spread.deviation / np.sqrt(np.maximum(1, spread.subjects.count)))
     error = error if with_band else error * np.nan
@@ -67,7 +67,7 @@ def _percentages(spread: Spread, with_band: bool) -> Matrix:
 
 
 def _smoothed(curves: Matrix) -> Matrix:
-    """Weigh each frame 2 and its neighbours 1, but carry nothing across the cue or a gap."""
+    """Smooth with the weights 1, 2, 1, but never across the cue or a gap."""
     steps = np.nan_to_num(np.diff(curves)) * (TIMES[:-1] * TIMES[1:] > 0) / 4
     return np.asarray(curves + np.pad(steps, ((0, 0), (0, 1))) - np.pad(steps, ((0, 0), (1, 0))))
 

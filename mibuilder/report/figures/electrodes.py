@@ -23,7 +23,7 @@ _NEVER: dict[str, object] = {
 
 
 def flattened(positions: Matrix) -> Matrix:
-    """Return (electrodes, 2) places seen from above, at their angle in radians from the vertex."""
+    """Project positions to (electrodes, 2). The radius is the angle from the vertex in radians."""
     polar = np.arctan2(np.hypot(*positions[:, :2].T), positions[:, 2])
     azimuth = np.arctan2(positions[:, 1], positions[:, 0])
     return np.asarray(polar[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)]))

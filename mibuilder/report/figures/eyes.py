@@ -1,4 +1,4 @@
-"""The sideways eye signal round the cue, class by class, as read and as stored."""
+"""The horizontal eye signal around the cue for each class, before and after cleaning."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from mibuilder.report.shortcuts import figure_name
 from mibuilder.store.record import BuildRecord
 
 _MOST_BANDS = 4
-_LABELS = 52  # the room for a panel's ticks
+_LABELS = 52  # pixels for a panel's tick labels
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The spectrum of the same signal as it was read and as it was cleaned."""
+"""The spectrum of the same stretches of signal, before and after cleaning."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def draw_spectra(record: BuildRecord, pool: Pool) -> Figure | None:
     axes.across(ticks(0, highest, 13), "Frequency (Hz)")
     for (_, colour), mean, width in zip(_CURVES, decibels, deviation, strict=True):
         axes.band(HERTZ, mean - width, mean + width, colour)
-    # The lower line is wider, so that it shows where the cleaning changes nothing.
+    # The raw curve is drawn underneath and wider, so that it stays visible where the two coincide.
     for (_, colour), mean, stroke in zip(_CURVES, decibels, (4.0, 2.0), strict=True):
         axes.curve(HERTZ, mean, colour, stroke)
     return drawing.figure("spectra", _caption(record, pool))

@@ -1,1 +1,1 @@
-"""`report.html`: one page, with all that it needs inside it."""
+"""`report.html`: a single self-contained page."""

@@ -1,7 +1,7 @@
 """Reading a table of millions of rows as arrays, one column of one row group at a time.
 
-Arrow's buffers are read directly: its converters and kernels import pandas or `pyarrow.compute`,
-either of which takes longer than the whole report of a small build.
+Arrow's buffers are read directly, because its converters and kernels import pandas or
+`pyarrow.compute`, which are both slow to load.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from mibuilder.core.arrays import Indices, Mask, Matrix
 
 
 class Text(NamedTuple):
-    """Row `i` is `words[codes[i]]`. A null is the empty word."""
+    """A text column, in which row `i` is `words[codes[i]]`. A null is the empty string."""
 
     codes: Indices
     words: list[str]
@@ -47,7 +47,7 @@ class Group:
         return self._texts[name]
 
     def present(self, name: str) -> Mask:
-        """Tell which rows of a text column are not null, without making a string of any."""
+        """Return which rows of a text column are not null, without decoding any string."""
         if name not in self._present:
             self._present[name] = _filled(self.read(name).indices, np.int32, -1) >= 0
         return self._present[name]
@@ -61,7 +61,7 @@ class Group:
     def split(
         self, names: Sequence[str], chosen: Mask | None = None
     ) -> Iterator[tuple[tuple[str, ...], Indices]]:
-        """Yield each combination of words that the chosen rows have, and its rows in order."""
+        """Group the chosen rows by these text columns. Yield each group's values and rows."""
         rows = np.arange(self.size) if chosen is None else np.flatnonzero(chosen)
         if not len(rows):
             return
@@ -97,7 +97,7 @@ def number_columns(path: Path) -> list[str]:
 
 
 def values_of(array: pa.Array, dtype: type[np.generic]) -> np.ndarray:
-    """Return a view of a flat array's values, whatever lies under its nulls."""
+    """Return a view of a flat array's values. Those at null positions are arbitrary."""
     return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
 
 

@@ -1,4 +1,4 @@
-"""As much of the manifest as a page can hold, and an exact account of the rest."""
+"""The part of the manifest that fits in the report, with exact counts of what is left out."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -46,7 +46,11 @@ def excerpt(folder: Path, record: BuildRecord) -> ManifestExcerpt:
 
 
 def _allot(record: BuildRecord, room: int) -> list[DecisionGroup]:
-    """Cut the commonest kinds first. Whole recordings and subjects may take three quarters."""
+    """Divide `room` rows among the kinds of decision, truncating the most common kinds first.
+
+    Decisions on whole recordings, sessions and subjects get up to three quarters of the room, or
+    more if the others do not need the rest.
+    """
     outcomes = record.counts.decisions
     coarse = [one.count for one in outcomes if one.level in _COARSE]
     fine = [one.count for one in outcomes if one.level not in _COARSE]
@@ -62,7 +66,7 @@ def _allot(record: BuildRecord, room: int) -> list[DecisionGroup]:
 
 
 def _cap(counts: Sequence[int], room: int) -> int:
-    """Return the most rows that each kind may have, if together they are to fit."""
+    """Return the largest limit per kind at which all kinds together fit in `room` rows."""
     return bisect_right(range(room + 1), room, key=lambda c: sum(min(n, c) for n in counts)) - 1
 
 

@@ -13,7 +13,7 @@ Value = str | float | None
 
 
 class PageColumn:
-    """Each distinct value once, and for each row the number of its value."""
+    """A dictionary-encoded column: the distinct values, and each row's index into them."""
 
     def __init__(self, name: str, kind: str = "text", values: Iterable[Value] = ()) -> None:
         """`kind` is `text`, `count` or `number`."""
@@ -28,13 +28,14 @@ class PageColumn:
         self._codes += [known.setdefault(value, len(known)) for value in plain]
 
     def plain(self) -> dict[str, Any]:
-        # Neighbouring rows are alike, so the steps between their codes compress far better.
+        # Neighbouring rows are alike, so the differences between codes compress better than the
+        # codes.
         steps = np.diff(self._codes, prepend=0).tolist()
         return {"name": self.name, "kind": self._kind, "values": list(self._known), "steps": steps}
 
 
 def _plain(value: Value) -> Value:
-    """Round to six digits. JSON has no word for infinity, but JavaScript's `Number` reads these."""
+    """Round to six digits. JSON lacks infinity, so use strings that JavaScript's `Number` reads."""
     if not isinstance(value, float):
         return value
     if math.isinf(value):
@@ -43,7 +44,7 @@ def _plain(value: Value) -> Value:
 
 
 def pack(columns: Iterable[PageColumn], **facts: object) -> str:
-    """Return JSON, deflated and in base 64, where no character means anything to HTML."""
+    """Return the table as deflated JSON in base64, which needs no escaping in HTML."""
     content = {"columns": [column.plain() for column in columns], **facts}
     text = json.dumps(content, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(zlib.compress(text.encode())).decode()

@@ -1,4 +1,4 @@
-"""Which channels were interpolated, and what ICA made of the components."""
+"""Which channels were interpolated, and how ICA's components were classified."""
 
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -11,9 +11,9 @@ from mibuilder.store.record import BuildRecord
 class InterpolatedChannel(NamedTuple):
     name: str
     windows: int
-    """How often it was interpolated in one window."""
+    """The number of single windows in which it was interpolated."""
     recordings: int
-    """How often in a recording, which the manifest notes once for each reason."""
+    """The number of whole recordings in which it was, counting each once for each reason."""
     reasons: list[tuple[str, int]]
 
     @property
@@ -32,7 +32,7 @@ class ComponentClass(NamedTuple):
 
 
 def interpolated_channels(folder: Path, record: BuildRecord) -> list[InterpolatedChannel]:
-    """Return them with the most often interpolated first."""
+    """Return the interpolated channels, the most often interpolated first."""
     if not any(one.action == "interpolated" for one in record.counts.decisions):
         return []
     windows: Counter[str] = Counter()
@@ -61,7 +61,7 @@ def _commonest(counts: Counter[str]) -> list[tuple[str, int]]:
 
 
 def component_classes(record: BuildRecord) -> list[ComponentClass]:
-    """Return them with the commonest first."""
+    """Return the classes of ICA components, the most common first."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for one in record.counts.decisions:
         if one.level == "component":

@@ -99,7 +99,7 @@ class Manifest {
   }
 }
 
-/** Return a column of the narrowest place that each decision names. */
+/** Return a column with the most specific location that each decision names. */
 function whereOf(columns) {
   const [source, subject, session, recording, id] = "source subject session recording id"
     .split(" ")

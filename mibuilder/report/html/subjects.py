@@ -1,4 +1,4 @@
-"""One row for each subject: what was found, what became of it, why, and the subject's scores."""
+"""The report's table of subjects: their counts by status, the reasons, and their scores."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ class _SubjectRow:
     scores: dict[str, float] = field(default_factory=dict)
     warnings: set[str] = field(default_factory=set)
     broken: set[str] = field(default_factory=set)
-    """Why whole recordings were dropped. One that cannot be read has no trials to count."""
+    """The reasons for dropping whole recordings, which may have no trials to count."""
 
     @property
     def reasons(self) -> str:

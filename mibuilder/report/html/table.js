@@ -12,7 +12,7 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** Each distinct value once, and for each row the number of its value. */
+/** A dictionary-encoded column: the distinct values, and each row's index into them. */
 class Column {
   constructor({ name, kind, values, steps }) {
     this.name = name;
@@ -34,13 +34,13 @@ class Column {
     return isWhole ? thousands(Math.round(value)) : value.toPrecision(3);
   }
 
-  /** Tell, for each distinct value, whether it holds the word. */
+  /** Return, for each distinct value, whether it contains the word. */
   holding(word) {
     this.folded ??= this.values.map((value) => value.toLowerCase());
     return this.folded.map((value) => value.includes(word));
   }
 
-  /** Return each distinct value's place in the order. Blanks come last in both directions. */
+  /** Return each distinct value's sort rank. Blanks come last in both directions. */
   places(sign) {
     const compare = this.isText ? NATURAL.compare : (a, b) => (a > b) - (a < b);
     const { values } = this;
@@ -65,7 +65,7 @@ async function unpack(packed) {
 class Table {
   /**
    * `headings` names the columns to show, `cell(column, row)` may give a cell's content, and
-   * `describe(count)` says what the rows that are left by the filters are.
+   * `describe(count)` describes the rows that pass the filters.
    */
   constructor(section, columns, { headings, cell, describe }) {
     Object.assign(this, { columns, cell, describe, page: 0, pageRows: PAGE_ROWS });
@@ -108,7 +108,7 @@ class Table {
     this.refresh();
   }
 
-  /** Keep the rows that have these values, and that hold each word of the text in some column. */
+  /** Keep the rows that have these values, and contain each word of the text in some column. */
   filter(equal, text) {
     const texts = [...this.columns.values()].filter((column) => column.isText);
     const exact = Object.entries(equal).map(([name, value]) => {
@@ -140,7 +140,7 @@ class Table {
     this.pager.hidden = pages === 1;
     Object.assign(this.number, { value: this.page + 1, max: pages });
     this.pager.querySelector("span").textContent = `of ${thousands(pages)}`;
-    // Not `disabled`, which would take the focus from whoever pages by keyboard.
+    // Not `disabled`, which would make a keyboard user lose the focus.
     const [previous, next] = this.pager.querySelectorAll("button");
     previous.setAttribute("aria-disabled", this.page === 0);
     next.setAttribute("aria-disabled", this.page === pages - 1);

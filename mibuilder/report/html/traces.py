@@ -12,7 +12,7 @@ MOST_CHANNELS = 21
 LEFT, WIDTH, LANE = 64, 600, 22
 """In the drawing's units, each about half a pixel."""
 _REACH = 2
-"""How many lanes a trace may stray from its own. Nothing is clipped: the scale gives way."""
+"""How many lanes a trace may extend from its own. It is scaled down to fit, never clipped."""
 _UNITS = {"uV": "µV", "aligned": "aligned units", "standardised": "standardised units"}
 
 
@@ -36,7 +36,7 @@ class Drawing(NamedTuple):
 
 
 def draw(signal: Samples, measured: list[bool], record: BuildRecord) -> Drawing:
-    """Lay out a (channels, samples) signal: the channels of largest range, in their own order."""
+    """Lay out the channels of (channels, samples) that have the largest range, in cap order."""
     ranges = np.ptp(signal, axis=1)
     shown = np.sort(np.argsort(-ranges, kind="stable")[:MOST_CHANNELS])
     centred = signal[shown].astype(np.float64)
@@ -65,12 +65,12 @@ def draw(signal: Samples, measured: list[bool], record: BuildRecord) -> Drawing:
 
 
 def _paths(heights: Matrix) -> list[str]:
-    """Return a line for each row of (channels, samples) heights."""
+    """Return an SVG path for each row of (channels, samples) heights."""
     kept = _extremes(heights)
     x, y = LEFT + WIDTH * kept / heights.shape[1], np.take_along_axis(heights, kept, axis=1)
     points = np.rint(np.stack([x, y], axis=-1)).astype(int)
     steps = np.diff(points, axis=1, prepend=points[:, :1])
-    # Formatting a quarter of a million numbers one by one would double the report's time.
+    # A lookup table is used, because formatting every number separately is slow.
     numerals = np.array([f"{step: d}" for step in range(steps.min(), steps.max() + 1)], dtype="S")
     lines = [row.tobytes().replace(b"\0", b"").decode() for row in numerals[steps - steps.min()]]
     return [f"M{x} {y}l{line}" for (x, y), line in zip(points[:, 0].tolist(), lines, strict=True)]

@@ -1,4 +1,4 @@
-"""Choosing the worst stored trials or windows, and reading those alone."""
+"""Choosing the worst stored trials or windows, and reading only their signals."""
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
@@ -90,7 +90,7 @@ def _rankings(record: BuildRecord) -> Iterator[_Ranking]:
 
 
 def _ranked(trials: Path, ranking: _Ranking) -> tuple[list[RankedRow], int]:
-    """Return the worst and how many were ranked; none if the score tells no two apart."""
+    """Return the worst rows and the number ranked. No rows are returned if all scores tie."""
     sign = -1 if ranking.direction == "highest" else 1
     worst: list[RankedRow] = []
     among, extremes = 0, set()
@@ -112,7 +112,7 @@ def _entries(group: Group, rows: Indices, scores: Sequence[float]) -> list[Ranke
 
 
 def _largest(folder: Path, record: BuildRecord) -> tuple[list[RankedRow], str]:
-    """Rank by range: all rows of a small dataset, and the first of some files of a large one."""
+    """Rank rows by peak-to-peak range. In a large dataset, read only the start of some files."""
     files = [name for names in record.configs["unpruned"].values() for name in names]
     stored = record.counts.kept + record.counts.excluded
     room = max(DRAWN, MOST_SAMPLED_BYTES // (4 * len(record.channels) * record.samples))
@@ -150,7 +150,7 @@ def _ranges(path: Path, record: BuildRecord, most: int) -> Iterator[tuple[str, f
 
 
 def _read_all(folder: Path, record: BuildRecord, entries: Sequence[RankedRow]) -> list[DrawnRow]:
-    """Read each subject's files once: the index of a day-long recording's file is large."""
+    """Read the entries' signals, opening each file once: a long recording has a large footer."""
     by_subject: dict[str, list[RankedRow]] = {}
     for entry in entries:
         by_subject.setdefault(entry.subject, []).append(entry)
@@ -160,7 +160,7 @@ def _read_all(folder: Path, record: BuildRecord, entries: Sequence[RankedRow]) -
 
 
 def _in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """A thread cannot reuse the memory that this one has freed, so a single item gets none."""
+    """Map in threads, except for a single item: a new thread cannot reuse our freed memory."""
     if len(items) < _THREADS:
         return list(map(work, items))
     with ThreadPoolExecutor(_THREADS) as threads:
@@ -168,7 +168,7 @@ def _in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 
 def _read(folder: Path, record: BuildRecord, entries: Sequence[RankedRow]) -> list[DrawnRow]:
-    """Decode only the row groups that hold one subject's entries, and those up to the row."""
+    """Read one subject's entries. Decode only their row groups, up to the last row needed."""
     wanted, found = {entry.id: entry for entry in entries}, []
     stem = f"/{file_stem(entries[0].subject)}-"
     for name in (name for name in record.configs["unpruned"][entries[0].split] if stem in name):
@@ -186,8 +186,8 @@ def _read(folder: Path, record: BuildRecord, entries: Sequence[RankedRow]) -> li
 
 
 def _signals(group: Group, record: BuildRecord, rows: int) -> Samples:
-    """Return the first (rows, channels, samples)."""
+    """Return the signals of a group's first rows, as (rows, channels, samples)."""
     column = group.head("eeg", rows)
-    lists = getattr(column, "storage", column)  # its own type, once `datasets` is imported
+    lists = getattr(column, "storage", column)  # an extension type if `datasets` is imported
     values = values_of(lists.values.values, np.float32)
     return values.reshape(rows, len(record.channels), record.samples)
