@@ -19,6 +19,8 @@ from mibuilder.formats.native import (
     Decoded,
     Event,
     NativeFile,
+    UntimedEvent,
+    is_cut_short,
     require_at_most,
     require_rate,
 )
@@ -84,8 +86,11 @@ class Bci2000File(NativeFile):
             codes = self._values(labels.index(name), 0, len(self._frames))
             firsts = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
             require_at_most(len(firsts) // 2, MOST_EVENTS, "events")
-            runs = zip(firsts.tolist(), np.diff(firsts, append=len(codes)).tolist(), strict=True)
+            lengths = np.diff(firsts, append=len(codes))
+            runs = zip(firsts.tolist(), lengths.tolist(), strict=True)
             events = [Event(i / rate, n / rate, f"{codes[i]:.0f}") for i, n in runs if codes[i]]
+            if codes[0] and is_cut_short(codes[firsts], lengths):
+                events[0] = UntimedEvent(*events[0])
             if events:
                 return events
         return []

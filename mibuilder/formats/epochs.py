@@ -9,7 +9,7 @@ import numpy as np
 
 from mibuilder.core.records import Epoching, Piece
 from mibuilder.dsp.signals import Cropped
-from mibuilder.formats.native import Event, NativeFile, trigger_events
+from mibuilder.formats.native import Event, NativeFile, UntimedEvent, trigger_events
 
 # These mark the signal itself, so each epoch keeps its own copy.
 _MARKS_OF_THE_SIGNAL = ("bad", "boundary", "edge", "new segment", "time 0")
@@ -54,7 +54,9 @@ class EpochedFile(NativeFile):
         return self._once_each(
             EpochEvent(epoch, round(event.onset), 0.0, event.code)
             for epoch, piece in enumerate(self._cut(line))
-            for event in trigger_events(Piece(0.0, piece.signal), 1)
+            for event in trigger_events(Piece(0.0, piece.signal), 1, abs(self._zero) < 0.5)
+            # A code that is on before the cue is left over from the trial before.
+            if not isinstance(event, UntimedEvent)
         )
 
     def codes(self, index: int) -> list[Piece]:

@@ -27,7 +27,7 @@ from mibuilder.formats.native import (
     require_at_most,
     require_rate,
 )
-from mibuilder.formats.recorders import neuroscan_events, read_raw
+from mibuilder.formats.recorders import ant_pauses, neuroscan_events, read_raw
 from mibuilder.formats.units import MICROVOLTS, parse_unit
 
 # MNE reads on after these warnings, with signal or cues missing.
@@ -37,6 +37,8 @@ _SIGNS_OF_TRUNCATION = (
     "Number of records from the header does not match the file size",
     "Split raw file detected but next file",
 )
+# ANT's recorder stops saving while it measures impedances or has lost the amplifier.
+_ANT_STOPS = ("impedance", "BAD_disconnection", "Amplifier disconnected", "Amplifier reconnected")
 _LACKING = re.compile(r"the module (\w+)\b[^,]* is needed")
 
 
@@ -71,6 +73,7 @@ class MneFile(NativeFile):
         self.is_cropped = bool(raw.first_samp)
         self._folder = folder
         self._marks = raw.annotations
+        self._pauses: list[int] = []
         self._types = raw.get_channel_types()
         rate, bads = float(raw.info["sfreq"]), set(raw.info["bads"])
         places = [as_position(*channel["loc"][:3]) for channel in raw.info["chs"]]
@@ -106,17 +109,25 @@ class MneFile(NativeFile):
         file = cls(raw, path.parent)
         if type(raw).__name__ == "RawCNT":
             file._marks = neuroscan_events(path)
+        if type(raw).__name__ == "RawANT":
+            file._pauses = ant_pauses(path, int(raw.n_times))
         return file
 
     def annotations(self) -> list[Event]:
         # MNE counts annotations from the start of acquisition, which cropping leaves behind.
         marks, zero = self._marks, self.raw.first_time
-        return [
+        events = [
             Event(float(onset - zero), float(duration), str(text))
             for onset, duration, text in zip(
                 marks.onset, marks.duration, marks.description, strict=True
             )
         ]
+        if type(self.raw).__name__ != "RawANT":
+            return events
+        joins = {sample / self.channels[0].rate for sample in self._pauses}
+        joins = joins or {event.onset for event in events if event.code in _ANT_STOPS}
+        cues = [event for event in events if event.code not in _ANT_STOPS]
+        return sorted([*cues, *(Event(join, 0.0, "boundary") for join in joins)])
 
     def triggers(self) -> list[Event]:
         picks = [i for i, kind in enumerate(self._types) if kind == "stim"]
@@ -171,8 +182,8 @@ def open_other(path: Path, companions: Sequence[Path]) -> MneFile:
             raise
         raise BrokenRecording(
             fault.reason,
-            f"MNE cannot read it ({fault.detail.rstrip('.')}). If it is sound, export it as EDF, "
-            "BrainVision or FIF",
+            f"MNE cannot read it ({fault.detail.rstrip('.')}). If it is not damaged, export it "
+            "as EDF, BrainVision or FIF",
         ) from fault
     require_at_most(len(file.channels), MOST_CHANNELS, "channels")
     require_rate(file.channels[0].rate)

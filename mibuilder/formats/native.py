@@ -22,6 +22,7 @@ MOST_EVENTS = 1_000_000
 MOST_EPOCHS = 100_000
 RATES = (8.0, 200_000.0)
 LONGEST_SECONDS = 366 * 86_400
+LONGEST_TRIAL = 20  # seconds; a longer file is not taken for a single trial
 LARGEST_VALUE = 1e30  # in microvolts too, it is then a float32
 _ALWAYS_UNPACKED = 2**28
 _MOST_PACKING = 100
@@ -107,7 +108,9 @@ class NativeFile(ABC):
     def triggers_on(self, index: int) -> list[Event]:
         """Return the onsets on any one channel, whose numbers are taken for codes."""
         rate = self.channels[index].rate
-        return [event for piece in self.codes(index) for event in trigger_events(piece, rate)]
+        pieces = self.codes(index)
+        may_be_trial = len(pieces) == 1 and pieces[0].signal.samples <= LONGEST_TRIAL * rate
+        return [event for piece in pieces for event in trigger_events(piece, rate, may_be_trial)]
 
     def codes(self, index: int) -> list[Piece]:
         """Return one channel's numbers as the file has them, in no unit."""
@@ -170,8 +173,11 @@ def as_position(right: float, front: float, up: float) -> tuple[float, float, fl
     return place if any(place) and all(map(math.isfinite, place)) else None
 
 
-def trigger_events(piece: Piece, rate: float) -> list[Event]:
-    """Return an event wherever a trigger channel steps to a code other than its resting one."""
+def trigger_events(piece: Piece, rate: float, may_be_trial: bool = False) -> list[Event]:
+    """Return an event wherever a trigger channel steps to a code other than its resting one.
+
+    If the piece `may_be_trial` and has no code but the one that it begins with, that is its cue.
+    """
     steps: list[tuple[int, int]] = []
     previous = None
     for start, (values,) in read_chunks(piece.signal, 2**18):
@@ -184,13 +190,27 @@ def trigger_events(piece: Piece, rate: float) -> list[Event]:
     held: dict[int, int] = {}
     for (_, code), length in zip(steps, lengths, strict=True):
         held[code] = held.get(code, 0) + length
+    if may_be_trial and [at for at, code in steps if code] == [0]:
+        return [Event(piece.start, 0.0, str(steps[0][1]))]
     # If a trigger line is never 0, its resting value is the one that it holds longest.
     resting = 0 if 0 in held else max(held, key=held.__getitem__, default=0)
     # A code that is on at the first sample began at an unknown time, unless its pulse is whole.
     later = [n for (_, code), n in zip(steps[1:], lengths[1:], strict=True) if code != resting]
-    if not any(abs(length - lengths[0]) <= 1 for length in later):
-        steps = steps[1:]
-    return [Event(piece.start + at / rate, 0.0, str(code)) for at, code in steps if code != resting]
+    is_whole = any(abs(length - lengths[0]) <= 1 for length in later)
+    return [
+        (Event if at or is_whole else UntimedEvent)(piece.start + at / rate, 0.0, str(code))
+        for at, code in steps
+        if code != resting
+    ]
+
+
+def is_cut_short(codes: np.ndarray, lengths: np.ndarray) -> bool:
+    """Tell whether the first run of a held code is shorter than its later runs, which are equal.
+
+    It then began before the recording. The last run is left out, as the end may cut it too.
+    """
+    later = lengths[1:-1][codes[1:-1] == codes[0]]
+    return bool(len(later) > 1 and np.ptp(later) <= 2 and 1 < lengths[0] < later.min() - 1)
 
 
 def without_spans(

@@ -5,13 +5,14 @@ import re
 import struct
 from collections.abc import Collection
 from contextlib import redirect_stdout
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mibuilder.core.errors import BrokenRecording
-from mibuilder.formats.siblings import own_file
+from mibuilder.formats.siblings import names_beside, own_file
 
 RECORDER_SUFFIXES = (
     *(".cnt", ".cdt", ".dat", ".eeg", ".nedf", ".mff", ".raw", ".nxe", ".data", ".lay"),
@@ -52,6 +53,23 @@ def neuroscan_events(path: Path) -> Any:
 
     with mne.use_log_level("error"):
         return mne.read_annotations(path, data_format=f"int{8 * _neuroscan_width(path)}")
+
+
+def ant_pauses(path: Path, samples: int) -> list[int]:
+    """Return the samples at which an ANT recording resumed, from the `.seg` file beside it.
+
+    After a title, that file has a line for each later segment, which ends with its length.
+    """
+    if not (name := own_file(path, [".seg"], names_beside(path))):
+        return []
+    lines = path.with_name(name).read_bytes().splitlines()[1:]
+    lengths = [line.split()[-1] for line in lines if line.strip()]
+    if not all(n.isdigit() and len(n) < 16 for n in lengths) or sum(map(int, lengths)) >= samples:
+        raise BrokenRecording(
+            "unreadable",
+            f"the segments that {name} lists do not fit it. Export both files again",
+        )
+    return sorted(samples - later for later in accumulate(map(int, lengths[::-1])))
 
 
 def _read_raw(path: Path) -> Any:

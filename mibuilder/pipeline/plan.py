@@ -126,6 +126,9 @@ def _splits(recipe: Recipe, surveys: Sequence[_Survey]) -> dict[str, str]:
     for survey in surveys if settings.is_default else ():
         own = survey.listing.splits or {}
         splits |= {survey.roster.full_name(name): split for name, split in own.items()}
+    for survey in (survey for survey in surveys if not survey.listing.has_people):
+        if isinstance(settings.test, float) and isinstance(settings.validation, float):
+            splits |= dict.fromkeys(map(survey.roster.full_name, survey.roster.names), "train")
     return splits
 
 

@@ -52,6 +52,8 @@ class Listing(NamedTuple):
     """Each subject's split, if the source defines its own. It replaces the default splits."""
     decisions: Sequence[Decision] = ()
     """Manifest rows for problems that the file names alone show, such as a missing session."""
+    has_people: bool = True
+    """False if the subjects' names seem not to name people. No share of them is then held out."""
 
 
 Paths = Mapping[str, Path]

@@ -65,7 +65,13 @@ WRITERS = {
     "mat": (".mat", lambda path, signal, rate, _: savemat(path, {"eeg": signal, "fs": rate})),
 }
 TRIAL_FORMS = ["{p}/{c}/t{n}", "{c}/{p}_{n}", "{p}_{c}_{n}"]
-RUN_FORMS = [["{p}/run{n}"] * 2, ["{p}_{n}"] * 2, ["{p}_run{n}", "{p}/run{n}"]]
+RUN_FORMS = [
+    ["{p}/run{n}"] * 2,
+    ["{p}_{n}"] * 2,
+    ["{p}_run{n}", "later/{p}/{n}"],
+    ["task{n}_{p}_raw", "hand7_{p}_{n}"],
+    ["{p}_run{n}", "{p}/run{n}"],
+]
 
 
 def answered(text, rate, labels):
@@ -88,7 +94,8 @@ def test_a_draft_builds(kind, are_trials):
     suffix, write = WRITERS[kind]
     rate = 250 if kind == "unicorn" else int(rng.choice([125, 250, 500]))
     seconds = int(rng.choice([1, 2] if are_trials else [6, 9]))
-    forms = [rng.choice(TRIAL_FORMS)] * 2 if are_trials else RUN_FORMS[rng.integers(3)]
+    forms = RUN_FORMS[(list(WRITERS).index(kind) + 1) % len(RUN_FORMS)]
+    forms = [rng.choice(TRIAL_FORMS)] * 2 if are_trials else forms
     numbers = "1" if suffix in (".csv", ".txt") else "12"  # tables take longer to open
     files = list(
         product(zip(["S01", "S02"], forms, strict=True), CLASSES if are_trials else "-", numbers)

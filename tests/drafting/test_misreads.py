@@ -1,12 +1,16 @@
 """Folders that were once read wrongly without a word, taken through `init` and `build`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
 
 import mibuilder
 from mibuilder.drafting.pattern.layout import infer_layout
+from mibuilder.sources.local.dates import is_clock_time
 from tests.support import headsets
+from tests.support.bids_datasets import stored
 from tests.support.recordings import CUES, noise, write_edf, write_recipe
 
 
@@ -97,3 +101,82 @@ def test_real_and_imagined_movements_under_one_label_are_pointed_out(tmp_path, m
         save(tmp_path, f"{folder}/{number}.csv", [lines[0], *lines[1 + number :]])
     message = " ".join(drafted(tmp_path)[0].split())
     assert ("and real ones (actual_LH/0.csv)" in message) == (len(modes) == 2)
+
+
+@pytest.mark.parametrize("held_out", [{"seed": 3}, {"test": ["992670"]}], ids=["share", "list"])
+def test_a_recipe_that_takes_clock_digits_for_subjects_holds_out_only_whom_it_lists(
+    tmp_path, held_out
+):
+    for i in range(6):
+        path = tmp_path / f"recordings/Left.2024-01-01 10_1{i}_42.99267{i}.edf"
+        write_edf(path, noise(seconds=2, seed=i), cues=())
+    source = {"pattern": "{run}.{session}.{subject}.edf", "labels": None}
+    recipe = write_recipe(tmp_path, [{"windows": {"duration": 1}}], source, splits=held_out)
+    assert "digits of a clock time" in str(mibuilder.build(recipe, "out", workers=1, report=False))
+    splits = {path.name for path in Path("out/data").iterdir()}
+    assert splits == {"train", *held_out} - {"seed"}
+
+
+@pytest.mark.parametrize(
+    ("path", "subject", "is_clock"),
+    [
+        ("a_2024-01-31_10-12-42.csv", "42", True),
+        ("1700000000.npy", "1700000000", True),
+        ("2024-01-31_10-12-42.csv", "2024-01-31", False),
+        ("2024-01-31_1012.csv", "1012", False),
+        ("2024-01-31_10-12-42_07.csv", "07", False),
+    ],
+)
+def test_a_day_or_a_number_beside_it_may_be_a_subject(path, subject, is_clock):
+    start = path.rindex(subject)
+    assert is_clock_time(path, start, start + len(subject)) == is_clock
+
+
+def test_a_table_of_features_is_no_recording(tmp_path):
+    names = [f"CH{i}_{kind}" for kind in ("RMS", "DELTA_P", "entropy") for i in range(1, 5)]
+    rows = [",".join(map(str, row)) for row in np.abs(noise(12, 2).T)]
+    save(tmp_path, "ann.csv", [",".join(names), *rows])
+    with pytest.raises(mibuilder.InputError, match="not features"):
+        drafted(tmp_path)
+
+
+def test_a_draft_builds_though_half_of_the_channels_are_not_connected(tmp_path):
+    signal = noise(8, 10) * np.repeat([1, 0], 4)[:, None]
+    header = "time,Fp1,Fp2,C3,C4,P7,P8,O1,O2"
+    rows = np.transpose([np.arange(1600) / 160, *signal])
+    save(tmp_path, "S1.csv", [header, *(",".join(map(str, row)) for row in rows)])
+    drafted(tmp_path)
+    assert mibuilder.build(tmp_path / "draft.yaml", "out", workers=1, report=False).kept == 2
+
+
+def write_triggers(path, seconds, pulses):
+    line = np.zeros(160 * seconds)
+    for start, stop, code in pulses:
+        line[round(160 * start) : round(160 * stop)] = code
+    signal = np.vstack([noise(3, seconds), line])
+    write_edf(path, signal, channels=["C3", "Cz", "C4", "Trigger"], cues=())
+
+
+def test_a_code_that_is_on_at_the_first_sample_is_a_dropped_trial_unless_the_file_is_one(tmp_path):
+    write_triggers(tmp_path / "recordings/S1/run.edf", 30, [(0, 1, 1), (6, 10, 2), (14, 18, 1)])
+    write_triggers(tmp_path / "recordings/S1/held.edf", 4, [(0, 4, 2)])
+    write_triggers(tmp_path / "recordings/S1/pulse.edf", 4, [(0, 0.1, 1)])
+    source = {"labels": {"1": "left_hand", "2": "right_hand"}}
+    recipe = write_recipe(tmp_path, [{"trials": {"duration": 3}}], source)
+    summary = mibuilder.build(recipe, "out", workers=1, report=False)
+    assert (summary.found, summary.kept) == (5, 4)
+    assert "doubtful_marker" in str(summary)
+    assert {(row["run"], row["onset"], row["label_name"]) for row in stored()} == {
+        ("held", 0, "right_hand"),
+        ("pulse", 0, "left_hand"),
+        ("run", 6, "right_hand"),
+        ("run", 14, "left_hand"),
+    }
+
+
+def test_a_code_that_was_left_on_does_not_contradict_a_table(tmp_path):
+    write_triggers(tmp_path / "recordings/S1/a.edf", 30, [(0, 1, 1)])
+    save(tmp_path, "S1/a_events.csv", ["onset,code", "6,1", "14,1", "22,1"])
+    source = {"labels": {"1": "left_hand"}}
+    recipe = write_recipe(tmp_path, [{"trials": {"duration": 3}}], source)
+    assert mibuilder.build(recipe, "out", workers=1, report=False).kept == 3

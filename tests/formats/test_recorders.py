@@ -2,6 +2,7 @@ import struct
 import sys
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
@@ -112,3 +113,20 @@ def test_openvibes_stream_gets_the_way_to_export_it():
     assert "GDF file writer" in fault(place("a.ov"))
     with pytest.raises(mibuilder.InputError, match="GDF file writer"):
         mibuilder.init("recordings")
+
+
+@pytest.mark.parametrize("has_segments", [True, False])
+def test_ants_pauses_are_joins(has_segments, monkeypatch):
+    """Its reader is optional, so a Raw stands in for what that gives."""
+    kind = type("RawANT", (mne.io.RawArray,), {})
+    raw = kind(planted() * 1e-6, mne.create_info(NAMES, RATE, "eeg"), verbose="error")
+    marks = [(2, "1")] + [(4, "impedance"), (10, "BAD_disconnection")] * (not has_segments)
+    raw.set_annotations(mne.Annotations([at for at, _ in marks], 0, [code for _, code in marks]))
+    monkeypatch.setattr(mne.io, "read_raw_ant", lambda *_, **__: raw)
+    place("a.cnt").write_bytes(b"RIFF" + bytes(20_000))
+    if has_segments:
+        place("a.seg").write_text(f"NumberSegments= 3\n4.5e+004 0.8 {6 * RATE}\n4.6 0 {6 * RATE}\n")
+    events = [(e.onset, e.code) for e in open_file(place("a.cnt"), "fast").annotations()]
+    assert events == [(2, "1"), (4, "boundary"), (10, "boundary")]
+    place("a.seg").write_text(f"NumberSegments= 2\n4.5e+004 0.8 {99 * RATE}\n")
+    assert "do not fit" in fault(place("a.cnt"))

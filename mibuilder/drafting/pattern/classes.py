@@ -117,7 +117,9 @@ def _divisions(
         is_counter = len(set(zip(persons, classes, strict=True))) == len(files)
         is_named = all(person.isalpha() for person in persons)
         are_people = len(set(persons)) > 1 and (is_named or not is_counter)
-        if certainty == "stated" or (are_people and _are_mixed(persons, classes)):
+        has_classes = len(set(zip(persons, classes, strict=True))) > len(set(persons))
+        is_mixed = has_classes if is_named else _are_mixed(persons, classes)
+        if certainty == "stated" or (are_people and is_mixed):
             named = [*fields, ("subject", subject)]
             for level, here in enumerate(names):
                 if spans := first_of_kind(here, "session"):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mibuilder.drafting.pattern.names import suffix_of, tokens
 from mibuilder.drafting.pattern.subjects import NamePart, Span
+from mibuilder.sources.local.dates import day_length
 from mibuilder.sources.local.pattern import compile_pattern
 
 _SEPARATORS = "-_ ."
@@ -36,20 +37,30 @@ def fit(
     subjects = [persons.values[file] for file in files]
     best = None
     tried = set()
-    for pattern in _candidates(files, persons):
-        if pattern in tried:
+    for pattern, sessions in _candidates(files, persons):
+        if (key := (pattern, *sessions[:1])) in tried:
             continue
-        tried.add(pattern)
+        tried.add(key)
         try:
             matcher = compile_pattern(pattern)
         except ValueError:
             continue  # it has more fields and stars than a recipe may
+        if sessions and not _gives_sessions(matcher, files, sessions):
+            continue
         strays = _try(matcher, files, subjects, others, clutter)
         if strays is not None and (best is None or len(strays) < len(best.strays)):
             best = FittedPattern(pattern, strays)
             if not strays:
                 break
     return best
+
+
+def _gives_sessions(
+    matcher: re.Pattern[str], files: Sequence[str], sessions: Sequence[str]
+) -> bool:
+    """A field before it may take too much, and leave the session only the end of a date."""
+    pairs = zip(map(matcher.fullmatch, files), sessions, strict=True)
+    return all(match and match["session"] == session for match, session in pairs)
 
 
 def _try(
@@ -73,14 +84,15 @@ def _try(
     return [match.string for match in strays]
 
 
-def _candidates(files: Sequence[str], persons: NamePart) -> Iterator[str]:
-    """Yield patterns from the most informative to the least."""
+def _candidates(files: Sequence[str], persons: NamePart) -> Iterator[tuple[str, list[str]]]:
+    """Yield patterns from the most informative to the least, with each file's session if any."""
     names = list(zip(*(persons.paths[file] for file in files), strict=True))
     subject = Part(persons.level, [persons.spans[file] for file in files])
     suffixes = endings({suffix_of(file) for file in files})
     for session in _sessions(names, subject):
         named = [("subject", subject), *([("session", session)] if session else [])]
         echoes = _echoes(names, named)
+        sessions = _texts(names, session) if session else []
         for taken in (named + echoes, named) if echoes else (named,):
             for run in _runs(names, [part for _, part in taken]):
                 fields = taken + ([("run", run)] if run else [])
@@ -88,7 +100,10 @@ def _candidates(files: Sequence[str], persons: NamePart) -> Iterator[str]:
                     sparing = stem.replace("{subject}", "{subject?}", 1)
                     # Without a run, the extension may be all that tells two files apart.
                     ends = suffixes + [".{run}"] * (not run and len(suffixes) > 1)
-                    yield from map("".join, product((stem, sparing), ends))
+                    stems = [stem, sparing]
+                    if session:
+                        stems.append(sparing.replace("{session}", "{session?}", 1))
+                    yield from ((one + end, sessions) for one, end in product(stems, ends))
 
 
 def endings(spellings: Collection[str]) -> list[str]:
@@ -118,7 +133,12 @@ def _sessions(names: Sequence[Sequence[str]], subject: Part) -> Iterator[Part | 
     last = len(names) - 1
     for kind, level in product(("session", "date"), range(last + 1)):
         spans = first_of_kind(names[level], kind)
-        if spans and level in (subject.level, last):
+        if spans and kind == "date" and level == last:  # a day's files are one session
+            days = (day_length(name[a:b]) for name, (a, b) in zip(names[level], spans, strict=True))
+            spans = [(start, start + day) for (start, _), day in zip(spans, days, strict=True)]
+            if all(start < stop for start, stop in spans):
+                yield Part(level, spans)
+        elif spans and level in (subject.level, last):
             yield Part(level, spans)
         elif spans:
             yield _whole(names, level)

@@ -50,7 +50,7 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Pattern
             # Unless they begin with a person, whole file names are only recordings.
             if found is fallback and not persons.is_folder and not _lead(persons):
                 found.certainty, found.namesakes = (certainty := "absent"), []
-        if certainty == "absent" and len(files) > 1:
+        if certainty == "absent":
             found.patterns = list(map(_as_one_persons, found.patterns))
         layout.add(found)
         known += [persons] if certainty != "absent" else []
@@ -60,11 +60,14 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Pattern
 
 def _lead(persons: NamePart) -> bool:
     starts = [start for start, _ in persons.spans.values()]
-    return persons.kind == "subject" or persons.is_person_code or not any(starts)
+    is_first = persons.kind != "number" and not any(starts)
+    return persons.kind == "subject" or persons.is_person_code or is_first
 
 
 def _as_one_persons(pattern: str) -> str:
     """Give another field the names that stood in for subjects, unless all three are needed."""
+    if "{run" in pattern.rpartition("/")[0]:  # each file is then a run, named by its path
+        return re.sub(r"\{(?:subject|run)\??\}", "*", pattern)
     free = [name for name in ("{run", "{session") if name not in pattern]
     return pattern.replace("{subject", free[0]) if free else pattern
 

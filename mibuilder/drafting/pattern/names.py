@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from mibuilder.formats.readers import ALL_SUFFIXES
+from mibuilder.sources.local.dates import DATE
 
 TokenKind = Literal["subject", "session", "run", "date", "code", "number", "word", "common"]
 """`subject`, `session` and `run` say what they are, as `Subject01` does. A `code` is like `S01`.
@@ -30,36 +31,15 @@ _COMMON = frozenset(
     record recording recordings file files export exported original converted clean cleaned
     filtered preprocessed processed final copy new backup study experiment exp pilot sourcedata
     derivatives acq edf bdf gdf fif csv tsv xdf set eeglab brainvision muse mind monitor openbci
-    emotiv epoc unicorn default brain flow
+    emotiv epoc unicorn default brain flow recorder sample samples signal signals output result
+    results trial trials epochs temp demo example old alpha beta theta neutral idle none nothing
+    concentrating concentration meditation blink blinks clench jaw up down forward backward stop
     links rechts ruhe gauche droite repos izquierda derecha reposo""".split()
 )
-_YEAR = r"(?:19|20)\d\d"
-_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?i:[a-z]{0,6})"
-_DAY = "|".join(
-    [
-        rf"{_YEAR}[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d",
-        rf"{_YEAR}[-.]1?\d[-.][0-3]?\d",
-        rf"\d\d[-_.]\d\d[-_.]{_YEAR}|\d\d?[-.]\d\d?[-.]{_YEAR}",
-        rf"(?:[0-3]?\d[-_ ]?{_MONTH}[-_ ]?|(?<!{_LETTER}){_MONTH}[-_ ]+[0-3]?\d[-_ ,]+){_YEAR}",
-    ]
-)
-_FRACTION = r"(?:[.,]\d+|[-_]\d{6}|[-_]\d{3}(?=Z|$))"
-_TIME = (
-    r"(?:[0-2]?\d[-_.:][0-5]?\d[-_.:][0-5]?\d|[0-2]\d[-_.:h]?[0-5]\d(?:[-_.:m]?[0-5]\d)?)"
-    rf"{_FRACTION}?(?:[ _]?[AP]M|Z|\+\d\d[._]?\d\d)?"
-)
-_MOMENTS = [
-    rf"(?<=BrainFlow-RAW_)(?:{_DAY})_{_TIME}_\d+",  # the OpenBCI GUI counts a session's files
-    rf"(?:{_DAY})(?:(?:T|[-_ .,]{{0,3}}| at ){_TIME})?",
-    r"\d\d[01]\d[0-3]\d[-_T ][0-2]\d[0-5]\d[0-5]\d",
-    rf"[0-2]\d[-.:h][0-5]\d[-.:m][0-5]\d{_FRACTION}?|[0-2]\d_[0-5]\d_[0-5]\d\.\d+",
-    r"1[3-9]\d{8}(?:(?:\d{3}){1,3}|[._]\d{3,9}|\.\d+)?",  # Unix time
-]
-_DATE = rf"(?<!\d)(?:{'|'.join(_MOMENTS)})(?!\d)"
 _SELF_NAMING = re.compile(
     "|".join(
         [
-            rf"(?P<date>{_DATE})",
+            rf"(?P<date>{DATE})",
             r"(?<![^\W_])(?:(?P<bids_subject>sub-[^\W_]+)|(?P<bids_session>ses-[^\W_]+)"
             r"|(?P<bids_run>(?:task|acq|run)-[^\W_]+))",
             *(

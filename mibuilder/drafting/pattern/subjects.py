@@ -61,6 +61,8 @@ def find_persons(
     stated = [column for column in columns if column.kind == "subject"]
     familiar = [column for column in columns if any(_are_peers(column, one) for one in known)]
     chosen = next(iter(stated + familiar), None) or _likeliest(columns)
+    if not (stated or familiar or _may_be_people(chosen)):
+        return whole_names(files), "absent"
     is_first = all(len(column.distinct) == 1 for column in _before(chosen, columns))
     is_rivalled = any(_outranks(column, chosen) for column in columns)
     is_stated = chosen.kind == "subject" or (chosen.is_person_code and is_first and not is_rivalled)
@@ -140,7 +142,7 @@ def _likeliest(columns: Sequence[NamePart]) -> NamePart:
     # `exp1` and `site2` are people only if nothing else could be.
     if any(column.kind != "number" and not _counts_things(column) for column in varying):
         varying = [column for column in varying if not _counts_things(column)]
-    first = varying[0] if varying else columns[0]
+    first = (varying or [column for column in columns if column.is_person_code] or columns)[0]
     fixed = [column for column in _before(first, columns) if len(column.distinct) == 1]
     if alone := [column for column in fixed if column.is_person_code]:
         return alone[0]
@@ -157,6 +159,30 @@ def _likeliest(columns: Sequence[NamePart]) -> NamePart:
             if _is_member(later, first):
                 return later
     return first
+
+
+def _may_be_people(column: NamePart) -> bool:
+    """A bare number may count anything. It is a person only if it groups several recordings."""
+    if column.kind != "number":
+        return True
+    is_padded = all(len(value) > 1 for value in column.distinct)
+    if _counts_things(column):
+        return is_padded and _has_runs_within(column)
+    if _has_runs_within(column):
+        return True
+    is_first = not any(start for start, _ in column.spans.values())
+    has_several = column.is_folder or len(column.spans) >= 2 * len(column.distinct)
+    is_alone = len(column.distinct) == 1
+    return has_several and not is_alone and (is_padded or is_first or column.is_folder)
+
+
+def _has_runs_within(column: NamePart) -> bool:
+    """Tell whether a session or a run is named after it, as in `12_run1` or `12/day2`."""
+    rests = {
+        "/".join(column.paths[file][column.level :])[stop:]
+        for file, (_, stop) in column.spans.items()
+    }
+    return all(any(t.kind in ("session", "run") for t in tokens(rest)) for rest in rests)
 
 
 def _outranks(column: NamePart, other: NamePart) -> bool:

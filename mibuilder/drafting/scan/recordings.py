@@ -19,7 +19,7 @@ from mibuilder.drafting.scan.sources import FoundFile
 from mibuilder.dsp.signals import Cropped, read_all
 from mibuilder.formats.epochs import EpochedFile
 from mibuilder.formats.flat import FlatFile
-from mibuilder.formats.native import Event, NativeFile
+from mibuilder.formats.native import LONGEST_TRIAL, Event, NativeFile, UntimedEvent
 from mibuilder.formats.readers import open_file
 from mibuilder.formats.xdf.streams import eeg_streams
 from mibuilder.sources.bids.events import USUAL_COLUMNS, EventsFile
@@ -46,7 +46,6 @@ _ASKED_FOR = {
     "unclear_variable": "variable",
     "unclear_axes": "axes",
 }
-_LONGEST_TRIAL = 20  # seconds
 _GOLDEN = (math.sqrt(5) - 1) / 2
 UNRESOLVED = ("unknown_channel", "bipolar", "duplicate_channel", "no_position")
 
@@ -73,6 +72,8 @@ class Sighting:
     """Whether it has them beside the class in its path."""
     samples: int = 0
     """Of its longest unbroken stretch."""
+    flat_share: float = 0.0
+    """The share of its channels that never change."""
     channels: tuple[str, ...] = ()
     """Nothing while they need `rename`."""
     unresolved: list[str] = field(default_factory=list)
@@ -197,6 +198,8 @@ def _note_events(
     except BrokenRecording as fault:
         events, seen.event_fault = [], fault.detail
     seen.events = sorted(event for event in events if event.code.strip() and not is_break(event))
+    if all(isinstance(event, UntimedEvent) for event in seen.events):
+        seen.events = []  # a code that was left on gives no trial, and must not hide a table
     seen.label_columns = file.label_columns()
     if not seen.events:
         seen.event_fault = seen.event_fault or file.missing_events
@@ -207,8 +210,8 @@ def _own_events(
 ) -> list[Event]:
     """Read the events. If their times have no clear unit, try one, so that they can be counted."""
     if source.has_label:
-        is_long = not file.epoching and time_axis(file).seconds > _LONGEST_TRIAL
-        marks = [event for event in all_events(file) if not is_break(event)]
+        is_long = not file.epoching and time_axis(file).seconds > LONGEST_TRIAL
+        marks = [e for e in all_events(file) if not (is_break(e) or isinstance(e, UntimedEvent))]
         are_trials = file.epoching and len({event.code for event in marks}) > 1
         seen.has_own_cues = bool(are_trials or (is_long and marks))
     try:
@@ -274,7 +277,9 @@ def _note_signal(recording: Recording, seen: Sighting) -> None:
     excerpt = _excerpt(recording)
     longest = max((piece.signal for piece in excerpt.pieces), key=lambda signal: signal.samples)
     seen.samples = max(piece.signal.samples for piece in recording.pieces)
-    seen.mains, seen.is_measured = mains_evidence(read_all(longest), rate), True
+    values = read_all(longest)
+    seen.mains, seen.is_measured = mains_evidence(values, rate), True
+    seen.flat_share = float((values == values[:, :1]).all(axis=1).mean())
     log = DecisionLog()
     try:
         admit(excerpt, log)

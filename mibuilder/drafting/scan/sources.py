@@ -130,7 +130,10 @@ def _why_empty(root: Path, contents: Inventory) -> str:
     counts = (f"{n:,} {kind or 'without an extension'}" for kind, n in kinds.most_common())
     found = f"Its files: {some(map(shown, counts))}." if kinds else "It has no other files either."
     if contents.tables:
-        found += f" No channels of EEG are in {named(contents.tables, 3)}."
+        found += (
+            f" No channels of EEG are in {named(contents.tables, 3)}. A recording holds the "
+            "signal's samples, and not features such as band power."
+        )
     if ".ov" in kinds:
         found += f" A .ov file is {OPENVIBE}."
     if kinds.keys() & {".zip", ".gz", ".tar", ".tgz", ".7z", ".rar"}:

@@ -23,6 +23,7 @@ _MOST_NOTCHES = 4
 _HIGHEST_KEPT_RATE = 256
 _MOST_OF_A_CAP = 0.8
 _ENOUGH_TO_INTERPOLATE = 2 / 3
+_MOST_FLAT = 0.25  # of the channels; with one bad one more, `mend_channels` drops every trial
 _FEWEST_COMPARED = 8  # channels; with fewer, a bad one cannot be found or interpolated
 
 
@@ -33,18 +34,28 @@ def cleaning_lines(
     usable = [seen for seen in sightings if not seen.fault]
     rates = [seen.rate for seen in usable if seen.rate]
     template, channels = _channels(usable, is_sample)
-    counts = [len(seen.channels or seen.unresolved) for seen in usable]
     steps = [
         *_notch(usable),
         *_bandpass(rates, has_cues),
         f"- resample: {{rate: {_RATE if template == 'mi45' else _rate(rates)}}}",
         *_cuts(usable, tallies, has_label),
-        *(["- mend_channels"] if counts and min(counts) >= _FEWEST_COMPARED else []),
+        *_mending(usable),
         "- reject_amplitude",
         *channels,
         "- {when: labelled, align: {by: session}}  # remove this to keep microvolts",
     ]
     return ["cleaning:", *indented(steps)]
+
+
+def _mending(sightings: Sequence[Sighting]) -> list[str]:
+    counts = [len(seen.channels or seen.unresolved) for seen in sightings]
+    if not counts or min(counts) < _FEWEST_COMPARED:
+        return []
+    if 2 * sum(seen.flat_share > _MOST_FLAT for seen in sightings) < len(sightings):
+        return ["- mend_channels"]
+    share = median(seen.flat_share for seen in sightings)
+    why = f"{share:.0%} of the channels are flat, too many to interpolate"
+    return [f"# - mend_channels  # left out: {why}"]
 
 
 def _notch(sightings: Sequence[Sighting]) -> list[str]:

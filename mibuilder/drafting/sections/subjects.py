@@ -43,8 +43,9 @@ def division(findings: Findings) -> Section:
     elif folder.layout.certainty == "absent" and len(folder.recordings) > 1:
         section.advised.append(
             "pattern: the names show no person, so these files count as one person's, and nobody "
-            "is held out. If they are several people's, put each one's files in a folder, and run "
-            "init on the folder above."
+            "is held out. If they are several people's, write {subject} in `pattern` where the "
+            "person is named and set `splits`, or put each person's files in a folder such as S01 "
+            "and run init again."
         )
         section.lines += comment("The names show no person, so these files count as one person's.")
     if mixed := imagined_and_executed([one.file for one in folder.recordings]):

@@ -1,7 +1,7 @@
 """An array as a recording: continuous, or trials with a vector of labels."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,7 @@ _LABELS = r"(.*_)?(y|labels?|class(es|label)?|targets?|markers?|triggers?|stim|t
 _CHANNELS = r"ch.*|.*chan.*|clab|label|electrodes?"
 _TIME = r"t|(sample_?)?times?|time_?(points|vec(tor)?)"
 _NO_SIGNAL = rf"{_TIME}|(chan|elec)?_?(pos|locs)|ica.*|events?|stims|trl|y|labels?"
+_SAVE_RUNS = "save each one with its labels in a file of its own, such as S01/run1.npz"
 _FEWEST_SAMPLES = 32
 _SAME_RATE = 0.01
 _MOST_EVENT_COLUMNS = 4
@@ -62,6 +63,7 @@ def holds_signal(path: Path) -> bool:
 
 def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     values, near = variables[name], _near(variables, name)
+    _require_samples(name, values)
     rate = _rate(near, hints.rate)
     lists = {key: _channel_names(key, array, values.shape) for key, array in near.items()}
     names = hints.channels or next(filter(None, lists.values()), [])
@@ -88,15 +90,33 @@ def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     if "trials" in size:
         zero = _time_zero(near, size["samples"])
         events = [EpochEvent(i, zero, 0.0, code, i + 1) for i, code in enumerate(code_texts(codes))]
+        events = events or _events_within(near, name, size, rate)
         file = EpochedFile(FlatFile(channels, glued, []), size["samples"], zero, events)
     else:
         file = FlatFile(channels, glued, held_events(codes, rate))
     file.variables = {key: array for key, array in variables.items() if array.ndim < 2}
     file.variables |= _columns(variables, name)
-    if not len(codes):
+    if not len(codes) and not file.annotations():
         others = {key: array for key, array in near.items() if not lists[key]}
         file.missing_events = _where_labels(others | _columns(near, name), length, "trials" in size)
     return file
+
+
+def _events_within(
+    variables: Variables, signal: str, size: Mapping[str, int], rate: float
+) -> list[EpochEvent]:
+    """Return the events of runs that are stacked like trials, with a label for each sample."""
+    shape = size["trials"], size["samples"]
+    matrices = [variables[name] for name in _named(variables, _LABELS) if name != signal]
+    matrices = [matrix for matrix in matrices if matrix.shape in (shape, shape[::-1])]
+    if len(matrices) != 1 or shape[0] == shape[1]:
+        return []
+    rows = matrices[0] if matrices[0].shape == shape else matrices[0].T
+    found = [(i, event) for i, row in enumerate(rows) for event in held_events(row, rate)]
+    return [
+        EpochEvent(i, round(event.onset * rate), event.duration, event.code, number)
+        for number, (i, event) in enumerate(found, start=1)
+    ]
 
 
 def _columns(variables: Variables, signal: str) -> Variables:
@@ -113,7 +133,7 @@ def _candidates(variables: Variables) -> list[str]:
     shaped = [
         name
         for name, array in variables.items()
-        if array.dtype.kind in "iuf" and array.ndim in (2, 3) and array.size
+        if array.dtype.kind in "iuf" and array.ndim in (2, 3, 4) and array.size
         if max(array.shape) >= _FEWEST_SAMPLES
     ]
     others = set(_named(shaped, _NO_SIGNAL))
@@ -123,7 +143,7 @@ def _candidates(variables: Variables) -> list[str]:
 def _signal(variables: Variables, hints: Hints) -> str:
     names = _candidates(variables)
     if (wanted := hints.variable) in variables:
-        if variables[wanted].dtype.kind in "iuf" and variables[wanted].ndim in (2, 3):
+        if variables[wanted].dtype.kind in "iuf" and variables[wanted].ndim in (2, 3, 4):
             return wanted
     elif len(variables) == len(names) == 1 or (not wanted and len(names) == 1):
         return names[0]
@@ -136,7 +156,26 @@ def _signal(variables: Variables, hints: Hints) -> str:
         )
     lines = some((f"`variable: {yaml_text(n)}` {variables[n].shape}" for n in names), 12)
     cause = f"it has no signal named {wanted}" if wanted else "several arrays may be its signal"
+    if not wanted and len({re.sub(r"\d+", "", name) for name in names}) < len(names):
+        cause += f". If they are runs and you want them all, {_SAVE_RUNS}. Only one is read"
     raise BrokenRecording("unclear_variable", f"{cause}. Add one of these to the source: {lines}")
+
+
+def _require_samples(name: str, values: np.ndarray) -> None:
+    if values.ndim > 3:
+        raise BrokenRecording(
+            "unreadable",
+            f"its variable {name} has the shape {values.shape}, and a signal has at most three "
+            f"axes: trials, channels and samples. If the fourth counts runs, {_SAVE_RUNS}",
+        )
+    for axis in range(3) if values.ndim == 3 else ():
+        first = np.moveaxis(values, axis, 0)[0]
+        if first.shape == first.T.shape and first.any() and np.allclose(first, first.T, atol=0):
+            raise BrokenRecording(
+                "unreadable",
+                f"its variable {name} holds symmetric matrices, such as covariances, and no "
+                "samples. Use the signal that they were computed from",
+            )
 
 
 def _named(names: Iterable[str], pattern: str) -> list[str]:

@@ -9,12 +9,14 @@ from typing import IO, Any
 import numpy as np
 
 from mibuilder.core.errors import BrokenRecording
+from mibuilder.formats.arrays.codes import from_one_hot
 from mibuilder.formats.matlab import read_variables
 from mibuilder.formats.mne_raw import blaming_the_file
 from mibuilder.formats.native import most_unpacked, require_at_most
 
 Variables = dict[str, np.ndarray]
-"""Numbers or text, without axes of length 1. A struct's field is named as in `data.trial`."""
+"""Numbers or text, without axes of length 1. A struct's field is named as in `data.trial`, and a
+one-hot matrix is a vector of codes."""
 
 _MOST_VARIABLES = 10_000
 _PICKLED = (
@@ -81,7 +83,7 @@ def _is_pickle(file: IO[bytes], size: int) -> bool:
 def _plain(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind == "S":
         array = np.char.decode(array, "utf-8", "replace")
-    return np.asarray(array).squeeze()
+    return from_one_hot(np.asarray(array).squeeze())
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:

@@ -40,6 +40,10 @@ TIME_UNITS = {
 }
 _MARKER = r"(mark(er)?|mrk|event|trig(ger)?|trg|stim(ulus|ulation)?|annotation|cue|tag)s?"
 _STATE = r"(label|class|condition|task|target|state|trial type)(s|es)?"
+_FEATURES = (
+    r"rms|mean|median|std(ev|dev)?|var(iance)?|skew(ness)?|kurt(osis)?|entropy|energy|hjorth|"
+    r"mobility|complexity|feat(ure)?s?|coef(f|ficient)?s?|csp|eigenval(ue)?s?|freq"
+)
 # The first match decides. A name is in lower case here, with a space between its words.
 _ROLES: Sequence[tuple[Role, str]] = (
     ("event_time", r"event date"),
@@ -57,6 +61,7 @@ _ROLES: Sequence[tuple[Role, str]] = (
     ("valid", r"validation( indicator)?"),
     ("other", r".*\b(acc(el(erometer)?)?|gyro?(scope)?|mag|mot|ppg|optics|battery|aux)\b.*"),
     ("other", r".*\b(delta|theta|alpha|beta|gamma|pow(er)?|psd|fft|cq|eq|hsi|pm|quality)\b.*"),
+    ("other", rf".*\b({_FEATURES})\b.*"),
     ("other", r".*\b(imp(edance)?|contact|analog|digital|other|not used|epoch|head ?band)\b.*"),
     ("other", r"onset|duration|subject|participant( id)?|session|run|age|id|date"),
 )

@@ -14,6 +14,7 @@ from mibuilder.core.arrays import Indices, Matrix
 _WINDOW_SECONDS = 2.0
 _LONG_SECONDS = 0.25  # a jump that says nothing of how exact the other stamps are
 _SPREADS = 7.0
+_FEWEST_TICKS = 16  # between two gaps, on average
 _PAUSE_SECONDS = 1.5  # longer than the wait for any link's next burst
 _STEADY_SECONDS = 0.015  # by which the least lateness may wander within a few windows
 
@@ -90,7 +91,8 @@ def _without_pauses(stamps: Matrix) -> Matrix:
 
 def find_clock(numbers: Matrix, stamps: Matrix) -> Clock:
     """Fit two or more stamps in seconds, of the samples that have these rising numbers."""
-    return _exact_clock(numbers, stamps) or _jittered_clock(numbers, stamps)
+    exact = _rounded_clock(numbers, stamps) or _exact_clock(numbers, stamps)
+    return exact or _jittered_clock(numbers, stamps)
 
 
 def _exact_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
@@ -109,6 +111,22 @@ def _exact_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
         return None
     breaks = np.flatnonzero(np.abs(extra) > 0.5) + 1
     return Clock(_slope(numbers, stamps, breaks) or period, breaks, 0.0)
+
+
+def _rounded_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
+    """Fit exact stamps that were saved with too few decimals to tell each sample from the next."""
+    steps = np.diff(stamps)
+    is_gap = np.abs(steps) > _LONG_SECONDS
+    ticks = steps[~is_gap & (steps > 0)]
+    breaks = np.flatnonzero(is_gap) + 1
+    if len(ticks) < _FEWEST_TICKS * (len(breaks) + 1):
+        return None
+    tick, period = float(ticks.min()), _slope(numbers, stamps, breaks)
+    lateness, firsts = stamps - numbers * period, np.r_[0, breaks]
+    spreads = np.maximum.reduceat(lateness, firsts) - np.minimum.reduceat(lateness, firsts)
+    is_decimal = abs(np.log10(tick) - np.rint(np.log10(tick))) < 0.01
+    fits = is_decimal and 0 < 1.1 * period < tick and spreads.max() < 1.2 * tick
+    return Clock(period, breaks, tick) if fits else None
 
 
 def _jittered_clock(numbers: Matrix, stamps: Matrix) -> Clock:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from mibuilder.core.arrays import Indices
-from mibuilder.formats.native import MOST_EVENTS, Event, UntimedEvent, require_at_most
+from mibuilder.formats.native import MOST_EVENTS, Event, UntimedEvent, is_cut_short, require_at_most
 from mibuilder.formats.timing.timestamps import Timeline
 
 _SAME_MOMENT = 0.1  # seconds between two copies of one event, sent by different routes
@@ -53,8 +53,7 @@ def column_events(
     lost = places[starts] - places[np.maximum(starts - 1, 0)] - 1
     # What is already on after lost samples, or at the first one, began at an unknown time.
     is_timed = (lengths == 1) | (lost <= _SHORT_LOSS * rate) | np.isin(starts, resumed)
-    later = lengths[1:-1][codes[starts[1:-1]] == codes[0]]
-    is_timed[0] = not (len(later) > 1 and np.ptp(later) <= 2 and 1 < lengths[0] < later.min() - 1)
+    is_timed[0] = not is_cut_short(codes[starts], lengths)
     spans = places[starts + lengths - 1] - places[starts] + 1
     return [
         (Event if timed else UntimedEvent)(

@@ -56,8 +56,10 @@ class Timeline:
             )
         if gaps := int((np.diff(self.places) > 1).sum()):
             missing = int(self.places[-1]) + 1 - len(self.places)
+            seconds = missing / self.rate
+            length = f"{seconds:.3g}" if seconds < 100 else f"{seconds:,.0f}"
             found.append(
-                f"it lacks {counted(missing, 'sample')} ({missing / self.rate:.3g} s) in "
+                f"it lacks {counted(missing, 'sample')} ({length} s) in "
                 f"{counted(gaps, 'gap')}, which no trial or window crosses"
             )
         return ". Besides, ".join(found)

@@ -1,3 +1,4 @@
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar, Literal, Self
@@ -29,6 +30,7 @@ from mibuilder.sources.events.settings import (
 )
 from mibuilder.sources.events.times import time_axis
 from mibuilder.sources.events.variables import named_variables
+from mibuilder.sources.local.dates import is_clock_time
 from mibuilder.sources.local.folder_listing import list_folder, place_of
 from mibuilder.sources.local.pattern import compile_pattern
 from mibuilder.sources.local.settings import OwnRecordings
@@ -128,7 +130,9 @@ class Files(OwnRecordings):
         flags = self.check_keys(self.path, listing.entries)
         listing = without_twins(listing, self.path, self.title, self.rename)
         flags += self._one_trial_sessions(listing.entries) if self.has_label else []
-        return listing._replace(decisions=[*listing.decisions, *flags])
+        clocks = self._clock_subjects(listing.entries)
+        decisions = [*listing.decisions, *flags, *clocks]
+        return listing._replace(decisions=decisions, has_people=not clocks)
 
     def open(self, path: Path) -> NativeFile:
         hints = Hints(self.rate, self.stream, self.channels, self.variable, self.axes)
@@ -215,6 +219,22 @@ class Files(OwnRecordings):
         )
         origin = Origin(self.title)
         return [Decision("subject", origin, "flagged", "read", "one_trial_sessions", detail)]
+
+    def _clock_subjects(self, entries: Sequence[Entry]) -> list[Decision]:
+        expression = compile_pattern(self.pattern)
+        if len({entry.subject for entry in entries}) < 2:
+            return []
+        for entry in entries:
+            match = expression.fullmatch(unicodedata.normalize("NFC", entry.files[0]))
+            if not match or not is_clock_time(match.string, *match.span("subject")):
+                return []
+        detail = (
+            "{subject} in `pattern` matches digits of a clock time, which name no person, so "
+            "nobody is held out. If the files are one person's, write * in its place. If these "
+            "digits do tell people apart, list the subjects to hold out under `splits`"
+        )
+        origin = Origin(self.title)
+        return [Decision("subject", origin, "flagged", "read", "clock_subjects", detail)]
 
     def _signal(self, file: NativeFile, origin: Origin, log: DecisionLog) -> Recording:
         known = {}

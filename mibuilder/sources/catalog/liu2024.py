@@ -8,6 +8,7 @@ from mibuilder.core.decisions import DecisionLog
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Cue, Recording
 from mibuilder.formats.edf import EdfFile
+from mibuilder.formats.native import UntimedEvent
 from mibuilder.sources.base import Entry, Paths
 from mibuilder.sources.catalog.shared.fixed import FixedSource
 from mibuilder.sources.channels.electrodes import Identity
@@ -112,7 +113,8 @@ class Liu2024(FixedSource):
         names = [channel.label for channel in file.channels]
         if _MARKER_CHANNEL not in names:
             raise BrokenRecording("no_cues", "it lacks the unnamed channel that holds the markers")
-        events = file.triggers_on(names.index(_MARKER_CHANNEL))
+        steps = file.triggers_on(names.index(_MARKER_CHANNEL))
+        events = [event for event in steps if not isinstance(event, UntimedEvent)]
         if not (markers := [event.onset for event in events if event.code == _IMAGERY]):
             raise BrokenRecording("no_cues", "it has no imagery marker")
         known = dict.fromkeys(_NOT_EEG, Identity())

@@ -81,7 +81,8 @@ class EventChoice:
         self._refuse_echoes(annotations, triggers)
         place = (annotations if self._cues(annotations)[1] else triggers).place
         own = FoundEvents(annotations.events + triggers.events, place)
-        has_cues = bool(self._cues(own)[1])
+        timed = own._replace(events=[e for e in own.events if not isinstance(e, UntimedEvent)])
+        has_cues = bool(self._cues(timed)[1])
         paths, flags = [], {}
         for path in tables.paths:
             try:
@@ -92,7 +93,11 @@ class EventChoice:
         found = [self._of_table(path, settings, tables) for path in paths]
         if not self.labels:
             return next((one for one in found if one.events), own)
-        if holding := [one for one in (*found, own._replace(flags=flags)) if self._cues(one)[1]]:
+        holding = [one for one in found if self._cues(one)[1]]
+        # A code that was left on before the recording began does not contradict a table.
+        if has_cues or (not holding and self._cues(own)[1]):
+            holding.append(own._replace(flags=flags))
+        if holding:
             return self._agreed(holding, tables)
         raise self._no_cues(own, found, tables)
 
@@ -171,7 +176,9 @@ class EventChoice:
 
     def _refuse_echoes(self, annotations: FoundEvents, triggers: FoundEvents) -> None:
         """Refuse to cut one trial twice, a few samples apart."""
-        marked, sent = np.array(self._cues(annotations)[0]), np.array(self._cues(triggers)[0])
+        timed = [event for event in triggers.events if not isinstance(event, UntimedEvent)]
+        marked = np.array(self._cues(annotations)[0])
+        sent = np.array(self._cues(triggers._replace(events=timed))[0])
         if not len(marked) or not len(sent):
             return
         after = np.searchsorted(marked, sent).clip(max=len(marked) - 1)

@@ -21,6 +21,10 @@ def files(form, people=("ann", "bob"), classes=("left", "right")):
         (files("{c}/{t}.npy", classes=("left", "right", "wink")), "{label}/*.npy"),
         (files("trial_{n}_{c}.csv", classes=("left_hand", "feet")), "trial_{run?}_{label}.csv"),
         (files("{p}_{c}.edf", people=("S01", "S02"), classes="LR"), "{subject}_{label}.edf"),
+        (
+            ["10-01-00_ann_l.csv", "10-02-00_ann_r.csv", "10-03-00_bob_l.csv"],
+            "*_{subject}_{label}.csv",
+        ),
     ],
 )
 def test_the_class_gets_a_field_and_a_trials_number_is_no_subject(names, pattern):

@@ -34,7 +34,12 @@ def divided(files, clutter=()):
         ("{0}_{1}.edf", ("alice",), ["123"]),
         ("{0}.edf", NAMES, []),
         ("{0}.edf", ("my rec {1}",), []),
-        ("rec_{0}.edf", ("01", "02"), []),
+        ("rec_{0}_run{1}.edf", ("01", "02"), ["12"]),
+        ("{0}_{1}.edf", ("01", "02"), [("rest", "task")]),
+        ("task{1}_{0}_raw.edf", NAMES, ["3"]),
+        ("task{1}_{0}_raw.edf", NAMES, ["37"]),
+        ("later/{0}/1.txt", ("S02",), []),
+        ("March 2{1}/{0}.edf", CODES, ["28"]),
         ("{1}/{0}.edf", CODES, [("fast", "slow")]),
         ("{1}/{0}.edf", NAMES, [("left", "right")]),
         ("{1}/{0}.edf", "ann bob cy di ed flo gus hal".split(), [("fast", "slow")]),
@@ -93,6 +98,41 @@ def test_days_are_sessions_and_the_rest_is_the_run():
     files = [f"{name}_day{day}_{side}.csv" for name in NAMES for day in "12" for side in "LR"]
     _, fields = divided(files)
     assert fields["bob_day2_L.csv"] == {"subject": "bob", "session": "day2", "run": "L"}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "eeg1_1 eeg1_2",
+        "eeg1_1 eeg1_2 eeg2_1 eeg2_2",
+        "rec_01 rec_02 rec_03",
+        "1 2 3",
+        "test1/1 test2/1 test3/1",
+        "task3_ann_raw task3_bob_raw hand7_new",
+        "March8/rest March22/rest April2/rest",
+        "20s_rest_20s_clench",
+    ],
+)
+def test_a_number_alone_is_no_person(names):
+    layout, fields = divided([f"{name}.edf" for name in names.split()])
+    assert (layout.certainty, layout.unmatched) == ("absent", [])
+    assert not any("subject" in own for own in fields.values())
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "S0{0}/2_rest-2019-3-22-13-2{1}-4{1}.csv",
+        "S0{0}_2019-03-22_13-2{1}-4{1}.csv",
+        "S0{0}_x_2019.03.22T13.3{1}.44.04.00.md.csv",
+        "S0{0}/170000000{1}.csv",
+    ],
+)
+def test_a_time_of_day_is_no_session(form):
+    _, fields = divided([form.format(*parts) for parts in product("12", "123")])
+    assert len(fields) == 6
+    sessions = {own.get("session") for own in fields.values()}
+    assert sessions in ({None}, {"2019-3-22"}, {"2019-03-22"}, {"2019.03.22"})
 
 
 def test_a_pattern_keeps_clear_of_clutter():

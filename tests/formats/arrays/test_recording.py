@@ -178,3 +178,38 @@ def test_the_columns_of_a_list_of_events_can_be_named():
     source = Files(pattern="{subject}/{run}.mat", labels=CLASSES, events=events, **KEYS)
     assert "stims.1 (" in source.open(place("run.mat")).missing_events
     assert_cues(read("run.mat", events=events, **KEYS))
+
+
+@pytest.mark.parametrize("word", ["column", "row"])
+def test_one_hot_labels_are_named_by_their_place(word):
+    five, hot = np.concatenate([TRIALS, TRIALS[:1]]), np.eye(3)[[*(CODES - 1), 2]]
+    np.save(place("X_a.npy"), five)
+    np.save(place("y_a.npy"), hot if word == "column" else hot.T)
+    labels = {f"{word} 1": "left_hand", f"{word} 2": "right_hand"}
+    assert_planted(build(".npy", labels, **KEYS))
+
+
+def test_stacked_runs_with_a_label_for_each_sample_are_all_read():
+    line = np.zeros(16 * RATE)
+    line[STARTS] = CODES
+    runs = np.array([planted(), planted()[:, ::-1], planted()])
+    np.savez(place("a.npz"), X=runs, y=[line, 0 * line, line])
+    assert_planted(build(".npz", **KEYS), each=4)
+
+
+def test_runs_that_cannot_be_read_together_get_advice_that_works():
+    five, codes = np.concatenate([TRIALS, TRIALS[:1]]), [*CODES, 9]
+    np.savez(place("a.npz"), X=[five, five], y=[codes, codes])
+    assert "in a file of its own" in fault("a.npz", **KEYS)
+    np.savez(place("a.npz"), X1=five, X2=five, y1=codes, y2=codes)
+    assert "in a file of its own" in fault("a.npz", **KEYS)
+    place("a.npz").unlink()
+    for run in "12":
+        np.savez(place(f"run{run}.npz"), X=five, y=codes)
+    assert_planted(build(".npz", **KEYS), each=4)
+
+
+def test_covariances_are_no_signal():
+    trials = np.random.default_rng(0).normal(size=(5, 40, 100))
+    np.save(place("a.npy"), trials @ trials.transpose(0, 2, 1))
+    assert "such as covariances" in fault("a.npy", rate=RATE)

@@ -122,3 +122,19 @@ def test_any_stamps_give_rising_places_or_a_message(values, is_counter):
     else:
         assert places[0] == 0
         assert (np.diff(places) > 0).all()
+
+
+@pytest.mark.parametrize("rate", [128, 256])
+def test_spaced_epochs_keep_their_gaps_when_their_stamps_are_rounded(rate):
+    starts = 275.24 + np.cumsum(np.random.default_rng(0).uniform(1.5, 2.5, 12))
+    stamps = (starts[:, None] + np.arange(rate) / rate).ravel().round(2)
+    timeline = lay_out(len(stamps), stamps, stated=rate)
+    assert (timeline.rate, timeline.unplaced_loss) == (rate, 0)
+    assert timeline.firsts.tolist() == list(range(rate, 12 * rate, rate))
+    np.testing.assert_allclose(timeline.places[::rate] / rate, starts - starts[0], atol=0.04)
+
+
+@pytest.mark.parametrize("rate", [125, 250, 256, 512])
+def test_stamps_with_two_decimals_give_the_rate_and_no_false_gaps(rate):
+    timeline = lay_out(20 * rate, (np.arange(20 * rate) / rate).round(2))
+    assert (timeline.rate, timeline.losses) == (rate, "")
