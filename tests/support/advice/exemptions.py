@@ -19,7 +19,7 @@ NO_SCENARIO = {
         "formats/timing/rates.py: the source has `rate: {}`",
         "pipeline/executors/dask/scheduler.py: Dask cannot use --scheduler",
         "recipe/sources.py: --data {}",
-        "sources/catalog/cho2017.py: unless the recipe says `unit: uV`",
+        "sources/catalog/cho2017.py: A recipe stored by version 1 says `unit: uV`",
         "sources/channels/caps.py: the recipe says `montage: {}`",
         "sources/checks.py: The source says `mains: {}`",
         "sources/events/selection.py: Those are all that `events: {}` leaves",
