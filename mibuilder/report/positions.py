@@ -12,7 +12,7 @@ FRAME = "coordsystem.json"
 ABOUT = (
     "Positions are in metres, on a template head (MNE's Colin27 10-05 montage), and were not "
     "measured on the subjects. The origin lies between the ears; x points to the right ear, y to "
-    "the nasion and z up. A channel that is no 10-05 site has n/a."
+    "the nasion and z up. A channel that is not a 10-05 site has n/a."
 )
 
 

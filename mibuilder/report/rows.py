@@ -57,7 +57,7 @@ def _band(record: BuildRecord) -> RowFact:
         brief += ", or narrower"
         words += f"; some recordings hold only {' or '.join(map(_hertz, narrower))}"
     if against_mains := [name for name in _AGAINST_MAINS if name in names]:
-        words += f"; {' and '.join(against_mains)} against mains hum"
+        words += f"; mains hum is filtered by {' and '.join(against_mains)}"
     return RowFact("Band", words, brief)
 
 
@@ -77,7 +77,7 @@ def _window(recipe: Mapping[str, Any], kind: str, samples: int, rate: float) -> 
         brief = f"{seconds:g} s, no cue"
         return RowFact("Window", f"{seconds:g} s of continuous EEG, without a cue or label", brief)
     if not cut:
-        words = f"{seconds:g} s, placed against the cue by a custom step"
+        words = f"{seconds:g} s, timed relative to the cue by a custom step"
         return RowFact("Window", words, f"{seconds:g} s")
     start, end = (round(t, 6) + 0 for t in (cut["start"], cut["start"] + seconds))
     if start >= 0:
@@ -128,8 +128,9 @@ def folds_advice(record: BuildRecord) -> str:
     if not (count := record.counts.excluded_by_labels):
         return ""
     return (
-        f"Cross-validate on the config `unpruned`. Curation used labels to leave "
-        f"{counted(count, record.kind)} out of `default`, so folds of `default` can score too high."
+        "Cross-validate on the config `unpruned`. Curation used labels to leave "
+        f"{counted(count, record.kind)} out of `default`, so cross-validation on `default` can "
+        "score too high."
     )
 
 

@@ -21,13 +21,14 @@ GIVEN = {
     RHYTHMS: "the motor rhythms (8–30 Hz), for comparison",
 }
 _MEANING = {
-    "eyes": "A glance at the target, or the brain's response to seeing the cue, can do that. A "
-    "model that keeps the band below 4 Hz may score this and not the task.",
-    "muscle": "A model that keeps the band above 30 Hz may score tension in the face, jaw or neck.",
-    "before_cue": "The class was known or under way before its cue, or a filter has spread the "
-    "task back in time.",
-    "order": "A model that sees one trial at a time can hardly use that. One that sees its "
-    "neighbours or its place in the run can.",
+    "eyes": "The cause can be eye movements towards the target, or the brain's visual response to "
+    "the cue. A model that uses frequencies below 4 Hz may decode this instead of the task.",
+    "muscle": "A model that uses frequencies above 30 Hz may decode muscle tension in the face, "
+    "jaw or neck.",
+    "before_cue": "The subject knew the class or began the task before the cue, or a filter has "
+    "spread the task back in time.",
+    "order": "A model that sees one trial at a time can hardly use that. A model that sees "
+    "neighbouring trials, or a trial's position in the run, can.",
 }
 
 
@@ -100,8 +101,8 @@ def _verdicts(result: SourceShortcuts) -> Iterator[tuple[str, str]]:
     ]:
         yield (
             "",
-            f"Before cleaning, the label can be told from {', and from '.join(gone)}. "
-            "That was not found in the stored rows, but another cleaning may keep it.",
+            f"Before cleaning, the label can be predicted from {', and from '.join(gone)}. That "
+            "was not found in the stored rows, but another cleaning may keep it.",
         )
 
 
@@ -115,13 +116,13 @@ def _cell(result: Reading | Skipped, is_flagged: bool = False) -> Cell:
 def _method(readings: list[Reading], replayed: bool) -> str:
     subjects, trials = max(r.subjects for r in readings), max(r.trials for r in readings)
     chances = " or ".join(sorted({_percent(reading.chance) for reading in readings}))
-    folds = "each tested by a model of the others"
+    folds = "leaving one subject out"
     if subjects == 1:
-        folds = "each fifth of whose trials is tested by a model of the rest"
+        folds = "in five-fold cross-validation"
     return (
-        f"Accuracy with every class counting alike, and its 95 % interval; chance is {chances}. "
-        f"From up to {counted(trials, 'trial')} of {counted(subjects, 'training subject')}"
-        f"{' of the replayed release' * replayed}, {folds}."
+        f"Balanced accuracy, with its 95 % interval; chance is {chances}. From up to "
+        f"{counted(trials, 'trial')} of "
+        f"{counted(subjects, 'training subject')}{' of the replayed release' * replayed}, {folds}."
     )
 
 

@@ -87,7 +87,7 @@ def _lines(path: Path, record: BuildRecord, changes: Sequence[str]) -> list[str]
     notes = [_note(outcome) for outcome in counts.decisions if _is_news(outcome)]
     notes += [
         f"{one.where}: {one.detail}"
-        + f" (and so for {one.count - 1} more sources)" * (one.count > 1)
+        + f" (and likewise for {one.count - 1} more sources)" * (one.count > 1)
         for one in counts.decisions
         if one.reason == UNLABELLED_EVENTS
     ]
@@ -95,14 +95,19 @@ def _lines(path: Path, record: BuildRecord, changes: Sequence[str]) -> list[str]
     notes += summary_lines(record)
     if counts.ignored_files:
         notes.append(
-            f"{counted(counts.ignored_files, 'file')} left alone: no part of a chosen recording"
+            f"{counted(counts.ignored_files, 'file')} left alone: not part of any recording chosen "
+            "for this build"
         )
     if not counts.splits.get("train") or not counts.splits["train"].kept:
         notes.append("No subject is left in train. Set `splits: none`, or list the held-out ones")
     notes += remarks(record)
     lines += ["", *notes] if notes else []
     if changes:
-        lines += ["", "This build replaces one that was made with another reading of its source."]
+        lines += [
+            "",
+            "This build replaces one that was made with a different version of its source's "
+            "reader.",
+        ]
         lines += changes
     if record.replay:
         lines += ["", *replay_lines(record.replay)]

@@ -117,7 +117,7 @@ def test_recordings_with_different_caps_are_audited_together(tmp_path):
 def test_one_subject_is_tested_on_stretches_of_its_trials(tmp_path):
     summary = build(write_lab(tmp_path, "eyes", subjects=1, trials=60))
     assert flags(summary).keys() == {"eyes"}
-    assert "each fifth of whose trials" in (summary.path / "README.md").read_text("utf-8")
+    assert "in five-fold cross-validation" in (summary.path / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("keys", [{"trials": 4}, {"classes": 1}, {"splits": {"test": [0, 1]}}])

@@ -72,7 +72,7 @@ def test_nothing_is_claimed_of_what_custom_steps_do():
     record.unit = "z-scored"
     said = words(record)
     assert said["Custom steps"].startswith("shorten, which may have changed the band")
-    assert said["Window"].endswith("placed against the cue by a custom step")
+    assert said["Window"].endswith("timed relative to the cue by a custom step")
     assert said["Values"] == "not microvolts: z-scored, by a custom step"
 
 

@@ -11,14 +11,19 @@ from mibuilder.store.record import Counts, Outcome, SourceCredit
 
 LICENCE_FILE = "LICENSE"
 _VERIFIED = {
-    "real files": "Our reading is tested on real files of this source.",
-    "real tables": "Our reading is tested on simulated signals that follow this source's real "
-    "event tables, never on its real signals. Each build flags counts that differ from its facts.",
-    "replicas": "Our reading is tested on simulated replicas of its files only, never on the real "
-    "ones. Each build compares what it finds with the source's facts and flags what differs.",
+    "real files": "mibuilder's reader for this source is tested on the source's real files.",
+    "real tables": "mibuilder's reader for this source is tested on simulated signals that follow "
+    "the source's real event tables, never on its real signals. Each build flags trial and channel "
+    "counts that differ from those expected.",
+    "replicas": "mibuilder's reader for this source is tested on simulated replicas of its files "
+    "only, never on the real ones. Each build flags sampling rates and counts that differ from "
+    "those expected.",
     "not reviewed": "We have not reviewed how this source is read.",
 }
-_LOCAL = "Its formats are tested on real files, but its labels and units are as the recipe states."
+_LOCAL = (
+    "The readers of these file formats are tested on real files, but the labels and units are as "
+    "the recipe states."
+)
 
 
 def credit(name: str, facts: Facts) -> SourceCredit:
@@ -105,7 +110,7 @@ def _faults(pairs: _Pairs, counts: Counts | None) -> Iterator[str]:
             yield "What we fix:"
             yield bullets(map(prose, source.mended))
         if source.corrections:
-            yield "Corrections of our reading, by version of this source:"
+            yield "Corrections to how this source is read, by version of its reader:"
             yield bullets(f"Version {n}: {prose(what)}" for n, what in source.corrections.items())
         if checked := _LOCAL if settings["name"] in ("files", "bids") else verification(source):
             yield checked
@@ -114,7 +119,10 @@ def _faults(pairs: _Pairs, counts: Counts | None) -> Iterator[str]:
     if len(pairs) > 1:
         yield "### This build"
     if flags := [outcome for outcome in counts.decisions if outcome.action == "flagged"]:
-        yield "This build kept these with a warning. The `manifest` config lists each."
+        yield (
+            "The following were kept, but flagged with a warning. The `manifest` config lists each "
+            "case."
+        )
         rows = [[f.level, f.reason, _count(f), f.where, f.detail] for f in flags]
         yield table([["level", "reason", "count", "first", "detail"], *rows])
     else:

@@ -144,12 +144,14 @@ def _losses(record: BuildRecord, shown: _Shown, report: str) -> Iterator[str]:
     yield from loss_table(record)
     if why := why_not_pruned(record):
         yield f"{text(why)}."
-    yield "Name a config as the second argument of `load_dataset` to see the rest:"
+    yield (
+        "The dataset has four configs (subsets). Name one as the second argument of `load_dataset`:"
+    )
     yield marked_table(
         [
             ["config", "rows"],
             ["`default`", f"the kept {record.kind}"],
-            ["`unpruned`", "those, and what curation excluded"],
+            ["`unpruned`", "the kept ones, and those that curation excluded"],
             ["`trials`", "everything found, with its status, reason and scores; no signal"],
             ["`manifest`", "every decision, with its step, reason, score and threshold"],
         ]
@@ -178,10 +180,10 @@ def _signal(record: BuildRecord, shown: _Shown) -> Iterator[str]:
         yield f"The column {text(column)}: {text(meaning)}"
     if record.unit == "aligned" and ALIGNMENT_FILE in record.outputs:
         yield (
-            "Alignment whitens the trials by their mean covariance, and shifts nothing in time. "
-            "It reads no labels, but it does use each subject's own unlabelled trials, "
-            f"those of held-out subjects too. `{ALIGNMENT_FILE}` holds each `matrix` and its "
-            "`inverse`: `inverse @ eeg` is in microvolts."
+            "Alignment whitens the trials by their mean covariance, and shifts nothing in time. It "
+            "uses no labels, but it is fitted on each subject's own trials, including those of "
+            f"held-out subjects. `{ALIGNMENT_FILE}` holds each `matrix` and its `inverse`: "
+            "`inverse @ eeg` is in microvolts."
         )
 
 
@@ -196,8 +198,8 @@ def _rebuilding(record: BuildRecord) -> Iterator[str]:
     if replay := record.replay:
         verdict = "match" if replay.outputs_match else "do not match"
         yield (
-            f"This is a replay of the release {text(replay.release)}, whose splits and curation it "
-            f"took over. Its outputs {verdict} that release's."
+            f"This is a replay of the release {text(replay.release)}, whose splits and curation "
+            f"decisions it reuses. Its outputs {verdict} that release's."
         )
     yield (
         f"mibuilder {text(record.packages['mibuilder'])} built this dataset from the recipe below. "
@@ -207,5 +209,8 @@ def _rebuilding(record: BuildRecord) -> Iterator[str]:
     data = copy_options(record, "YOUR_RECORDINGS")
     yield code(f"mibuilder build recipe.yaml --out rebuilt{data}", "sh")
     if data:
-        yield "Without a folder of yours, a source that can be downloaded is fetched from its host."
+        yield (
+            "If you give no folder for a source that can be downloaded, it is fetched from its "
+            "host."
+        )
     yield code(as_yaml(record.recipe, width=90), "yaml")

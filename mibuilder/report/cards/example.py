@@ -76,10 +76,10 @@ def batches_section(record: BuildRecord) -> Iterator[str]:
     yield "## Batches for training"
     yield (
         "`datasets` is slow at converting rows one at a time. Give the `rows` above to "
-        "`shuffled_batches`, which copies each batch straight from the files of its cache. To keep "
-        "no cache, add `streaming=True` to `load_dataset`, leave out the `print` (a stream cannot "
-        "be indexed) and use `streamed_batches`. Its rows come one subject after another, unless "
-        "you give it `rows.shuffle()`, which is slower and mixes about 1,000 rows at a time."
+        "`shuffled_batches`, which copies each batch straight from the files of its cache. To "
+        "avoid the cache, add `streaming=True` to `load_dataset`, leave out the `print` (a stream "
+        "cannot be indexed) and use `streamed_batches`. Its rows come one subject after another, "
+        "unless you give it `rows.shuffle()`, which is slower and mixes about 1,000 rows at a time."
     )
     yield code("\n".join(lines), "python")
 

@@ -97,7 +97,7 @@ def draw_flow(record: BuildRecord) -> chart.Figure:
     if counts.recordings.dropped:
         caption += (
             f" {counts.recordings.dropped:,} of {counted(counts.recordings.found, 'recording')} "
-            f"gave nothing; the {record.kind} of one that could not be read are not counted."
+            f"gave nothing; the {record.kind} in unreadable recordings are not counted."
         )
     return drawing.figure("flow", caption)
 

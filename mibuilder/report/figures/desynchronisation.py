@@ -85,18 +85,18 @@ def _frame(axes: Axes, levels: list[float], title: str, baseline: bool) -> None:
 def _caption(pool: Pool, shown: Mapping[str, Spread], baseline: bool) -> str:
     trials = sum(spread.rows.curves for spread in shown.values())
     people = sorted({spread.subjects.curves for spread in shown.values()})
-    sentences = [f"Mu and beta power {_place(pool)}, in the recordings as read."]
+    sentences = [f"Mu and beta power {_place(pool)}, before cleaning."]
     if baseline:
         longest = -(TIMES[BEFORE_CUE][0] - FRAME_SECONDS / 2)
         sentences.append(
-            f"It is given as the change from each trial's baseline (grey), which is up to "
-            f"{longest:g} s before its cue and holds no earlier task."
+            "It is given as the change from each trial's baseline (grey), which is up to "
+            f"{longest:g} s before its cue and does not overlap an earlier task."
         )
     else:
         sentences.append(
             "Too few trials have unbroken, task-free signal before the cue, so there is no "
             "baseline. Zero is each recording's mean after the cue, over all classes: curves show "
-            "how classes and moments differ, and not a fall from rest."
+            "differences between classes and over time, not a decrease from rest."
         )
     bands = people[-1] > 1 and len(shown) <= _MOST_BANDS
     sentences.append(
@@ -118,9 +118,9 @@ def _laterality(left: Spread, right: Spread) -> str:
     times, percent = TIMES[_TASK][known], 100 * (10 ** differences[:, known].mean(axis=1) - 1)
     first, second = (f"{abs(p):.0f} % {'less' if p < 0 else 'more'}" for p in percent)
     return (
-        f"From {times[0] - FRAME_SECONDS / 2:g} to {times[-1] + FRAME_SECONDS / 2:g} s, the right "
-        f"hand leaves {first} power than the left hand over the left hemisphere, and {second} over "
-        "the right. Imagining one hand should lower the power over the opposite hemisphere."
+        f"From {times[0] - FRAME_SECONDS / 2:g} to {times[-1] + FRAME_SECONDS / 2:g} s, right-hand "
+        f"trials have {first} power than left-hand trials over the left hemisphere, and {second} "
+        "over the right. Imagining one hand should lower the power over the opposite hemisphere."
     )
 
 
@@ -131,6 +131,6 @@ def _place(pool: Pool) -> str:
         names = ", ".join(chart.fitted(name, 100) for name in others[:6])
         place += f" or the nearest measured electrodes ({names}{', …' * (len(others) > 6)})"
     if pool.laplacians:
-        place += ", each less the mean of its nearest neighbours"
+        place += ", each minus the mean of its nearest neighbours"
         place += " where it has three" * (pool.laplacians < used.total())
     return place

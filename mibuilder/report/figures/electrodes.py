@@ -54,7 +54,7 @@ def draw_electrodes(record: BuildRecord, pool: Pool) -> chart.Figure:
     if any(filled):
         caption += (
             f"Over the {stored}, {share(sum(filled), rows * len(filled))} of the signals are "
-            f"{how}. Each row's measured column says which."
+            f"{how}. The dataset's measured column marks them in each row."
         )
     else:
         caption += f"Each is measured throughout the {stored}."

@@ -123,7 +123,7 @@ def _caption(panels: dict[str, _Panel], shown: int, classes: int) -> str:
     )
     sentences = [
         "The difference between an electrode beside the left eye and one beside the right. It "
-        "rises when the eyes turn left and falls when they turn right, so lines that part after "
+        "rises when the eyes turn left and falls when they turn right, so lines that diverge after "
         "the cue suggest that people looked different ways in different classes.",
         f"Lines are means of {counted(people, 'training subject')}, before curation{bands}.",
         "Each panel has its own scale." * (len(panels) > 1),

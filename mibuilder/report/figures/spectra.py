@@ -54,5 +54,7 @@ def _caption(record: BuildRecord, pool: Pool) -> str:
             f"stored signal is {record.unit}."
         )
     if len(set(rows.count[0].tolist()) - {0}) > 1:
-        caption += " The recordings differ in rate, so the higher frequencies come from fewer."
+        caption += (
+            " The recordings differ in rate, so the higher frequencies come from fewer recordings."
+        )
     return caption

@@ -22,10 +22,11 @@ DRAWN = 12
 MOST_SAMPLED_BYTES = 64_000_000
 _THREADS = 2  # for decoding signals, once the workers have ended
 _OF_CLEANING = {
-    "amplitude_ratio": "the worst channel's range over its typical one",
-    "peak_to_peak": "the largest range of a channel",
+    "amplitude_ratio": "the worst channel's peak-to-peak amplitude, as a multiple of the typical "
+    "one",
+    "peak_to_peak": "the largest peak-to-peak amplitude of any channel",
     "oha": "the share of large samples at the quality gate",
-    "thv": "the share of moments at which the channels differ widely",
+    "thv": "the share of time points at which the channels differ widely",
     "chv": "the share of channels that vary widely",
     "bad_ratio": "the share of bad channels",
     "components_removed": "the number of components that ICA removed",
@@ -83,7 +84,7 @@ def worst_rows(folder: Path, record: BuildRecord) -> Worst:
 def _rankings(record: BuildRecord) -> Iterator[_Ranking]:
     for step in reversed(record.recipe["curation"]):
         if (prune := step.get("prune")) and prune["score"] != "random":
-            meaning = "by which prune ranks the training trials"
+            meaning = "the score by which the step prune ranks the training trials"
             yield _Ranking(prune["score"], prune["direction"], meaning)
     for score, meaning in _OF_CLEANING.items():
         yield _Ranking(score, "highest", meaning)

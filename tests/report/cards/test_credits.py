@@ -51,7 +51,7 @@ def test_a_claim_to_the_rights_is_stated_for_its_source_only():
 def test_known_faults_say_what_is_mended_and_on_what_it_was_tested():
     real, replica = sections("physionetmi"), sections("weibo2014")
     assert "recorded at 128 Hz" in real
-    assert "tested on real files" in real
+    assert "tested on the source's real files" in real
     assert "MOABB concatenates the trials" in replica
     assert "real event tables, never on its real signals" in replica
     assert "simulated replicas of its files only" in sections("cho2017")

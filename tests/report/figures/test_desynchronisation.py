@@ -48,7 +48,7 @@ def test_a_drop_at_c3_after_right_hand_cues_is_there_and_nowhere_else(tmp_path, 
     others = [(LEFT_HAND, AT_C3), (LEFT_HAND, AT_C4), (RIGHT_HAND, AT_C4)]
     assert [during(drawn, *place) for place in others] == pytest.approx([0, 0, 0], abs=2)
     assert drawn.at("C3, left hemisphere") < drawn.at("C4, right hemisphere")
-    assert "75 % less power than the left hand over the left hemisphere" in drawn.caption
+    assert "75 % less power than left-hand trials over the left hemisphere" in drawn.caption
     assert ("neighbours" in drawn.caption) == (channels is CAP)
 
 
