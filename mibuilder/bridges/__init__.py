@@ -1,1 +1,1 @@
-"""A built dataset in the forms that scikit-learn, MNE, PyTorch, braindecode and MOABB take."""
+"""Bridges, which convert a dataset for scikit-learn, MNE, PyTorch, braindecode or MOABB."""

@@ -25,18 +25,25 @@ def to_arrays(
     microvolts: bool = False,
     metadata: bool = False,
 ) -> tuple[Matrix, Indices | None, Any]:
-    """Return `X, y, groups` for scikit-learn and pyRiemann.
-
-    `X` is (rows, channels, samples) in float64 and in the dataset's own unit. `y` holds the class
-    numbers, or is None for unlabelled windows. `groups` holds the subjects.
+    """Read a dataset into NumPy arrays, for scikit-learn and pyRiemann.
 
     Args:
-        dataset: A folder that `build` wrote, `org/name` on the Hub, or what `load_dataset` gave.
-        split: The split to read, or `all`. A single loaded `Dataset` is taken whole.
-        config: `default` if not given. `unpruned` is the one to cross-validate on.
-        origin: For loaded rows, the folder or Hub name that they came from.
-        microvolts: Undo alignment.
-        metadata: In place of `groups`, return a table with `subject`, `session`, `run` and more.
+        dataset: A folder that `build` wrote, a name on the Hugging Face Hub (`org/name` or
+            `org/name@v1.0.0`), or what `datasets.load_dataset` returned.
+        split: `train`, `validation`, `test` or `all`. It does not choose rows from a single
+            loaded `Dataset`, which is used whole.
+        config: `default` (used if none is given) has the trials that curation kept. `unpruned`
+            also has those that it excluded, and is the one to cross-validate on.
+        origin: The folder or Hub name that rows from `load_dataset` came from. `microvolts`
+            needs it for such rows.
+        microvolts: Undo the whitening of Euclidean alignment, to get microvolts again.
+        metadata: Return a pandas `DataFrame` in place of `groups`, with each trial's `id`,
+            `subject`, `session`, `run`, `onset` and other columns.
+
+    Returns:
+        A tuple `(X, y, groups)`. `X` has the shape (trials, channels, samples), in float64 and in
+            the unit that the dataset's card states. `y` has each trial's class number, or is None
+            for unlabelled windows. `groups` has each trial's subject.
     """
     chosen = select(dataset, split, config, files_of(dataset, origin), microvolts)
     chosen.warn_of_leaks()
@@ -53,17 +60,25 @@ def to_epochs(
     origin: PathLike | None = None,
     microvolts: bool = False,
 ) -> Any:
-    """Return MNE `Epochs`, with time zero at the cue and the other columns as `metadata`.
+    """Read a dataset into MNE `Epochs`.
 
-    Microvolts become volts. Aligned or standardised rows keep their numbers, and their channels
-    are marked as having no unit. `info` states the rows' band and the mains frequency.
+    A dataset in microvolts is converted to volts, as MNE expects. Whitened or standardised signals
+    keep their values, and their channels are marked as having no unit.
 
     Args:
-        dataset: A folder that `build` wrote, `org/name` on the Hub, or what `load_dataset` gave.
-        split: The split to read, or `all`. A single loaded `Dataset` is taken whole.
-        config: `default` if not given. `unpruned` is the one to cross-validate on.
-        origin: For loaded rows, which state neither unit nor start, their folder or Hub name.
-        microvolts: Undo alignment, so that the `Epochs` are in volts.
+        dataset: A folder that `build` wrote, a name on the Hugging Face Hub (`org/name` or
+            `org/name@v1.0.0`), or what `datasets.load_dataset` returned.
+        split: `train`, `validation`, `test` or `all`. It does not choose rows from a single
+            loaded `Dataset`, which is used whole.
+        config: `default` (used if none is given) has the trials that curation kept. `unpruned`
+            also has those that it excluded, and is the one to cross-validate on.
+        origin: The folder or Hub name that rows from `load_dataset` came from. It is required
+            for such rows, which do not record their unit or their time from the cue.
+        microvolts: Undo the whitening of Euclidean alignment, so that the `Epochs` are in volts.
+
+    Returns:
+        An `mne.EpochsArray` with time zero at the cue. Its `metadata` has each trial's subject,
+            session, run and other columns, and its `info` has the pass band and mains frequency.
     """
     from mibuilder.bridges.epochs import epochs_of, info_of
 
@@ -84,21 +99,36 @@ def to_loader(
     streaming: bool = False,
     **options: Any,
 ) -> Any:
-    """Return a PyTorch `DataLoader` that reads from disk, so a dataset may exceed memory.
+    """Make a PyTorch `DataLoader` for a dataset, which may be larger than memory.
 
-    A batch is a dict of `eeg`, `label` unless the rows are unlabelled, `subject` and `id`.
+    Without `streaming`, the dataset is first copied into the cache of `datasets` on disk, and any
+    sampler can be used, such as a `DistributedSampler`.
+
+    With `streaming`, no copy is kept and no sampler can be used. The rows are divided among the
+    loader's workers and, once `torch.distributed` is initialised, among its ranks. So each row is
+    seen once in an epoch, and one rank sees only its own share, also when it evaluates alone.
+    Shuffling mixes 256 MB of rows at a time, taken from random places in the dataset.
 
     Args:
-        dataset: A folder that `build` wrote, `org/name` on the Hub, or what `load_dataset` gave.
-        split: The split to read, or `all`. A single loaded `Dataset` is taken whole.
-        batch_size: The rows in a batch.
-        config: `default` if not given. `unpruned` is the one to cross-validate on.
-        origin: For loaded rows, the folder or Hub name that they came from.
-        microvolts: Undo alignment.
+        dataset: A folder that `build` wrote, a name on the Hugging Face Hub (`org/name` or
+            `org/name@v1.0.0`), or what `datasets.load_dataset` returned.
+        split: `train`, `validation`, `test` or `all`. It does not choose rows from a single
+            loaded `Dataset`, which is used whole.
+        batch_size: The number of trials or windows in a batch.
+        config: `default` (used if none is given) has the trials that curation kept. `unpruned`
+            also has those that it excluded, and is the one to cross-validate on.
+        origin: The folder or Hub name that rows from `load_dataset` came from. `microvolts`
+            needs it for such rows.
+        microvolts: Undo the whitening of Euclidean alignment, to get microvolts again.
         metadata: Add `source`, `session`, `run`, `recording` and `onset` to each batch.
-        streaming: Read the Parquet files as it goes, and keep no copy. Workers and the ranks of
-            `torch.distributed` share the rows out, so that each is seen once.
-        options: Passed on to `DataLoader`, such as `shuffle` and `num_workers`.
+        streaming: Read the dataset's files as they are needed. `dataset` must then be a folder or
+            a name on the Hub.
+        **options: Passed on to `DataLoader`, such as `shuffle`, `num_workers` and `drop_last`.
+
+    Returns:
+        A `DataLoader` whose batches are dicts. `eeg` is a float32 tensor of shape (trials,
+            channels, samples). `label` is a tensor of class numbers, which unlabelled windows
+            lack. `subject` and `id` are lists of strings.
     """
     require_extra("models", "torch", needed_by="to_loader")
     from mibuilder.bridges.loader import loader_of
@@ -106,14 +136,14 @@ def to_loader(
 
     if streaming:
         if not is_name(dataset):
-            raise InputError("`streaming` reads files. Give a folder or a name on the Hub.")
+            raise InputError("streaming=True needs a folder or a name on the Hub, not loaded rows.")
         files, config = DatasetFiles.open(dataset), config or "default"
         shards = files.shards(config, split)
         if split == ALL and (warning := leak_warning(files.record, config, files.name, False)):
             warnings.warn(warning, stacklevel=2)
         return streaming_loader_of(files, shards, batch_size, microvolts, metadata, options)
     chosen = select(dataset, split, config, files_of(dataset, origin), microvolts)
-    if split == ALL:  # a loader of `train` alone is for training, which is what curation is for
+    if split == ALL:  # a loader of `train` alone is for training, where curation does no harm
         chosen.warn_of_leaks()
     return loader_of(chosen, batch_size, metadata, options)
 
@@ -126,17 +156,23 @@ def to_braindecode(
     origin: PathLike | None = None,
     microvolts: bool = False,
 ) -> Any:
-    """Return a braindecode `BaseConcatDataset` of runs, which `EEGClassifier` fits from disk.
-
-    Its description has `source`, `subject`, `session`, `run`, `recording` and `split`. Signals are
-    in the dataset's own unit.
+    """Make a braindecode dataset, which `EEGClassifier` can fit without loading it into memory.
 
     Args:
-        dataset: A folder that `build` wrote, `org/name` on the Hub, or what `load_dataset` gave.
-        split: The split to read, or `all`. A single loaded `Dataset` is taken whole.
-        config: `default` if not given. `unpruned` is the one to cross-validate on.
-        origin: For loaded rows, which state neither unit nor start, their folder or Hub name.
-        microvolts: Undo alignment.
+        dataset: A folder that `build` wrote, a name on the Hugging Face Hub (`org/name` or
+            `org/name@v1.0.0`), or what `datasets.load_dataset` returned.
+        split: `train`, `validation`, `test` or `all`. It does not choose rows from a single
+            loaded `Dataset`, which is used whole.
+        config: `default` (used if none is given) has the trials that curation kept. `unpruned`
+            also has those that it excluded, and is the one to cross-validate on.
+        origin: The folder or Hub name that rows from `load_dataset` came from. It is required
+            for such rows, which do not record their unit or their time from the cue.
+        microvolts: Undo the whitening of Euclidean alignment, to get microvolts again.
+
+    Returns:
+        A `BaseConcatDataset` with one `WindowsDataset` for each run, in the unit that the
+            dataset's card states. Its `split` method can divide it by `source`, `subject`,
+            `session`, `run`, `recording` or `split`.
     """
     require_extra("models", "torch", "braindecode", needed_by="to_braindecode")
     from mibuilder.bridges.braindecode_dataset import concat_dataset_of
@@ -154,17 +190,24 @@ def to_moabb(
     origin: PathLike | None = None,
     microvolts: bool = False,
 ) -> Any:
-    """Return a MOABB dataset, for its evaluations with a paradigm such as `LeftRightImagery`.
+    """Make a MOABB dataset, for MOABB's evaluations with a paradigm such as `LeftRightImagery`.
 
-    The paradigm gets the rows as they are stored, neither filtered nor scaled again.
+    The paradigm gets the trials as they are stored. It does not filter or scale them again.
 
     Args:
-        dataset: A folder that `build` wrote, `org/name` on the Hub, or what `load_dataset` gave.
-        split: The split to read, or `all`. A single loaded `Dataset` is taken whole.
-        config: If not given, `unpruned` where labels decided an exclusion, since MOABB makes its
-            own folds, and otherwise `default`.
-        origin: For loaded rows, which state neither unit nor start, their folder or Hub name.
-        microvolts: Undo alignment.
+        dataset: A folder that `build` wrote, a name on the Hugging Face Hub (`org/name` or
+            `org/name@v1.0.0`), or what `datasets.load_dataset` returned.
+        split: `train`, `validation`, `test` or `all`. It does not choose rows from a single
+            loaded `Dataset`, which is used whole.
+        config: `default` has the trials that curation kept, and `unpruned` also those that it
+            excluded. MOABB cross-validates, so if none is given and curation used labels to
+            exclude trials, `unpruned` is read. Otherwise `default` is.
+        origin: The folder or Hub name that rows from `load_dataset` came from. It is required
+            for such rows, which do not record their unit or their time from the cue.
+        microvolts: Undo the whitening of Euclidean alignment, to get microvolts again.
+
+    Returns:
+        A MOABB `BaseDataset`, to put in an evaluation's `datasets`.
     """
     from mibuilder.bridges.moabb_dataset import Mibuilder
 

@@ -21,7 +21,7 @@ _CROP = ["i_window_in_trial", "i_start_in_trial", "i_stop_in_trial"]
 
 
 class _UnreadEpochs(mne.EpochsArray):  # type: ignore[misc]
-    """Reads its signals on first use. braindecode opens every run merely to print a dataset."""
+    """Epochs that are read on first use, since even printing a dataset opens all its runs."""
 
     def __init__(self, selection: Selection, metadata: Any, info: Any) -> None:
         self._signals, self._numbers = selection.signals, metadata.index.to_numpy()
@@ -35,7 +35,11 @@ class _UnreadEpochs(mne.EpochsArray):  # type: ignore[misc]
 
 
 class StoredRun(WindowsDataset):  # type: ignore[misc]
-    """Reads each row from disk, until the signals of `windows` are used, and perhaps changed."""
+    """One run, whose rows are read from disk.
+
+    Once the signals of `windows` have been used, as in preprocessing, they may have changed. From
+    then on, rows come from there.
+    """
 
     def __init__(self, selection: Selection, info: Any, metadata: Any) -> None:
         record, first = selection.record, metadata.iloc[0]
@@ -69,7 +73,7 @@ class StoredRun(WindowsDataset):  # type: ignore[misc]
         return self._windows is not None and "_data" in vars(self._windows)
 
     def is_plain(self, selection: Selection | None) -> bool:
-        """Tell whether its items are the rows of this selection, as they are stored."""
+        """Check that its items are rows of this selection, with no change or transform."""
         is_changed = self.is_in_memory or self.transform is not None or self.return_ch_pos
         return self.selection is selection and not is_changed
 
@@ -88,7 +92,7 @@ class StoredRun(WindowsDataset):  # type: ignore[misc]
 
 
 class _Item(tuple[Any, ...]):
-    """A row whose signal lies at `place` in `batch`, so that collating need not copy it again."""
+    """A row whose signal is `batch[place]`, so that collating need not copy the signals."""
 
     batch: np.ndarray
     place: int
@@ -106,7 +110,7 @@ default_collate_fn_map[_Item] = _collate  # PyTorch's documented way to collate 
 
 
 class StoredRuns(BaseConcatDataset):  # type: ignore[misc]
-    """Hands a `DataLoader` whole batches, unless something is to change their rows."""
+    """Runs that are read a whole batch at once, or row by row if a transform applies."""
 
     def split(self, *arguments: Any, **options: Any) -> dict[str, Any]:
         parts = super().split(*arguments, **options).items()
@@ -129,6 +133,6 @@ class StoredRuns(BaseConcatDataset):  # type: ignore[misc]
 
 
 def concat_dataset_of(selection: Selection) -> Any:
-    # braindecode gives a network the numbers that its MNE objects hold, and expects microvolts.
+    # braindecode passes MNE's values to a network unscaled, and expects microvolts, not volts.
     info = info_of(selection, in_volts=False)
     return StoredRuns([StoredRun(selection, info, run) for run in selection.runs()])

@@ -23,11 +23,11 @@ class DatasetFiles:
     folder: Path
     record: BuildRecord
     repository: str | None
-    """Set if `folder` is a snapshot in the Hub's cache, which may lack files yet."""
+    """The name on the Hub, if any. `folder` is then in the Hub's cache, and may be incomplete."""
 
     @classmethod
     def open(cls, name: PathLike) -> Self:
-        """Like `load_dataset`, take a local folder before asking the Hub."""
+        """Open a local folder of this name or else ask the Hub, as `load_dataset` does."""
         folder, on_hub = expanded(name), _REPOSITORY.fullmatch(os.fspath(name))
         if folder.exists() or not on_hub or not isinstance(name, str):
             return cls(os.fspath(name), folder.absolute(), read_record(folder), None)
@@ -36,7 +36,7 @@ class DatasetFiles:
 
     @property
     def commit(self) -> str:
-        """A snapshot's folder is named for its commit, so all files come from the same one."""
+        """The commit that all files are fetched from. The Hub's cache names its folder so."""
         return self.folder.name
 
     def path(self, file: str) -> Path:

@@ -1,4 +1,4 @@
-"""A PyTorch dataset that hands its `DataLoader` whole batches."""
+"""A PyTorch dataset that reads a whole batch at once, which is much faster than row by row."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,7 +23,7 @@ def columns_of(names: Sequence[str], metadata: bool) -> list[str]:
 def described(
     table: pa.Table, metadata: bool, calibration: set[str] | None
 ) -> dict[str, np.ndarray]:
-    """Return what a batch holds beside its signals."""
+    """Return the columns that a batch has besides `eeg`, for all rows of the table."""
     columns = {name: np.array(table[name]) for name in columns_of(table.column_names, metadata)}
     if calibration is not None and "id" in columns:
         columns[CALIBRATION] = np.array([id in calibration for id in columns["id"]])
@@ -41,7 +41,7 @@ def batch_of(
 
 
 class _Batch(Sequence[Any]):
-    """A collated batch, which any other `collate_fn` sees as the list of its rows."""
+    """A finished batch. To a `collate_fn` other than ours, it looks like a list of rows."""
 
     def __init__(self, columns: dict[str, Any]) -> None:
         self.columns = columns
@@ -65,7 +65,8 @@ class _Rows(Dataset):  # type: ignore[misc]
         self._columns = described(selection.table, metadata, calibration)
         self._signals, self._gives_lists = selection.signals, gives_lists
         self._numbers = selection.everything()
-        # Callers use a loader's dataset as a `datasets.Dataset`, whose signals are as stored.
+        # Users call methods of `datasets.Dataset` on `loader.dataset`, so these are passed on.
+        # Not with `microvolts`, though: they would return the whitened signals.
         self._stored = None if selection.inverses else _formatted(selection)
 
     def __len__(self) -> int:
@@ -110,7 +111,7 @@ def loader_of(
 
 
 def _has_stored_types(selection: Selection) -> bool:
-    """Tell whether loaded rows still have the types that a build gives, which `map` may change."""
+    """Check that the columns have the types that `build` wrote. A user's `map` may change them."""
     eeg, schema = selection.rows.features["eeg"], selection.table.schema
     is_fixed = None not in getattr(eeg, "shape", (None,)) and len(eeg.shape) == 2
     is_class = "label" not in schema.names or schema.field("label").type == pa.int64()

@@ -1,4 +1,4 @@
-"""Rows as a MOABB dataset, on which its own paradigms neither filter nor scale."""
+"""Rows as a MOABB dataset, which MOABB's paradigms do not filter or scale again."""
 
 import hashlib
 import re
@@ -17,15 +17,15 @@ from mibuilder.core.errors import InputError, some
 from mibuilder.report.description import band_of
 
 _DEFAULT_BAND = (8, 32)
-_FILTER = re.compile(r"Band Pass Filter \((.+)–(.+) Hz\)")  # it tells its edges in no other way
-_NO_RECORDINGS = "holds trials that are cut already, and no continuous recordings"
+_FILTER = re.compile(r"Band Pass Filter \((.+)–(.+) Hz\)")  # only its repr gives the band
+_NO_RECORDINGS = "holds epoched trials, not continuous recordings"
 
 
 class _Interval(list[float]):
-    """Names its dataset when printed.
+    """A trial's interval, whose repr includes the dataset's code.
 
-    MOABB files results under the text of a paradigm's settings, which include this one, and returns
-    those of every dataset filed there. So a table would also hold the scores of earlier builds.
+    MOABB caches results under the repr of a paradigm's settings, including the interval, and
+    returns all results under that key. Without the code, it would add the scores of earlier builds.
     """
 
     code = ""
@@ -46,7 +46,7 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
         for run in selection.runs():
             subject, session, name = run.iloc[0][["subject", "session", "run"]]
             self._runs.setdefault(subject, {}).setdefault(session, {})[name] = run
-        # MNE puts the cue on a sample.
+        # MNE rounds times to whole samples.
         first = round(selection.start * record.rate)
         interval = _Interval([first / record.rate, (first + record.samples - 1) / record.rate])
         name = re.sub("[^a-z0-9]+", "-", record.recipe["name"].lower())
@@ -63,7 +63,7 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
         )
 
     def _digest(self, interval: Sequence[float]) -> str:
-        """Hash all that a score depends on, since MOABB reuses the scores of a code it knows."""
+        """Hash the data for the dataset's code, since MOABB reuses cached scores for a code."""
         selection = self._selection
         facts = (selection.record.channels, selection.rows.features["label"].names, [*interval])
         digest = hashlib.sha256(repr(facts).encode())
@@ -90,7 +90,7 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
         process_pipeline: Any = None,
         n_jobs: int = 1,
     ) -> dict[str, dict[str, dict[str, Any]]]:
-        """Return each run as a paradigm asks for it, or as `Epochs` without one."""
+        """Return the runs by subject and session: as the paradigm asks, or else as `Epochs`."""
         steps = process_pipeline.steps if process_pipeline else []
         cutter, later = self._checked(steps) if steps else (None, [])
         info = info_of(self._selection, in_volts=not steps or steps[-1][0] != StepType.ARRAY)
@@ -119,7 +119,7 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
         return epochs
 
     def _checked(self, steps: Sequence[tuple[Any, Any]]) -> tuple[Any, list[Any]]:
-        """Return how a paradigm would cut a recording, and what it does after that."""
+        """Check a paradigm's pipeline. Return its epoching step and the steps after it."""
         at = next((i for i, (kind, _) in enumerate(steps) if kind != StepType.RAW), None)
         if at is None or steps[at][0] != StepType.EPOCHS:
             raise InputError(f"{self.code} {_NO_RECORDINGS}. Leave out `return_raws`.")
@@ -144,7 +144,7 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
         problem = (
             f"The paradigm asks for {low or 0:g} to {high or np.inf:g} Hz, but the rows of "
             f"{self.code} hold {own_low:g} to {own_high:g} Hz, and are not filtered again. For "
-            "another band, build the dataset with it; for this one, give the paradigm "
+            "another band, build the dataset with it. To use this one, give the paradigm "
             "fmin=None, fmax=None."
         )
         if (low, high) != _DEFAULT_BAND:
@@ -155,12 +155,13 @@ class Mibuilder(BaseDataset):  # type: ignore[misc]
 
     def _check_cut(self, cutter: Any) -> None:
         record, (first, last) = self._selection.record, self.interval
-        # MOABB's windows include their end, so one of the rows' length has one sample more.
+        # MOABB's windows include their end point, so allow one more sample there.
         if cutter.tmin < first - 0.5 / record.rate or cutter.tmax > last + 1.5 / record.rate:
             raise InputError(
                 f"The paradigm asks for {cutter.tmin:g} to {cutter.tmax:g} s from the cue, but the "
-                f"rows of {self.code} hold {first:g} to {last:g} s. Its tmin, tmax and baseline "
-                "count from a row's start. Shorten them, or build the dataset with longer trials."
+                f"rows of {self.code} hold {first:g} to {last:g} s. The paradigm's tmin, tmax "
+                "and baseline count from a trial's first sample. Shorten them, or build the "
+                "dataset with longer trials."
             )
         if lacking := [name for name in cutter.channels or () if name not in record.channels]:
             raise InputError(

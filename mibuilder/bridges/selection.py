@@ -1,4 +1,4 @@
-"""The rows that a bridge is asked for, and what is known of them."""
+"""Selecting a dataset's rows by split and config, with their unit, timing and metadata."""
 
 import glob
 import os
@@ -32,7 +32,7 @@ class Selection:
     rows: Any
     """A `datasets.Dataset` without a format."""
     files: DatasetFiles | None
-    """None for loaded rows of unknown origin."""
+    """None for rows from `load_dataset` that were given without `origin`."""
     config: str | None
     inverses: Inverses | None
     is_loaded: bool
@@ -54,7 +54,7 @@ class Selection:
 
     @cached_property
     def table(self) -> pa.Table:
-        """The columns that describe a row."""
+        """The columns other than `eeg`, `channels` and `rate`."""
         return self.rows.remove_columns(["eeg", "channels", "rate"]).with_format("arrow")[:]
 
     @cached_property
@@ -65,7 +65,7 @@ class Selection:
         return np.array(self.table[name])
 
     def metadata(self) -> Any:
-        """Return the columns that describe a row, as a pandas `DataFrame`."""
+        """Return each row's subject, label and other metadata as a pandas `DataFrame`."""
         table = self.rows.remove_columns(["eeg", "channels", "rate"]).with_format("pandas")[:]
         if "measured" in table:
             names = np.array(self.rows.select_columns(["channels"])[0]["channels"])
@@ -75,10 +75,10 @@ class Selection:
         return table
 
     def runs(self) -> list[Any]:
-        """Return each run's `metadata` in the order of time, indexed by the rows' numbers."""
+        """Return one `metadata` table for each run, sorted by onset and indexed by row number."""
         table = self.metadata()
         if lacking := [name for name in (*_RUN, "onset") if name not in table]:
-            raise InputError(f"The rows have no column {some(lacking)}. Keep their columns.")
+            raise InputError(f"The rows have no column {some(lacking)}. Do not remove it.")
         runs = dict(iter(table.sort_values("onset", kind="stable").groupby(_RUN)))
         return [runs[key] for key in sorted(runs, key=lambda key: list(map(natural_key, key)))]
 
@@ -103,20 +103,20 @@ class Selection:
         return leak_warning(self.record, self.config, self.files.name, self.is_loaded)
 
     def warn_of_calibration(self) -> None:
-        """Warn the caller of a bridge that scores every row, and shows no `calibration` column."""
+        """Warn that the trials on which alignment was fitted will be scored too, as by MOABB."""
         assert self.files
         if count := int(np.sum(self.metadata().get(CALIBRATION, 0))):
             warnings.warn(
                 f"Alignment was fitted on {counted(count, 'trial')} of these rows of "
                 f"{self.files.name}, which will be scored like the others. To leave them out, load "
-                f"the rows, filter out the ids whose `{CALIBRATION}` is 1 in the config `trials`, "
-                "and give the rest with `origin`.",
+                f"the rows, remove the ids whose `{CALIBRATION}` is 1 in the config `trials`, "
+                "and pass the remaining rows, with the dataset's name as `origin`.",
                 stacklevel=3,
             )
 
 
 def calibration_ids(files: DatasetFiles) -> set[str] | None:
-    """Return the rows that alignment was fitted on, or None if it was fitted on all."""
+    """Return the ids of the trials that alignment was fitted on, or None if it used all."""
     steps = (step for name, step in steps_in(files.record.recipe) if name == Align.name)
     if not any(step.get("calibration_run") or step.get("calibration_trials") for step in steps):
         return None
@@ -132,8 +132,8 @@ def files_of(dataset: Any, origin: PathLike | None, needed_by: str = "") -> Data
     if origin is None and not is_name(dataset):
         if needed_by:
             raise InputError(
-                "Loaded rows state neither their unit nor their start. Say where they came from: "
-                f'{needed_by}(rows, origin="clean-mi/demo").'
+                "Rows from load_dataset do not record their unit or their time from the cue. Name "
+                f'their dataset, as in {needed_by}(rows, origin="clean-mi/demo").'
             )
         return None
     return DatasetFiles.open(dataset if origin is None else origin)
@@ -142,13 +142,16 @@ def files_of(dataset: Any, origin: PathLike | None, needed_by: str = "") -> Data
 def select(
     dataset: Any, split: str, config: str | None, files: DatasetFiles | None, microvolts: bool
 ) -> Selection:
-    """`files` is what `files_of` gave. `config` is None for `default`, or for what was loaded."""
+    """Select the rows of a split. `files` is the result of `files_of`.
+
+    A `config` of None means `default`, or the config from which the rows were already loaded.
+    """
     import datasets
 
     if is_name(dataset):
         own = files if files and files.name == os.fspath(dataset) else DatasetFiles.open(dataset)
         config = "default" if config is None else config
-        # `datasets` takes each path for a pattern.
+        # `datasets` treats each path as a glob pattern.
         paths = [glob.escape(str(own.path(file).absolute())) for file in own.shards(config, split)]
         rows = datasets.Dataset.from_parquet(paths)
     else:
@@ -169,8 +172,8 @@ def inverses_of(files: DatasetFiles | None, microvolts: bool) -> Inverses | None
         return None
     if not files:
         raise InputError(
-            "Loaded rows do not hold the way back to microvolts. Say where they came from, as in "
-            'origin="clean-mi/demo".'
+            "Rows from load_dataset lack the matrices that `microvolts` needs. Name their "
+            'dataset, as in origin="clean-mi/demo".'
         )
     return None if files.record.unit == "uV" else Inverses(files)
 
@@ -184,7 +187,8 @@ def _loaded(dataset: Any, split: str) -> Any:
     if not isinstance(dataset, datasets.Dataset):
         raise InputError(
             f"The dataset is a {type(dataset).__name__}. Give a folder, a name on the Hub, or what "
-            "load_dataset returns without `streaming`."
+            "load_dataset returns without `streaming`. To stream, give the name to to_loader, with "
+            "streaming=True."
         )
     if lacking := [name for name in _NEEDED if name not in dataset.column_names]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Reading signals straight from Arrow's buffers, in microvolts again if that is asked for."""
+"""Reading signals directly from Arrow's buffers, and undoing Euclidean alignment on request."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -16,7 +16,7 @@ from mibuilder.store.parquet import read_groups
 from mibuilder.store.record import ALIGNMENT_FILE
 
 _SHARED_FIELDS = {"subject": 2, "session": 3, "recording": len(Origin._fields)}
-# Each filters every channel alike, so it makes no difference on which side of it a matrix stands.
+# These steps filter every channel alike, so alignment can be undone even if they came after it.
 _COMMUTING = ("bandpass", "butterworth", "notch", "resample")
 
 
@@ -32,7 +32,7 @@ def blocks_of(column: pa.ChunkedArray, shape: Sequence[int]) -> list[np.ndarray]
 
 
 class Inverses:
-    """The matrices that take an aligned dataset's rows back to microvolts."""
+    """The inverses of a dataset's whitening matrices, which give microvolts again."""
 
     def __init__(self, files: DatasetFiles) -> None:
         self._name, self._fields = files.name, Origin._fields[: _SHARED_FIELDS[_scope(files)]]
@@ -46,12 +46,14 @@ class Inverses:
 
     def of_rows(self, table: pa.Table) -> list[Matrix]:
         if lacking := [name for name in self._fields if name not in table.column_names]:
-            raise InputError(f"The rows have no column {some(lacking)}. Keep it for `microvolts`.")
+            raise InputError(
+                f"The rows have no column {some(lacking)}, which `microvolts` needs. Keep it."
+            )
         keys = self._keys(table)
         if unknown := [key for key in keys if key not in self._matrices]:
             raise InputError(
-                f"{self._name} has no matrix for {'/'.join(unknown[0][1:])}. Give the dataset "
-                "that the rows were loaded from as `origin`."
+                f"{self._name} has no alignment matrix for {'/'.join(unknown[0][1:])}. Give the "
+                "dataset that the rows were loaded from as `origin`."
             )
         return [self._matrices[key] for key in keys]
 
@@ -61,11 +63,13 @@ class Inverses:
 
 
 def _scope(files: DatasetFiles) -> str:
-    """Return the trials that share a matrix, if the matrices lead back to microvolts at all."""
+    """Return the `by` of the `align` step. Fail if undoing it would not give microvolts."""
     record, steps = files.record, steps_in(files.record.recipe)
     names = [name for name, _ in steps]
     if record.unit != "aligned":
-        raise InputError(_refusal(files, f"is {record.unit}, and does not store by how much"))
+        raise InputError(
+            _refusal(files, f"is {record.unit}, and does not store the original scale")
+        )
     if "align" not in names or ALIGNMENT_FILE not in record.outputs:
         raise InputError(_refusal(files, "does not store the matrices of its alignment"))
     at = names.index("align")
@@ -76,13 +80,13 @@ def _scope(files: DatasetFiles) -> str:
 
 def _refusal(files: DatasetFiles, cause: str) -> str:
     return (
-        f"{files.name} {cause}, so its rows cannot be taken back to microvolts. Build it again "
+        f"{files.name} {cause}, so it cannot be converted back to microvolts. Build it again "
         "without the steps that rescale it, such as `align` and `standardise`."
     )
 
 
 class Blocks:
-    """The rows of an Arrow column of signals, each with its inverse if alignment is undone."""
+    """An Arrow column of signals. `inverses` has one matrix per row, to undo alignment."""
 
     def __init__(
         self, column: pa.ChunkedArray, shape: Sequence[int], inverses: Sequence[Matrix] | None
@@ -101,14 +105,14 @@ class Blocks:
 
 
 class Signals:
-    """The `eeg` column of a `datasets.Dataset`, which stays on disk until rows are taken."""
+    """The `eeg` column of a `datasets.Dataset`, which is read from disk on request."""
 
     def __init__(self, rows: Any, inverses: Sequence[Matrix] | None = None) -> None:
         self._rows, self._inverses = rows.select_columns(["eeg"]).with_format("arrow"), inverses
         self.shape: tuple[int, ...] = tuple(rows.features["eeg"].shape)
 
     def __getstate__(self) -> Mapping[str, Any]:
-        """Leave out the views, which would be pickled as copies. A worker maps the files again."""
+        """Leave out the signals, which pickling would copy. A worker opens the files itself."""
         return {key: value for key, value in vars(self).items() if key != "_blocks"}
 
     @cached_property

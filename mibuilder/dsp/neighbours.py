@@ -1,4 +1,4 @@
-"""Nearest neighbours, in time and memory that grow with the points and not with their pairs."""
+"""Nearest-neighbour search that avoids comparing all pairs when there are many points."""
 
 from collections.abc import Iterator
 
@@ -42,7 +42,7 @@ def nearest(points: Samples, groups: Indices, count: int) -> Indices:
 
 
 def exactly_nearest(points: Samples, groups: Indices, count: int, asked: Indices) -> Indices:
-    """Do the same for some of the points, comparing each with all."""
+    """Like `nearest`, but exact, and only for the points whose indices are in `asked`."""
     found = np.full((len(asked), count), -1)
     firsts, stops = np.searchsorted(groups, groups), np.searchsorted(groups, groups, "right")
     rows = (row for block in _closeness(points[asked], points) for row in block)
@@ -55,7 +55,7 @@ def exactly_nearest(points: Samples, groups: Indices, count: int, asked: Indices
 
 
 def _closeness(asked: Samples, points: Samples) -> Iterator[Samples]:
-    """Yield (asked, points) in blocks of rows. In a row, the nearest point has the most."""
+    """Yield blocks of an (asked, points) matrix. In each row, higher values are nearer."""
     halves = np.einsum("pd,pd->p", points, points) / 2
     size = max(1, _DISTANCES_HELD // max(1, len(points)))
     for start in range(0, len(asked), size):
@@ -72,14 +72,14 @@ def _cells(points: Samples) -> tuple[Samples, list[Indices]]:
         labels = np.concatenate([block.argmax(axis=1) for block in _closeness(points, centres)])
         clusters = [own for own in _members(labels, len(centres)) if len(own)]
         centres = np.array([points[own].mean(axis=0) for own in clusters])
-    # Points that are all alike make one cluster, which would have to be compared with itself.
+    # Split large clusters, or many identical points would all be compared with each other.
     parts = [-(-len(own) // (4 * _CELL_POINTS)) for own in clusters]
     cells = [c for own, n in zip(clusters, parts, strict=True) for c in np.array_split(own, n)]
     return np.repeat(centres, parts, axis=0), cells
 
 
 def _members(labels: Indices, count: int) -> list[Indices]:
-    """Return the places of each label."""
+    """Return the indices at which each label occurs."""
     stops = np.cumsum(np.bincount(labels, minlength=count))
     return np.split(np.argsort(labels, kind="stable"), stops[:-1])
 

@@ -1,1 +1,1 @@
-"""Publishing dataset folders and checkpoints, and serving them."""
+"""Publishing datasets and checkpoints on the Hugging Face Hub."""

@@ -14,8 +14,8 @@ def require_repository(name: str) -> None:
     if not re.fullmatch(f"{part}/{part}", name, re.ASCII) or re.search(r"--|\.\.|\.git$", name):
         # The value is not repeated: a pasted address may hold a token.
         raise InputError(
-            "--repo is not a repository's name. Give ORG/NAME, such as my-lab/imagery, of letters, "
-            "digits, and single - or . between them."
+            "--repo is not a repository's name. Give ORG/NAME, such as my-lab/imagery. Use letters "
+            "and digits, which a single - or . may separate."
         )
 
 
@@ -41,14 +41,14 @@ def page_of(repository: str, kind: str, revision: str) -> str:
 
 
 def is_named_by_content(name: str, sha256: str | None) -> bool:
-    """Tell a shard or table, whose name no other content can have, from a page.
+    """Check whether a file's name ends in its own hash, as those of shards and tables do.
 
-    Where a server gives no hash, the form of the name decides.
+    If the hash is unknown (None), check only that the name has that form.
     """
     digits = re.search(r"-([0-9a-f]{16})\.parquet$", name)
     return digits is not None and (sha256 is None or sha256.startswith(digits[1]))
 
 
 def is_page(name: str) -> bool:
-    """Tell what describes a release from its rows or weights."""
+    """Check whether a file only describes a release, such as its card, and holds no data."""
     return not name.endswith((".parquet", ".safetensors"))

@@ -24,18 +24,20 @@ from mibuilder.store.record import CARD, RECORD, RELEASE, read_release
 
 @dataclass(frozen=True)
 class Published:
-    """A release on the Hub, or what a dry run would send. Print it to read it."""
+    """A release on the Hub, or what a dry run would send. Print it for a summary."""
 
     repo: str | None
+    """The repository, as `org/name`. None after a dry run that named none."""
     tag: str
+    """The version's tag, such as `v1.0.0`."""
     commit: str | None
-    """None after a dry run."""
+    """The hash of the tagged commit. None after a dry run."""
     files: tuple[str, ...] = field(repr=False)
-    """Every file of the release."""
+    """The names of all files of the release."""
     uploaded: tuple[str, ...] = field(repr=False)
-    """Those that this call added to the repository or changed there."""
+    """The files that this call added to the repository or changed there."""
     notes: tuple[str, ...] = field(repr=False)
-    """The terms that carry over, and warnings."""
+    """Licence terms that apply to the release's users, and any warnings."""
     _text: str = field(repr=False)
 
     def __str__(self) -> str:
@@ -51,17 +53,30 @@ def publish(
     dry_run: bool = False,
     progress: Progress | None = None,
 ) -> Published:
-    """Verify a dataset or a checkpoint, put it on the Hub, and tag it with its recipe's version.
+    """Verify a dataset or a checkpoint, upload it to the Hugging Face Hub, and tag its version.
 
-    Publishing the same content again changes nothing, and finishes an interrupted upload.
+    The tag is the recipe's version, such as `v1.0.0`, and its content never changes afterwards.
+    After an interruption, call this again: it sends only what is missing. If the Hub's hourly limit
+    on commits is reached, it waits and then continues. It needs a token with write access, from
+    `HF_TOKEN` or `hf auth login`.
 
     Args:
         folder: A folder that `build` or `train` wrote.
-        repo: `org/name`. Only a dry run can do without it.
-        private: Create the repository as private, and refuse one that is public.
-        recipe_only: Publish the recipe, the hashes and the decisions, but no signal.
-        dry_run: List what would go, without a token or the network.
-        progress: Called with a stage's name, the items done and their total.
+        repo: The repository, as `org/name`. It is created if it does not exist. It may be left out
+            only in a dry run.
+        private: Create the repository as private. Fail if it already exists and is public.
+        recipe_only: Publish no signals, only the recipe, the files' hashes and the record of what
+            was kept and dropped. Others can then rebuild the dataset from their own recordings.
+        dry_run: Only list the files that would be published. This needs no token and no network.
+        progress: A function to call with a stage's name, the number of items done, and their total.
+
+    Returns:
+        The repository, tag, commit and files of the release. Print it for a summary.
+
+    Raises:
+        InputError: The folder fails verification, a licence forbids publishing it, the token is
+            refused, or this version is already published with other content.
+        BuildError: The upload failed. Calling again resumes it.
     """
     if repo is not None:
         require_repository(repo)
@@ -92,13 +107,13 @@ def _released(
     head = remote.find("main")
     tagged = remote.find(tag) if head else None
     published = remote_state.standing_at(remote, tagged.commit) if tagged else None
-    # An earlier mibuilder may have published this version with its shards as they were built.
+    # An earlier mibuilder may have published this version without merging its shards.
     if not published or published.is_merged:
         bundle = _for_the_hub(bundle, scratch, progress)
     head = head or remote.create(private)
     if private and head.is_private is False:
         raise InputError(
-            f"{repo} exists and is public, so --private cannot hold. Make it private in its "
+            f"{repo} exists and is public, but you gave --private. Make it private in its "
             "settings on the Hub, or name another --repo."
         )
     where = f"{repo} (private)" if head.is_private else repo
@@ -125,7 +140,7 @@ def _released(
 
 
 def _tagged(remote: Remote, commit: str, bundle: Bundle) -> str:
-    """Tag a commit, and see that nobody took the tag first for other content."""
+    """Tag a commit. Fail if somebody has meanwhile used the tag for other content."""
     tag = tag_of(bundle.version)
     remote.tag(commit, tag)
     tagged = remote.find(tag)
@@ -141,8 +156,11 @@ def _doubts(bundle: Bundle, repo: str, progress: Progress | None) -> Iterator[st
     remote = Remote(dataset_beside(repo, dataset), "dataset", progress)
     try:
         doubt = remote_state.doubt_about(remote, dataset)
-    except InputError:  # a token may be good for the model's repository alone
-        doubt = f"The card links {remote.name}, which this token may not read to compare its rows."
+    except InputError:  # the token may have access to the model's repository only
+        doubt = (
+            f"The card links {remote.name}, which this token may not read. So it was not checked "
+            "against the model's training data."
+        )
     if doubt:
         yield doubt
 
@@ -156,7 +174,7 @@ def _rehearsed(bundle: Bundle, repo: str | None, private: bool) -> Published:
         *columns([[name, size(bundle.size(name))] for name in names]),
         "",
         *bundle.notes,
-        "Nothing was sent, and the Hub was not asked which of these files it has.",
+        "Nothing was sent. Files that the Hub already has would be skipped.",
     ]
     return Published(repo, tag, None, tuple(names), (), tuple(bundle.notes), "\n".join(lines))
 
@@ -190,7 +208,7 @@ def _amount(bundle: Bundle, names: Sequence[str]) -> str:
 
 @contextmanager
 def _without_client_bars() -> Iterator[None]:
-    """The client would draw a bar for each file, across our own."""
+    """Hide huggingface_hub's progress bar for each file, which would overwrite ours."""
     from huggingface_hub import constants, utils
 
     if utils.are_progress_bars_disabled() or constants.HF_HUB_DISABLE_PROGRESS_BARS is not None:
@@ -204,7 +222,7 @@ def _without_client_bars() -> Iterator[None]:
 
 
 def publish_page(organisation: str, page: str, private: bool) -> bool:
-    """Make this the organisation's page. Return False if it already was."""
+    """Publish the Markdown `page` as the organisation's page. Return False if it is unchanged."""
     remote = Remote(f"{organisation}/README", "space", None)
     head = remote.find("main") or remote.create(private)
     if CARD in remote.files(head.commit) and remote.read(head.commit, CARD) == page.encode():

@@ -1,4 +1,4 @@
-"""A verified folder as it will stand in a repository: the files, and no others."""
+"""A bundle: the files of a verified folder, as they are to appear in a repository."""
 
 import io
 import shutil
@@ -32,12 +32,12 @@ from mibuilder.store.verify import verified_record, verified_release
 class Bundle:
     folder: Path
     record: str
-    """The name of the file that lists the others, which also says what kind of thing this is."""
+    """The file that lists the others: `build.json`, `release.json` or a model's `config.json`."""
     name: str
     version: str
     paths: Mapping[str, Path]
     hashes: Mapping[str, str]
-    """Of every file, whether it is in `paths` or in `merged`."""
+    """The SHA-256 of every file, whether it is in `paths` or in `merged`."""
     notes: Sequence[str] = ()
     trained_on: TrainedOn | None = None
     merged: Mapping[str, Joined] = field(default_factory=dict)
@@ -76,7 +76,7 @@ def changed(folder: Path) -> BuildError:
 
 
 def bundle_of(folder: Path, repository: str | None, recipe_only: bool, scratch: Path) -> Bundle:
-    """Verify a folder and pass it through the gate. `scratch` takes the files made for the Hub."""
+    """Verify a folder and check its licences. Files made for the Hub are written to `scratch`."""
     if not folder.is_dir():
         raise InputError(
             f"{folder} is not a folder. Name one that `mibuilder build` or `train` wrote."
@@ -103,7 +103,9 @@ def _dataset(folder: Path, repository: str | None, scratch: Path) -> Bundle:
         tag = tag_of(record.recipe["version"])
         card = renamed(paths[CARD].read_bytes().decode(), repository, tag)
         paths[CARD].write_bytes(card.encode())
-    return resealed(folder, record, RECORD, paths, scratch, [*licence_gate.carried_terms(record)])
+    return with_card_hash(
+        folder, record, RECORD, paths, scratch, [*licence_gate.carried_terms(record)]
+    )
 
 
 def _without_signals(folder: Path, repository: str | None, scratch: Path) -> Bundle:
@@ -112,7 +114,7 @@ def _without_signals(folder: Path, repository: str | None, scratch: Path) -> Bun
     try:
         write_release(folder, written, repository or f"clean-mi/{record.recipe['name']}")
     finally:
-        # Whatever went wrong in reading a folder that was replaced, this is the cause.
+        # If the folder was rebuilt meanwhile, report that instead of any error that it caused.
         if read_record(folder).seal != record.seal:
             raise changed(folder)
     return _release(folder, written, None, scratch)
@@ -123,10 +125,12 @@ def _release(origin: Path, folder: Path, repository: str | None, scratch: Path) 
     paths = _held(folder, release.outputs, scratch)
     if repository:
         paths[CARD].write_bytes(render_release_card(release, repository).encode())
-    return resealed(origin, release, RELEASE, paths, scratch, [*licence_gate.shown_names(release)])
+    return with_card_hash(
+        origin, release, RELEASE, paths, scratch, [*licence_gate.shown_names(release)]
+    )
 
 
-def resealed(
+def with_card_hash(
     origin: Path,
     record: BuildRecord,
     file: str,
@@ -134,7 +138,7 @@ def resealed(
     scratch: Path,
     notes: Sequence[str],
 ) -> Bundle:
-    """Give the record the hash of the card made for the Hub, so that a download verifies."""
+    """Put the hash of the Hub's card in the record, so that a download passes `verify`."""
     record.outputs |= _hashes(paths, [CARD])
     write_record(scratch, record, file, as_read=True)
     paths = {**paths, file: scratch / file}
@@ -176,7 +180,7 @@ def dataset_beside(repository: str, dataset: TrainedOn) -> str:
 
 
 def _held(folder: Path, hashes: Mapping[str, str], scratch: Path) -> dict[str, Path]:
-    """Copy the files that a rebuild could change under the same name. Shards stay in place."""
+    """Copy the files that a rebuild could overwrite. Those named by their hash stay in place."""
     paths = {}
     for name, sha256 in hashes.items():
         if is_named_by_content(name, sha256):

@@ -20,7 +20,7 @@ from mibuilder.hub.retries import Caller, Refused, require_token
 
 
 class Stored(NamedTuple):
-    """A file on the Hub, which knows the SHA-256 of large files and Git's id of the others."""
+    """A file on the Hub. The Hub gives a SHA-256 for large files, and only a Git id for others."""
 
     size: int
     sha256: str | None
@@ -47,7 +47,7 @@ class Revision(NamedTuple):
 
 @dataclass(frozen=True)
 class Listed:
-    """A record on the Hub, read leniently: another mibuilder version may have written it."""
+    """A record such as `build.json` on the Hub. Not validated: any version may have written it."""
 
     file: str
     sha256: str
@@ -85,7 +85,7 @@ class Remote:
     def _is_absent(self, error: errors.HfHubHTTPError) -> bool:
         if error.response.status_code != 401:
             return bool(error.response.status_code == 404)
-        # The Hub may answer 401 for a repository that is missing, so as not to betray private ones.
+        # The Hub may answer 401 for a missing repository, so as not to reveal private ones.
         return not self._exists and "Invalid credentials" not in (error.server_message or "")
 
     def create(self, private: bool) -> Revision:
@@ -121,7 +121,7 @@ class Remote:
             )
         except errors.EntryNotFoundError:
             return []
-        # Git has no empty folder, so one without entries is from a server that does not recurse.
+        # Git has no empty folders. If one seems empty, the server ignored `recursive`.
         filled = {folder, *(entry.path.rpartition("/")[0] for entry in entries)}
         shut = [e.path for e in entries if isinstance(e, RepoFolder) and e.path not in filled]
         return [*entries, *(entry for inner in shut for entry in self._tree(commit, inner))]
@@ -150,7 +150,7 @@ class Remote:
     def store(
         self, names: Sequence[str], content: Callable[[str], Path | io.BufferedIOBase]
     ) -> dict[str, Any]:
-        """Send the large files that the Hub lacks. No reader sees them before a commit."""
+        """Upload the large files that the Hub lacks. Readers see them only after a commit."""
 
         def request() -> dict[str, Any]:
             additions = {name: hf.CommitOperationAdd(name, content(name)) for name in names}

@@ -1,4 +1,4 @@
-"""The card that hides new shards from readers while a large release arrives in several commits."""
+"""The temporary card that hides new shards from readers while a release takes several commits."""
 
 from typing import Any
 
@@ -6,22 +6,23 @@ import yaml
 
 from mibuilder.store.front_matter import read_front_matter
 
+# An interrupted upload is recognised by these exact words.
 _NOTICE = "mibuilder is uploading a release. Until it is whole, readers get the one before, if any."
 _NOTHING = [{"config_name": "default", "data_files": [{"split": "train", "path": ["not-yet"]}]}]
 
 
 def is_replaceable(card: str) -> bool:
-    """Whether a card beside no record is ours, or the bare metadata of a new repository."""
+    """Check whether a card is only our temporary notice, or a new repository's empty card."""
     has_metadata = card.startswith("---\n")
     body = f"{card}\n".partition("\n---\n")[2] if has_metadata else card
     return body.strip() in ("", _NOTICE)
 
 
 def holding_card(card: str, repository: str, commit: str) -> str | None:
-    """Return a card that gives the rows of `commit` whatever is added, or None if `card` does.
+    """Return a card that keeps loading the rows of `commit`, whichever files are added later.
 
-    A card that lists its files needs no help. One with patterns would match the new shards, and
-    without configs `datasets` takes every Parquet file.
+    Return None if `card` already does so, because it lists its files by name. A card with glob
+    patterns would match the new shards, and one without configs would load every Parquet file.
     """
     try:
         front = read_front_matter(card)

@@ -1,4 +1,4 @@
-"""The licence gate: what may be published of each source."""
+"""Checking what each source's licence allows to be published."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
@@ -44,7 +44,7 @@ def require_open_signals(place: object, record: Credited) -> None:
 
 
 def barred_weights(record: Credited) -> list[SourceCredit]:
-    """Return the sources that bar a checkpoint too: it holds no signal, but it names subjects."""
+    """Return the sources whose agreement forbids a checkpoint too, since it names subjects."""
     return [source for source in barred_sources(record) if terms_of(source.license).agreement]
 
 
@@ -58,7 +58,7 @@ def require_open_weights(place: object, record: Credited) -> None:
 
 
 def carried_terms(record: Credited) -> Iterator[str]:
-    """Say which terms bind those who use what is published."""
+    """Yield a note on each licence that restricts the users of the release."""
     licences = {source.name: terms_of(source.license) for source in record.sources}
     for name, terms in licences.items():
         if terms.share_alike or terms.non_commercial or not terms.may_publish:
@@ -71,7 +71,7 @@ def carried_terms(record: Credited) -> Iterator[str]:
 
 
 def shown_names(record: Credited) -> Iterator[str]:
-    """Warn those who may take a release without signals for an anonymous one."""
+    """Yield a warning for each source whose names show in a release without signals."""
     for source in record.sources:
         if terms_of(source.license).unknown and _is_stated_by_user(record, source):
             yield (
@@ -92,5 +92,5 @@ def _why(source: SourceCredit) -> str:
     terms = terms_of(source.license)
     if terms.no_derivatives:
         return f"its licence, {terms.id} ({terms.title}), forbids sharing derivatives."
-    why = "is `other`: a data use agreement binds it" if terms.agreement else "is unknown"
+    why = "is `other`: it is under a data use agreement" if terms.agreement else "is unknown"
     return f"its licence {why}. {' '.join(source.terms.split())}".rstrip()

@@ -26,7 +26,7 @@ class Standing:
 
     @property
     def listed(self) -> dict[str, str | None]:
-        """The files that the record vouches for, with the hashes that it gives."""
+        """The files that the record lists, with their hashes."""
         if not (record := self.record):
             return {}
         outputs = record.part("outputs")
@@ -60,9 +60,9 @@ def standing_at(remote: Remote, commit: str) -> Standing:
 
 
 def require_same(remote: Remote, tagged: Standing, bundle: Bundle) -> None:
-    """Refuse other content under a version that is published."""
+    """Fail if this version is already published with different content."""
     listed = tagged.listed
-    # A small file's SHA-256 is known from the record alone.
+    # The Hub gives no SHA-256 for a small file, so take it from the record.
     theirs = {name: file.sha256 or listed.get(name) for name, file in tagged.files.items()}
     lacking = [name for name in tagged.lacks(bundle) if theirs.get(name) != bundle.hashes[name]]
     if differing := [*lacking, *tagged.surplus(bundle)]:
@@ -88,11 +88,14 @@ def _difference(tagged: Standing, bundle: Bundle, names: list[str]) -> str:
         return f"the rows that it describes differ from those of {bundle.folder}"
     if data := [name for name in names if not is_page(name)]:
         return f"its {content} differ from those in {bundle.folder} ({some(data, 3)})"
-    return f"its {content} are the same as in {bundle.folder}: only pages differ ({some(names, 5)})"
+    return (
+        f"its {content} are the same as in {bundle.folder}: only the files that describe them "
+        f"differ ({some(names, 5)})"
+    )
 
 
 def _difference_across_formats(theirs: Listed, folder: Path) -> str:
-    """The same rows have other hashes in another format."""
+    """Describe the difference from another folder format, where equal rows have other hashes."""
     if (
         theirs.content.get("format") != 1
         or theirs.content.get("hashed_sources")
@@ -141,7 +144,7 @@ def _rank(version: str) -> tuple[list[int], bool]:
 
 
 def doubt_about(remote: Remote, dataset: TrainedOn) -> str | None:
-    """Say so if the revision that a checkpoint's card links is not what it learnt from."""
+    """Return a warning if the dataset that a model's card links may not be its training data."""
     tag = tag_of(dataset.version)
     link = f"The card links {remote.name} at {tag}, which"
     if (tagged := remote.find(tag)) is None:
@@ -150,7 +153,7 @@ def doubt_about(remote: Remote, dataset: TrainedOn) -> str | None:
     if record is None:
         return f"{link} mibuilder did not write."
     if record.content.get("hashed_sources"):
-        return f"{link} hides its hashes under an agreement, so its rows were not compared."
+        return f"{link} hides its hashes under a data use agreement, so its rows were not compared."
     built = record.part("built") or as_built(record.part("outputs"), record.part("merged"))
     if rows_sha256(built) != dataset.rows_sha256:
         return (

@@ -1,4 +1,4 @@
-"""Calling the Hub: waiting out temporary errors, and explaining the rest without the token."""
+"""Calling the Hub: retrying temporary errors, and explaining others without showing the token."""
 
 import json
 import logging
@@ -20,16 +20,16 @@ from mibuilder.store.hub_files import is_transport_error
 
 T = TypeVar("T")
 _PAUSES = (1, 2, 4, 8, 16)  # seconds
-_LONGEST_WAIT = 6 * 3600  # commits are counted by the hour; a daily quota is left to the user
+_LONGEST_WAIT = 6 * 3600  # enough for hourly limits; at a daily limit, stop and say so
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _LOG = logging.getLogger(__name__)
-_SILENCE = 120  # the Hub itself gives a commit 60 s
-_RESUMES = "No reader gets half a release. Publish again, and it resumes."
+_SILENCE = 120  # seconds without an answer; the Hub itself gives a commit 60 s
+_RESUMES = "Readers do not see an unfinished upload. Publish again, and it resumes."
 _NEW_TOKEN = "set HF_TOKEN to a token with write access, or run `hf auth login`"
 
 
 class Refused(BuildError):
-    """An answer of the Hub that waiting will not change."""
+    """An error from the Hub that retrying will not fix."""
 
     def __init__(self, message: str, status: int = 0) -> None:
         super().__init__(message)
@@ -50,12 +50,14 @@ class Caller:
             except Exception as error:  # noqa: BLE001 (explained and raised below)
                 failure, wait = self._explained(error), _wait(error, next(pauses, None))
                 limit = self._limit(error)
-            # Raised out here so that it carries no library exception, which may quote the token.
+            # Raise outside `except`: the library's exception may quote the token.
             if wait is None:
                 raise failure
             if limit:
                 until = time.strftime("%H:%M", time.localtime(time.time() + wait))
-                _LOG.warning("%s Waiting %s s, until %s, to go on.", limit, f"{wait:,}", until)
+                _LOG.warning(
+                    "%s Waiting %s s, until %s, then continuing.", limit, f"{wait:,}", until
+                )
             self._report(0, wait)
             time.sleep(wait)
             self._report(wait, wait)
@@ -65,7 +67,7 @@ class Caller:
             self._progress("Seconds waited for the Hub", done, total)
 
     def _limit(self, error: Exception) -> str:
-        """Return the Hub's own words about a rate limit, or nothing for another error."""
+        """Return the Hub's message about a rate limit, or an empty string for another error."""
         if (answer := _answer(error)) is None or answer.response.status_code != 429:
             return ""
         said = self._quoted(answer.server_message or "")
@@ -76,7 +78,7 @@ class Caller:
             return InputError("HF_HUB_OFFLINE forbids publishing. Unset it, or use --dry-run.")
         answer = _answer(error)
         if answer is None:
-            what = "cannot be reached" if _is_passing(error) else "did not take the upload"
+            what = "cannot be reached" if _is_temporary(error) else "did not take the upload"
             why = self._quoted(f"{type(error).__name__}: {error}")
             return BuildError(f"The Hub at {endpoint()} {what} ({why}). {_RESUMES}")
         status, owner = answer.response.status_code, self._repository.partition("/")[0]
@@ -106,21 +108,21 @@ def require_token() -> str:
     token: str | None = get_token()
     if not token:
         raise InputError(f"There is no token for the Hub. To publish, {_NEW_TOKEN}.")
-    # The HTTP library would quote a header that it cannot send.
+    # The HTTP library would show an invalid token in its error message.
     if not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"The token has characters that no token has. To publish, {_NEW_TOKEN}.")
+        raise InputError(f"The token contains invalid characters. To publish, {_NEW_TOKEN}.")
     return token
 
 
 def _with_time_limit(request: Callable[[], T]) -> T:
-    """By default the client waits for ever on a connection that has gone silent."""
+    """Make a request with a timeout. By default, huggingface_hub would wait for ever."""
     client, send = get_session(), Session.send
 
     def limited(session: Session, message: Any, **options: Any) -> Any:
         options["timeout"] = options.get("timeout") or _SILENCE
         return send(session, message, **options)
 
-    # Before 1.0 the client has a `requests` session for each thread, with no such setting.
+    # Before 1.0, huggingface_hub has a `requests` session per thread, with no timeout setting.
     if isinstance(client, Session):
         with patch.object(Session, "send", limited):
             return request()
@@ -141,7 +143,7 @@ def _answer(error: Exception) -> Any:
     return next((e for e in _causes(error) if isinstance(e, errors.HfHubHTTPError)), None)
 
 
-def _is_passing(error: Exception) -> bool:
+def _is_temporary(error: Exception) -> bool:
     if (answer := _answer(error)) is not None:
         return answer.response.status_code in (408, 429, 500, 502, 503, 504)
     # A proxy's error page arrives as JSON that does not parse.
@@ -154,7 +156,7 @@ def _is_passing(error: Exception) -> bool:
 
 def _wait(error: Exception, pause: int | None) -> int | None:
     """Return the seconds until the next try, or None if there is to be none."""
-    if pause is None or not _is_passing(error):
+    if pause is None or not _is_temporary(error):
         return None
     answer = _answer(error)
     wait = (answer is not None and _asked_wait(answer)) or pause
@@ -167,7 +169,7 @@ def _asked_wait(answer: Any) -> int | None:
 
 
 def _wait_in_words(message: str) -> int | None:
-    """Read "You can retry this action in about 1 hour", or else "(128 per hour)"."""
+    """Return the seconds in "You can retry this action in 1 hour", or else "128 per hour"."""
     units = "|".join(_SECONDS)
     amount = rf"\b(?:retry|try again)\b[^.]*?\b(\d+|an?) ({units})"
     if said := re.search(amount, message, re.IGNORECASE):
@@ -177,7 +179,7 @@ def _wait_in_words(message: str) -> int | None:
 
 
 def _wait_in_headers(headers: Any) -> int | None:
-    # Every answer has a RateLimit header. It means a wait only where no request remains.
+    # Every answer has a RateLimit header. It asks for a wait only if no requests remain (r=0).
     limit = re.search(r"\br\s*=\s*0\s*;\s*t\s*=\s*(\d+)", headers.get("RateLimit", ""))
     after = limit[1] if limit else headers.get("Retry-After", "").strip()
     if after.isdecimal():

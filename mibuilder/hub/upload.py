@@ -1,4 +1,8 @@
-"""Moving a repository's `main` to a bundle, so that readers see the old release or the new."""
+"""Uploading a bundle so that readers of `main` get the old release or the new, never a mixture.
+
+A small change is one commit. A large one has three stages: add the new shards, which the card does
+not name yet; replace the card and the record in one commit; remove the old shards.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -30,11 +34,12 @@ class Upload:
         self.added, self.removed = head.lacks(bundle), head.surplus(bundle)
 
     def run(self) -> str:
-        """Return the commit that holds the bundle and nothing else."""
+        """Upload the bundle, and return the commit that holds exactly its files."""
         if not self.added and not self.removed:
             return self._commit
         additions = self._store()
-        # Once the record is replaced, only its name tells that a file was ours.
+        # Only files named by their hash may be removed later. After an interruption, the new
+        # record does not list them, and such a name is the only sign that mibuilder wrote them.
         is_large = len(additions) + len(self.removed) > FILES_PER_COMMIT
         later = [name for name in self.removed if is_large and is_named_by_content(name, None)]
         at_once = sorted({*self.removed} - {*later})
@@ -44,7 +49,7 @@ class Upload:
             bundle = self._bundle
             self._advance(f"Publish {bundle.name} {bundle.version}", additions, at_once)
         self._remove_old_shards(later)
-        # The client leaves out, without a word, any file that the Hub says to ignore.
+        # huggingface_hub silently leaves out any file that the Hub tells it to ignore.
         if wrong := self._unexpected(self._commit):
             raise BuildError(
                 f"The commit to {self._remote.name} is not as it was sent ({some(wrong, 3)}), so "
@@ -70,7 +75,7 @@ class Upload:
         return additions
 
     def _add_shards_ahead(self, additions: dict[str, Any]) -> None:
-        """Commit the shards where no card names them yet, and leave the rest in `additions`."""
+        """Commit the shards before the card that names them. Other files stay in `additions`."""
         remote, hashes = self._remote, self._bundle.hashes
         card = remote.read(self._commit, CARD) if CARD in self._sizes else b""
         if holding := holding_card(card.decode(errors="replace"), remote.name, self._commit):
@@ -86,7 +91,7 @@ class Upload:
             advance()
 
     def _remove_old_shards(self, names: Sequence[str]) -> None:
-        """The new card names none of them: it lists its files, or folders named by content."""
+        """Remove files in batches. The new card matches none of them, so readers are safe."""
         batches = list(_batches(names, FILES_PER_COMMIT))
         advance = counter(self._progress, "Removing old shards", len(batches))
         for batch in batches:
@@ -101,7 +106,7 @@ class Upload:
         try:
             self._commit = self._remote.commit(parent, message, added.values(), removed)
         except Refused as refusal:
-            # If the answer to a commit is lost, sending it again conflicts with itself.
+            # If a commit succeeded but its answer was lost, the retry is refused as a conflict.
             head = self._remote.find("main")
             if head is None or head.commit == parent:
                 raise

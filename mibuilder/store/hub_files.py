@@ -14,7 +14,7 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
         return _download(repository, file, revision, kind)
     except UnicodeEncodeError:
         raise InputError(
-            "The token for the Hub has characters that no token has. Correct HF_TOKEN, or run "
+            "The token for the Hub contains invalid characters. Correct HF_TOKEN, or run "
             "`hf auth login`."
         ) from None  # the library's error holds the token
     except errors.LocalEntryNotFoundError as error:
@@ -42,7 +42,7 @@ def hub_file(repository: str, file: str, revision: str | None, kind: str = "mode
 
 
 def is_transport_error(error: BaseException) -> bool:
-    """Tell a network failure by name, since releases of huggingface_hub differ in HTTP library."""
+    """Recognise a network error by class name: huggingface_hub may use requests or httpx."""
     names = {base.__name__ for base in type(error).__mro__}
     if "RequestException" in names:
         return bool(names & {"ConnectionError", "Timeout", "ChunkedEncodingError"})
@@ -64,7 +64,7 @@ def _unserved(repository: str, kind: str, status: int) -> MibuilderError:
 
 
 def _download(repository: str, file: str, revision: str | None, kind: str) -> Path:
-    """Ask once, and use the cache alone if nothing answers: a download would retry for long."""
+    """Probe the Hub once. If it is unreachable, use only the cache, to avoid long retries."""
     from huggingface_hub import errors, get_hf_file_metadata, hf_hub_download, hf_hub_url
 
     url = hf_hub_url(repository, file, repo_type=kind, revision=revision)
@@ -72,7 +72,7 @@ def _download(repository: str, file: str, revision: str | None, kind: str) -> Pa
     try:
         get_hf_file_metadata(url, timeout=_PATIENCE)
     except (errors.HfHubHTTPError, errors.OfflineModeIsEnabled):
-        is_silent = False  # the download meets the same answer at once, and knows its cache
+        is_silent = False  # the download below handles these quickly, using its cache
     except Exception as error:
         is_silent = is_transport_error(error)
         if not is_silent:

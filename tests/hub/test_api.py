@@ -100,9 +100,13 @@ def test_publishing_again_writes_nothing_even_after_a_later_version(hub):
     ("change", "recipe_only", "message"),
     [
         ("cleaning.trials.start=1", (False, False), "its rows differ"),
-        ("description=Reworded", (False, False), r"only pages differ \(README.md, build.json"),
+        (
+            "description=Reworded",
+            (False, False),
+            r"only the files that describe them differ \(README.md, build.json",
+        ),
         ("cleaning.trials.start=1", (True, True), "rows that it describes differ"),
-        ("description=Reworded", (True, True), "only pages differ"),
+        ("description=Reworded", (True, True), "only the files that describe them differ"),
         ("name=lab", (False, True), "it holds signals"),
         ("name=lab", (True, False), "it is signal-free"),
     ],

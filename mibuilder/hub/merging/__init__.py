@@ -1,1 +1,1 @@
-"""A corpus's many small shards as few large ones, which exist whole only on the Hub."""
+"""Merging many small shards into a few large files during upload, without a copy on disk."""

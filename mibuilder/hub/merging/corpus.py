@@ -1,4 +1,4 @@
-"""Which shards are merged, under which names, and the record and card that list the result."""
+"""Choosing which shards to merge, naming the results, and listing them in the record and card."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,18 +9,18 @@ import pyarrow.parquet as pq
 
 from mibuilder.core.files import sha256_of_json
 from mibuilder.core.progress import Progress, counter
-from mibuilder.hub.bundle import Bundle, changed, resealed
+from mibuilder.hub.bundle import Bundle, changed, with_card_hash
 from mibuilder.hub.merging.joined import ChangedFile, Joined, join
 from mibuilder.store.front_matter import needs_patterns, with_configs
 from mibuilder.store.record import CARD, RECORD, read_record
 from mibuilder.store.writer import FILES_PER_FOLDER
 
 SHARD_BYTES = 100_000_000
-"""A merged shard has at least twice this, usually three times, and at most five times."""
+"""Merged files are two to five times this size, and usually three. The last may be smaller."""
 
 
 def merged(bundle: Bundle, scratch: Path, progress: Progress | None) -> Bundle:
-    """Return a corpus with its shards merged, and any other bundle as it is."""
+    """Merge the shards of a dataset that has too many to list. Return other bundles unchanged."""
     if bundle.record != RECORD:
         return bundle
     record = read_record(bundle.paths[RECORD].parent)
@@ -35,11 +35,11 @@ def merged(bundle: Bundle, scratch: Path, progress: Progress | None) -> Bundle:
 
     def merge(stem: str, names: Sequence[str]) -> list[str]:
         parts = []
-        for run in _runs(bundle, names):
-            hashes = {name: record.outputs.pop(name) for name in run}
+        for group in _groups(bundle, names):
+            hashes = {name: record.outputs.pop(name) for name in group}
             joined = join({bundle.paths[name]: sha for name, sha in hashes.items()}, next(endings))
             parts.append((hashes, joined))
-            for _ in run:
+            for _ in group:
                 advance()
         own = _names(stem, [joined.sha256 for _, joined in parts])
         for name, (hashes, joined) in zip(own, parts, strict=True):
@@ -60,42 +60,42 @@ def merged(bundle: Bundle, scratch: Path, progress: Progress | None) -> Bundle:
     card = with_configs(paths[CARD].read_bytes().decode(), record)
     paths[CARD] = scratch / CARD
     paths[CARD].write_bytes(card.encode())
-    sealed = resealed(bundle.folder, record, RECORD, paths, scratch, bundle.notes)
-    return replace(sealed, merged=files)
+    result = with_card_hash(bundle.folder, record, RECORD, paths, scratch, bundle.notes)
+    return replace(result, merged=files)
 
 
-def _runs(bundle: Bundle, names: Sequence[str]) -> Iterator[list[str]]:
-    """Yield the shards in order, in runs that make one file each.
+def _groups(bundle: Bundle, names: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the shards in order, in groups that each become one file.
 
-    A shard's hash decides whether a run ends with it. So when a later version changes one subject,
-    the runs after it soon end where they did, and the Hub has those files already.
+    A shard's own hash decides whether a group ends with it. So if a later version changes one
+    subject, most other groups stay the same, and their files need not be uploaded again.
     """
     for _, alike in groupby(names, lambda name: _kind(bundle.paths[name])):
-        run: list[str] = []
+        group: list[str] = []
         total = 0
         for name in alike:
             size = bundle.size(name)
-            if run and total + size > 5 * SHARD_BYTES:
-                yield run
-                run, total = [], 0
-            run.append(name)
+            if group and total + size > 5 * SHARD_BYTES:
+                yield group
+                group, total = [], 0
+            group.append(name)
             total += size
             if total >= 2 * SHARD_BYTES and int(bundle.hashes[name], 16) % SHARD_BYTES < size:
-                yield run
-                run, total = [], 0
-        if run:
-            yield run
+                yield group
+                group, total = [], 0
+        if group:
+            yield group
 
 
 def _kind(path: Path) -> tuple[object, ...]:
-    """Return what merged shards must share. Sources stay apart, since their licences may differ."""
+    """Return what shards must share to be merged. That includes the source, for its licence."""
     with pq.ParquetFile(path) as file:
         source = file.read_row_group(0, ["source"], use_threads=False)["source"][0].as_py()
         return source, file.metadata.created_by, file.metadata.metadata, file.schema
 
 
 def _names(stem: str, hashes: Sequence[str]) -> list[str]:
-    """Name the folders by their content, so that a card's patterns match no other release.
+    """Name the merged files. A hash in the folder's name keeps other releases from matching.
 
     The numbers keep the rows' order, since `datasets` sorts what a pattern matches.
     """

@@ -1,5 +1,6 @@
-"""Parquet files of one schema read as one file: their pages as they lie, then a new footer.
+"""Joining Parquet files that have the same schema into one file that is never written to disk.
 
+It consists of the data pages of each file, unchanged, and then a new page index and footer.
 No signal is decoded or copied, and the bytes do not depend on the installed pyarrow.
 """
 
@@ -19,7 +20,7 @@ _BLOCK = 2**20
 # The numbers of fields in the format's `parquet.thrift`.
 _ROWS, _GROUPS = 3, 4  # FileMetaData
 _CHUNKS, _GROUP_START, _ORDINAL = 1, 5, 7  # RowGroup
-_CHUNK_START, _ABOUT, _OFFSET_INDEX, _COLUMN_INDEX = 2, 3, 4, 6  # ColumnChunk; a length follows
+_CHUNK_START, _ABOUT, _OFFSET_INDEX, _COLUMN_INDEX = 2, 3, 4, 6  # ColumnChunk
 _PAGE_STARTS = (9, 10, 11, 14)  # ColumnMetaData: data, index, dictionary, Bloom filter
 _PAGES, _PAGE_START = 1, 1  # OffsetIndex, PageLocation
 
@@ -53,7 +54,7 @@ class Joined(NamedTuple):
 
 
 def join(files: Mapping[Path, str], ending: Path) -> Joined:
-    """Join files, given with their SHA-256. `ending` takes the new page index and footer."""
+    """Join files, each given with its SHA-256. Write the new page index and footer to `ending`."""
     pieces: list[Piece] = []
     footer = _Footer()
     for path in files:
@@ -79,7 +80,7 @@ def join(files: Mapping[Path, str], ending: Path) -> Joined:
 
 
 class _Footer:
-    """The row groups of all files, with every place in them moved to where it now lies."""
+    """The footer for the row groups of all files, with byte offsets moved to the joined file."""
 
     def __init__(self) -> None:
         self._first: Struct = {}
@@ -88,31 +89,31 @@ class _Footer:
         self._indexes = {_COLUMN_INDEX: bytearray(), _OFFSET_INDEX: bytearray()}
 
     def add(self, file: io.BufferedReader, start: int) -> int:
-        """Append a file's pages from `start` on, and return their size."""
+        """Add a file's data pages from byte `start` on, and return their size in bytes."""
         # A file holds pages, their index, the footer, the footer's length and "PAR1".
         end = file.seek(max(0, file.seek(0, os.SEEK_END) - 8))
         stop = file.seek(max(0, end - int.from_bytes(file.read(4), "little")))
         footer, shift = decoded(file.read()), self._size - start
         for group in footer[_GROUPS][1].values:
             _move(group, [_GROUP_START], shift)
-            group.pop(_ORDINAL, None)  # it has 16 bits, and only encryption needs it
+            group.pop(_ORDINAL, None)  # could overflow 16 bits; only encryption needs it
             for chunk in group[_CHUNKS][1].values:
                 _move(chunk, [_CHUNK_START], shift)
                 _move(chunk[_ABOUT][1], _PAGE_STARTS, shift)
                 for key in self._indexes.keys() & chunk.keys():
                     stop = min(stop, file.seek(chunk[key][1]))
-                    index = file.read(chunk[key + 1][1])
+                    index = file.read(chunk[key + 1][1])  # the next field is its length
                     index = _moved_pages(index, shift) if key == _OFFSET_INDEX else index
                     chunk[key][1], chunk[key + 1][1] = len(self._indexes[key]), len(index)
                     self._indexes[key] += index
-            self._groups.append(encoded(group))  # far smaller than decoded
+            self._groups.append(encoded(group))  # takes far less memory than decoded
         self._first = self._first or footer
         self._rows += footer[_ROWS][1]
         self._size += stop - start
         return stop - start
 
     def finished(self) -> bytes:
-        """Return all that follows the pages."""
+        """Return the page index and the footer, which follow the data pages."""
         starts = {_COLUMN_INDEX: 0, _OFFSET_INDEX: len(self._indexes[_COLUMN_INDEX])}
         groups = self._first[_GROUPS][1].values
         groups.clear()
@@ -129,7 +130,7 @@ class _Footer:
 
 def _move(struct: Struct, keys: Sequence[int], shift: int) -> None:
     for key in keys:
-        if key in struct and struct[key][1]:  # 0 stands for no place
+        if key in struct and struct[key][1]:  # an offset of 0 means that there is none
             struct[key][1] += shift
 
 
@@ -141,7 +142,7 @@ def _moved_pages(offset_index: bytes, shift: int) -> bytes:
 
 
 class _Reader(io.BufferedIOBase):
-    """It keeps no file open, since thousands of these wait for their commit."""
+    """Reads the pieces as one file. It keeps none open, since there may be thousands."""
 
     def __init__(self, pieces: Sequence[Piece]) -> None:
         self._pieces, self._at = pieces, 0

@@ -1,6 +1,6 @@
 """Thrift's compact encoding, in which a Parquet file's footer and page index are written.
 
-pyarrow reads a footer, but cannot change where it says that the pages lie.
+pyarrow reads a footer, but cannot change the byte offsets in it.
 """
 
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ def _read_struct(data: bytes, at: int) -> tuple[Struct, int]:
             number += header >> 4
         else:
             number, at = _read(data, at, _I16)
-        # A field's truth is in its type.
+        # A boolean field has no value bytes: its type says true or false.
         value, at = (b"", at) if kind <= _FALSE else _read(data, at, kind)
         struct[number] = [kind, value]
     return struct, at + 1

@@ -1,1 +1,1 @@
-"""Writing a release without signals, which `build --replay` rebuilds."""
+"""Writing a release without signals, from which `build --replay` rebuilds the dataset."""

@@ -49,8 +49,8 @@ def render_release_card(release: ReleaseRecord, repository: str) -> str:
 def _opening(release: ReleaseRecord) -> Iterator[str]:
     counts = release.counts
     yield (
-        "**This release holds no signals.** It holds the recipe, the hashes and the decisions from "
-        f"which you build {counted(counts.kept, release.kind)} of EEG from "
+        "**This release holds no signals.** With your own copy of the recordings, its recipe, "
+        f"hashes and decisions let you build {counted(counts.kept, release.kind)} of EEG from "
         f"{counted(counts.subjects.kept, 'subject')}, each {shape_of(release)}."
     )
     yield from rows_table(release)
@@ -77,9 +77,10 @@ def _building(release: ReleaseRecord, repository: str) -> Iterator[str]:
     yield code(replay_command(release, repository), "sh")
     yield (
         "That cleans your copy, applies this release's splits, exclusions and scores without "
-        "training anything, and says whether your inputs and outputs match. Add `--subjects` for "
-        "a part. Leave your copy out for a source that mibuilder can download. The bytes are the "
-        f"same with the same versions, which `{RELEASE}` lists; this is from mibuilder "
+        "training anything, and says whether your inputs and outputs match. Add `--subjects` to "
+        "build only some subjects. You need not name a copy of a source that mibuilder can "
+        "download. You get identical files with the package versions that "
+        f"`{RELEASE}` lists. This release was made with mibuilder "
         f"{text(release.packages['mibuilder'])}. `{RECIPE}` is the recipe."
     )
 
@@ -90,7 +91,7 @@ def _is_built_in(release: ReleaseRecord) -> bool:
         return False
     recipe = load_recipe(path, curates=False)
     ours = recipe.resolved()
-    # Withheld lists make the curations differ, and a replay takes the release's in any case.
+    # Withheld subject lists would make the curations differ. A replay uses the release's anyway.
     curation = () if release.hashed_sources else changes_to_steps("curation", ours, release.recipe)
     same = all(ours[key] == release.recipe[key] for key in ("version", "engine"))
     return same and not [*changes_to_rows(recipe, release.recipe), *curation]
@@ -123,6 +124,6 @@ def _decisions(release: ReleaseRecord, repository: str) -> Iterator[str]:
         yield (
             f"The rows of {text(', '.join(release.hashed_sources))} have no labels, onsets or "
             "details, and every name in them is a keyed hash. The keys come from the recordings' "
-            f"content, so only their holders can match the hashes or open `{LOCKED}`, from which "
-            "a replay takes the names."
+            f"content, so only those who have the recordings can match the hashes or decrypt "
+            f"`{LOCKED}`, which holds the names for a replay."
         )

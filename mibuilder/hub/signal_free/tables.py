@@ -1,6 +1,7 @@
-"""A release's `trials` and `manifest`, in which the rows of sources under an agreement are hashed.
+"""The `trials` and `manifest` tables of a release without signals.
 
-A cell of such a row is published only if it is named here, so that a new column leaks nothing.
+For a source under a data use agreement, names are replaced by keyed hashes. Of its other columns,
+only those listed here are published, so that a column added later cannot leak anything.
 """
 
 import json
@@ -28,12 +29,12 @@ _PILES = 64  # sorted one at a time, so that a corpus's manifest need not fit in
 
 
 def masked_reason(reason: str, labels: Sequence[str]) -> str:
-    """A plug-in's reason may be named after a class."""
+    """Withhold a reason that contains a class name, as one from a plug-in might."""
     return "withheld" if any(f"_{label}_" in f"_{reason}_" for label in labels) else reason
 
 
 def tells_a_class(level: str, action: str) -> bool:
-    """A row that keeps a trial reveals its label: `prune` spares only trials of scarce classes."""
+    """Check whether a decision reveals a label. `prune` logs `kept` only for scarce classes."""
     return (level, action) == ("trial", "kept")
 
 
@@ -47,7 +48,7 @@ class TableHasher:
         table = self.dataset / self.record.table("trials")
         features = read_features(table)
         scores = features.keys() - trial_features(self.record.columns).keys()
-        # A trial's score can follow its class. Windows have none.
+        # A score could reveal a trial's class, so publish scores only for unlabelled windows.
         numbers = () if self.record.labels else scores
         if all(source.name in self.keys.sources for source in self.record.sources):
             left_out = {*_ONLY_IN_OTHER_SOURCES, *self.record.columns, *scores} - {*numbers}
@@ -58,7 +59,7 @@ class TableHasher:
     def write_manifest(self, path: Path, closing_rows: int) -> None:
         table = self.dataset / self.record.table("manifest")
         first = row_count(table) - closing_rows
-        # What planning or curation says of one subject may name another.
+        # The last rows, from planning and curation, may name another subject in `detail`.
         rows = (
             row | {"detail": None} if place >= first else row
             for place, row in enumerate(read_rows(table))

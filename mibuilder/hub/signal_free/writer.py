@@ -45,7 +45,7 @@ def write_release(dataset: Path, out: Path, repository: str) -> None:
     built = record.parquet_hashes
     own = {"key": "", "replay": None, "outputs": {}, "built": built, "hashed_sources": hashed}
     release = ReleaseRecord.model_validate(record.model_dump(exclude={"merged"}) | own)
-    release.counts.ignored_files = 0  # what else lay in the publisher's folder is no part of it
+    release.counts.ignored_files = 0  # the publisher's unrelated files are not counted
     release.configs = {name: record.configs[name] for name in TABLES}
     out.mkdir(parents=True, exist_ok=True)
     if hashed:
@@ -86,7 +86,7 @@ def _hash_record(release: ReleaseRecord, decided: Decided, keys: Keys) -> None:
     release.recipe = without_names(release.recipe, rosters, keys.sources)
     for source in release.sources:
         source.summary = masked(source.summary, [rosters[name] for name in keys.sources])
-        if source.name in keys.sources:  # whoever was built, so that the choice tells nothing
+        if source.name in keys.sources:  # drop all that name subjects, to hide who was built
             source.caveats = [text for text in source.caveats if not re.search(r"\bS\d", text)]
     subjects = {}
     inputs: dict[str, dict[str, str]] = {source: {} for source in keys.sources}
@@ -102,7 +102,7 @@ def _hash_record(release: ReleaseRecord, decided: Decided, keys: Keys) -> None:
 
 
 def _blank_counts(counts: Counts, labels: list[str]) -> None:
-    """Remove what could identify: a split may be one subject, and an example names its file."""
+    """Remove what could identify a subject: label counts per split, and examples of files."""
     for tally in counts.splits.values():
         tally.labels = {}
     for loss in counts.losses:
