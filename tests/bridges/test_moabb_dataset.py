@@ -60,7 +60,7 @@ def test_what_the_rows_cannot_give_is_refused(plain):
         (LeftRightImagery(baseline=(-0.5, 0)), {}, r"asks for -0\.25 to"),
         (LeftRightImagery(channels=["C1"]), {}, "no channel C1"),
         (LeftRightImagery(overlap=50), {}, "Leave out `overlap`"),
-        (LeftRightImagery(), {"return_raws": True}, "no continuous recordings"),
+        (LeftRightImagery(), {"return_raws": True}, "not continuous recordings"),
         (LeftRightImagery(), {"subjects": [1]}, "no subject 1.*files-1"),
     ):
         with pytest.raises(mibuilder.InputError, match=message):
