@@ -15,6 +15,7 @@ theme:
   font: false  # the default fonts come from another host
   palette: {primary: blue grey, accent: blue}
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [docs/site.css]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -37,6 +38,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_", "^__init__$"]
             heading_level: 3
+            members_order: [__all__, source]
             merge_init_into_class: true
             separate_signature: true
             show_signature_annotations: true
@@ -50,6 +52,7 @@ plugins:
 
 nav:
   - Home: README.md
+  - docs/tutorial.md
   - Guides:
       - docs/public-data.md
       - docs/own-data.md

@@ -39,6 +39,7 @@ ONLY_PARSED = (
 )
 TESTED_ELSEWHERE = {
     "architecture.md": ["", "python", "toml", "yaml", "python", "python"],  # test_plugins
+    "tutorial.md": None,  # test_tutorial
     "steps.md": None,  # generated from the built-in versions
 }
 COMMAND = typer.main.get_command(app)

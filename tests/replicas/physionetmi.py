@@ -14,11 +14,11 @@ _NAMES = (
 ).split()
 
 
-def write(root, subject=1, rate=160):
-    for run in (4, 6, 8, 10, 12, 14):
+def write(root, subject=1, rate=160, runs=(4, 6, 8, 10, 12, 14), seed=0):
+    for run in runs:
         classes = ("left_hand", "right_hand") if run % 4 == 0 else ("hands", "feet")
-        signal, cues = noise(len(_NAMES), 35, rate, seed=run, microvolts=5), []
-        signal = as_recorded(signal, rate, 60, seed=run, offset=1000)  # the files hold ±8 mV
+        signal, cues = noise(len(_NAMES), 35, rate, seed=seed + run, microvolts=5), []
+        signal = as_recorded(signal, rate, 60, seed=seed + run, offset=1000)  # the files hold ±8 mV
         for i, task in enumerate((0, 1, 1, 0)):
             cues += [(8.3 * i, "T0"), (onset := round(8.3 * i + 4.2, 1), f"T{task + 1}")]
             BURST.plant(signal[_NAMES.index(CHANNELS[classes[task]].capitalize())], rate, onset)
