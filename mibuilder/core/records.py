@@ -140,6 +140,7 @@ class Recording:
         return max((p.start + p.signal.samples / self.rate for p in self.pieces), default=0.0)
 
     def unit_of(self, channel: str) -> str:
+        """Return the unit in which the file's numbers for this channel were interpreted."""
         return self.other_units.get(channel, self.stored_unit)
 
 

@@ -28,7 +28,7 @@ def is_windows() -> bool:
 
 
 def may_be_in_use(error: OSError) -> bool:
-    """Tell whether Windows may have refused because a program has the file open."""
+    """Return whether Windows may have refused because a program has the file open."""
     return getattr(error, "winerror", None) in _IN_USE
 
 

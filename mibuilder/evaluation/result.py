@@ -131,6 +131,7 @@ class Evaluation:
         return "\n\n".join([*parts, "\n".join(textwrap.fill(n, 100) for n in self._notes())])
 
     def card_section(self, figure: str | None) -> str:
+        """Return the result as Markdown for a dataset card, with the image `figure` if given."""
         parts = ["## What each step is worth", markdown.text(f"{self.headline}. {self._method()}")]
         for heading, rows in self._tables().items():
             parts += [f"{heading}:", markdown.table(rows)]
@@ -160,7 +161,10 @@ class Evaluation:
         return tables
 
     def _notes(self) -> list[str]:
-        notes = [f"{step} cannot be left out. {why}" for step, why in self.not_compared.items()]
+        notes = [
+            f"The step '{step}' cannot be left out. {why}"
+            for step, why in self.not_compared.items()
+        ]
         if any(one.against == "random" for one in self.comparisons):
             notes.append(
                 "The number of trials removed is the mean over the folds. The random result is "
