@@ -115,6 +115,20 @@ def test_a_recipe_that_takes_clock_digits_for_subjects_holds_out_only_whom_it_li
     assert "digits of a clock time" in str(mibuilder.build(recipe, "out", workers=1, report=False))
     splits = {path.name for path in Path("out/data").iterdir()}
     assert splits == {"train", *held_out} - {"seed"}
+    source["pattern"] = "*.{session}.*.edf"
+    recipe = write_recipe(tmp_path, [{"windows": {"duration": 1}}], source, splits={})
+    assert "clock" not in str(mibuilder.build(recipe, "one", workers=1, report=False))
+    assert {row["subject"] for row in stored(folder="one")} == {"files-0"}
+    assert [path.name for path in Path("one/data").iterdir()] == ["train"]
+
+
+def test_a_class_that_another_field_matches_gets_the_advice_to_use_label(tmp_path):
+    write_edf(tmp_path / "recordings/S1/left.edf", noise(seconds=5), cues=())
+    source = {"labels": {"left": "left_hand"}}
+    with pytest.raises(mibuilder.InputError, match=r"write {label} in place of {run}"):
+        mibuilder.build(write_recipe(tmp_path, source=source), "out", workers=1)
+    recipe = write_recipe(tmp_path, source=source | {"pattern": "{subject}/{label}.edf"})
+    assert mibuilder.build(recipe, "out", workers=1, report=False).kept == 1
 
 
 @pytest.mark.parametrize(
@@ -140,8 +154,9 @@ def test_a_table_of_features_is_no_recording(tmp_path):
         drafted(tmp_path)
 
 
-def test_a_draft_builds_though_half_of_the_channels_are_not_connected(tmp_path):
-    signal = noise(8, 10) * np.repeat([1, 0], 4)[:, None]
+@pytest.mark.parametrize("gains", [[0, 0, 0, 0], [0, 0, 12, 1]], ids=["flat", "flat and noisy"])
+def test_a_draft_builds_though_many_channels_are_not_connected(tmp_path, gains):
+    signal = noise(8, 10) * np.array([1, 1, 1, 1, *gains])[:, None]
     header = "time,Fp1,Fp2,C3,C4,P7,P8,O1,O2"
     rows = np.transpose([np.arange(1600) / 160, *signal])
     save(tmp_path, "S1.csv", [header, *(",".join(map(str, row)) for row in rows)])

@@ -269,7 +269,7 @@ def _widened(column: NamePart) -> NamePart:
         if len(wider.distinct) == len(column.distinct) or _are_surnames(column, wider):
             column = wider
     whole = replace(column, spans={file: (0, len(name)) for file, name in names.items()})
-    is_alone = len(column.paths) == 1 and column.kind != "subject"
+    is_alone = len(column.paths) == 1 and column.kind != "subject" and not column.is_person_code
     if (column.is_folder or is_alone) and len(whole.distinct) == len(column.distinct):
         kinds = {token.kind for name in whole.distinct for token in tokens(name)}
         return column if kinds & {"session", "date", "run"} else whole

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import yaml
 
+from mibuilder.core.arrays import Samples
 from mibuilder.core.decisions import DecisionLog
 from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Decision, Piece, Recording
@@ -33,12 +35,14 @@ from mibuilder.sources.events.discovery import TableFinder
 from mibuilder.sources.events.settings import EventSettings, table_settings
 from mibuilder.sources.events.times import time_axis
 from mibuilder.sources.recordings import is_break
+from mibuilder.steps.mend_channels import MendChannels
 
 MOST_OPENED = 100
 _FEWEST_OPENED = 8
 _MOST_BYTES = 2**30
 _EXCERPT_SECONDS = 240
 _EXCERPT_VALUES = 2**22
+_SPECTRUM_SAMPLES = 4096
 _STAND_IN_RATE = 250.0
 _ASKED_FOR = {
     **dict.fromkeys(["no_rate", "wrong_rate"], "rate"),
@@ -72,8 +76,8 @@ class Sighting:
     """Whether it has them beside the class in its path."""
     samples: int = 0
     """Of its longest unbroken stretch."""
-    flat_share: float = 0.0
-    """The share of its channels that never change."""
+    bad_share: float = 0.0
+    """The share of its channels that are flat, or far noisier than the others."""
     channels: tuple[str, ...] = ()
     """Nothing while they need `rename`."""
     unresolved: list[str] = field(default_factory=list)
@@ -279,7 +283,7 @@ def _note_signal(recording: Recording, seen: Sighting) -> None:
     seen.samples = max(piece.signal.samples for piece in recording.pieces)
     values = read_all(longest)
     seen.mains, seen.is_measured = mains_evidence(values, rate), True
-    seen.flat_share = float((values == values[:, :1]).all(axis=1).mean())
+    seen.bad_share = _bad_share(values[:, :_SPECTRUM_SAMPLES], rate)
     log = DecisionLog()
     try:
         admit(excerpt, log)
@@ -288,6 +292,18 @@ def _note_signal(recording: Recording, seen: Sighting) -> None:
             raise
         admit(recording, log)  # the excerpt may be all that is wrong with it
     seen.decisions += log.decisions
+
+
+def _bad_share(values: Samples, rate: float) -> float:
+    """Estimate from 8 to 30 Hz how many channels `mend_channels` would have to replace."""
+    steps = np.diff(np.nan_to_num(values).astype(float), axis=1, prepend=values[:, :1])
+    hertz = np.fft.rfftfreq(steps.shape[1], 1 / rate)
+    spectrum = np.fft.rfft(steps * np.hanning(steps.shape[1]))[:, (hertz >= 8) & (hertz <= 30)]
+    spread, limits = np.linalg.norm(spectrum, axis=1), MendChannels()
+    if not (spread > 0).any():
+        return 0.0
+    relative = spread / np.median(spread[spread > 0])
+    return float(((relative < limits.flat) | (relative > limits.noisy)).mean())
 
 
 def _excerpt(recording: Recording) -> Recording:

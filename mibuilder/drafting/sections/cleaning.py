@@ -23,7 +23,7 @@ _MOST_NOTCHES = 4
 _HIGHEST_KEPT_RATE = 256
 _MOST_OF_A_CAP = 0.8
 _ENOUGH_TO_INTERPOLATE = 2 / 3
-_MOST_FLAT = 0.25  # of the channels; with one bad one more, `mend_channels` drops every trial
+_MOST_BAD = 0.25  # of the channels; with a few more, `mend_channels` drops every trial
 _FEWEST_COMPARED = 8  # channels; with fewer, a bad one cannot be found or interpolated
 
 
@@ -51,10 +51,10 @@ def _mending(sightings: Sequence[Sighting]) -> list[str]:
     counts = [len(seen.channels or seen.unresolved) for seen in sightings]
     if not counts or min(counts) < _FEWEST_COMPARED:
         return []
-    if 2 * sum(seen.flat_share > _MOST_FLAT for seen in sightings) < len(sightings):
+    if 2 * sum(seen.bad_share > _MOST_BAD for seen in sightings) < len(sightings):
         return ["- mend_channels"]
-    share = median(seen.flat_share for seen in sightings)
-    why = f"{share:.0%} of the channels are flat, too many to interpolate"
+    share = median(seen.bad_share for seen in sightings)
+    why = f"{share:.0%} of the channels are flat or noisy, too many to interpolate"
     return [f"# - mend_channels  # left out: {why}"]
 
 

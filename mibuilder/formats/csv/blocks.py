@@ -97,7 +97,7 @@ class Rows:
         width = len(self._kinds)
         if len(cells) > width:
             raise TextError(
-                f"it has {len(cells)} cells, but the table has {width} columns. Mend the line, "
+                f"it has {len(cells)} cells, but the table has {width} columns. Fix the line, "
                 "and use no decimal commas where commas divide the cells",
                 number,
             )
@@ -106,7 +106,7 @@ class Rows:
         if self._note and sum(map(bool, cells)) == 2 and cells[0] and not is_number(cells[-1]):
             return [cells[0], *[""] * (self._note - 1), cells[-1]]
         raise TextError(
-            f"it has {len(cells)} cells, but the table has {width} columns. Mend or remove it",
+            f"it has {len(cells)} cells, but the table has {width} columns. Fix or remove it",
             number,
         )
 
@@ -182,7 +182,7 @@ class Rows:
         if is_void or self._kinds[column] == "number_or_nan":
             return math.nan
         # The cell is not quoted, as a stray line may hold a name or a date.
-        raise TextError(f"its cell in column {column + 1} is not a number. Mend or empty it", line)
+        raise TextError(f"its cell in column {column + 1} is not a number. Fix or clear it", line)
 
 
 def _line_blocks(path: Path, layout: TableLayout) -> Iterator[tuple[list[bytes], bool]]:

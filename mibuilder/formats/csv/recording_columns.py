@@ -149,7 +149,7 @@ def sniff(path: Path) -> TableLayout:
     decimals = sum(is_number(cell) and not cell.isdecimal() for cell in layout.header)
     if decimals > len(layout.header) / 3:
         raise TextError(
-            "it is a row of samples with a cell that is not a number. Mend or empty that cell",
+            "it is a row of samples with a cell that is not a number. Correct or clear that cell",
             layout.skipped_lines,
         )
     return layout

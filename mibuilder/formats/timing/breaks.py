@@ -116,12 +116,11 @@ def _exact_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
 def _rounded_clock(numbers: Matrix, stamps: Matrix) -> Clock | None:
     """Fit exact stamps that were saved with too few decimals to tell each sample from the next."""
     steps = np.diff(stamps)
-    is_gap = np.abs(steps) > _LONG_SECONDS
-    ticks = steps[~is_gap & (steps > 0)]
-    breaks = np.flatnonzero(is_gap) + 1
-    if len(ticks) < _FEWEST_TICKS * (len(breaks) + 1):
+    tick = float(steps[steps > 0].min(initial=_LONG_SECONDS))
+    breaks = np.flatnonzero(np.abs(steps) > 1.5 * tick) + 1
+    if (steps > 0).sum() < _FEWEST_TICKS * (len(breaks) + 1):
         return None
-    tick, period = float(ticks.min()), _slope(numbers, stamps, breaks)
+    period = _slope(numbers, stamps, breaks)
     lateness, firsts = stamps - numbers * period, np.r_[0, breaks]
     spreads = np.maximum.reduceat(lateness, firsts) - np.minimum.reduceat(lateness, firsts)
     is_decimal = abs(np.log10(tick) - np.rint(np.log10(tick))) < 0.01

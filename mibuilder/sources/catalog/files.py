@@ -149,7 +149,16 @@ class Files(OwnRecordings):
             return
         # Only the files that were hashed, so that a table saved since cannot slip in.
         tables = self._tables(root, TableFinder(root, names_among(entry.files)), name, fields)
-        yield self._recording(self.open(paths[name]), tables, self.origin(entry), log)
+        try:
+            recording = self._recording(self.open(paths[name]), tables, self.origin(entry), log)
+        except BrokenRecording as fault:
+            named = [field for field, text in fields.items() if text in (self.labels or {})]
+            if fault.reason != "no_cues" or not named or self.events is not None:
+                raise
+            advice = "If the file is one trial and its path names the class, write {label}"
+            detail = f"{fault.detail}. {advice} in place of {{{named[-1]}}} in `pattern`"
+            raise BrokenRecording(fault.reason, detail) from fault
+        yield recording
 
     def read_standard(
         self,
@@ -230,8 +239,9 @@ class Files(OwnRecordings):
                 return []
         detail = (
             "{subject} in `pattern` matches digits of a clock time, which name no person, so "
-            "nobody is held out. If the files are one person's, write * in its place. If these "
-            "digits do tell people apart, list the subjects to hold out under `splits`"
+            "nobody is held out. If the files are one person's, write * in place of {subject} "
+            "and of any {run}. If these digits do tell people apart, list the subjects to hold "
+            "out under `splits`"
         )
         origin = Origin(self.title)
         return [Decision("subject", origin, "flagged", "read", "clock_subjects", detail)]

@@ -156,7 +156,7 @@ def _remedy(values: Matrix, axis: TimeAxis) -> str:
     if fitting:
         return f"Under the source's `events` key, add whichever is true: {' or '.join(fitting)}"
     return (
-        "No `unit` under the source's `events` key would mend that. Check that the table belongs "
+        "No `unit` under the source's `events` key would fix that. Check that the table belongs "
         "to this recording, and count its times from the recording's first sample"
     )
 

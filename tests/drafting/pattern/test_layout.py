@@ -38,6 +38,7 @@ def divided(files, clutter=()):
         ("{0}_{1}.edf", ("01", "02"), [("rest", "task")]),
         ("task{1}_{0}_raw.edf", NAMES, ["3"]),
         ("task{1}_{0}_raw.edf", NAMES, ["37"]),
+        ("{0}.md.csv", ("s01",), []),
         ("later/{0}/1.txt", ("S02",), []),
         ("March 2{1}/{0}.edf", CODES, ["28"]),
         ("{1}/{0}.edf", CODES, [("fast", "slow")]),

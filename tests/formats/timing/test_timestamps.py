@@ -126,7 +126,7 @@ def test_any_stamps_give_rising_places_or_a_message(values, is_counter):
 
 @pytest.mark.parametrize("rate", [128, 256])
 def test_spaced_epochs_keep_their_gaps_when_their_stamps_are_rounded(rate):
-    starts = 275.24 + np.cumsum(np.random.default_rng(0).uniform(1.5, 2.5, 12))
+    starts = 275.24 + np.cumsum(np.random.default_rng(0).uniform(1.1, 2.5, 12))
     stamps = (starts[:, None] + np.arange(rate) / rate).ravel().round(2)
     timeline = lay_out(len(stamps), stamps, stated=rate)
     assert (timeline.rate, timeline.unplaced_loss) == (rate, 0)
