@@ -50,6 +50,15 @@ _FIRST = (
     "tests/models/",
 )
 
+# `--quick`: some tests of each stage from a recipe to a prediction. Keep it under a minute.
+_QUICK = """
+cli/test_main test_home_paths test_released_surface recipe/test_loading drafting/test_misreads
+formats/test_edf sources/catalog/test_physionetmi sources/events/test_cues
+sources/download/test_transfer steps/test_bandpass steps/test_resample steps/test_trials
+steps/test_channels steps/test_align curation/test_drop curation/test_audit_labels
+store/test_writer hub/test_licence_gate
+""".split()
+
 _resolve, _connect = socket.getaddrinfo, socket.socket.connect
 
 
@@ -76,7 +85,13 @@ def _connect_loopback(self, address):
 socket.getaddrinfo, socket.socket.connect = _resolve_loopback, _connect_loopback
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only the tests of the main paths")
+
+
 def pytest_configure(config):
+    if config.option.quick:  # naming the files saves importing all the others
+        config.args = [str(Path(__file__).parent / f"{name}.py") for name in _QUICK]
     from mibuilder.core.allocator import keep_freed_memory
     from mibuilder.sources import deposits
 
