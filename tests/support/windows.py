@@ -65,7 +65,7 @@ def as_on_windows():
     """No symbolic links, no renaming or deleting of open files, CRLF, cp1252, and fewer names."""
     if sys.platform != "linux":
         pytest.skip("the simulation reads /proc")
-    rename, replace, unlink, mkdir, open_ = os.rename, os.replace, os.unlink, os.mkdir, io.open
+    rename, replace, unlink, open_ = os.rename, os.replace, os.unlink, io.open
 
     def require_closed(path):
         real = os.path.realpath(path)
@@ -74,7 +74,16 @@ def as_on_windows():
 
     def require_allowed(path):
         if not isinstance(path, int) and is_forbidden(os.fsdecode(path)):
-            raise OSError(errno.EINVAL, "Invalid argument", path)
+            error = OSError(errno.EINVAL, "Invalid argument", path)
+            error.winerror = 123
+            raise error
+
+    def checking(function):
+        def checked(path, *arguments, **options):
+            require_allowed(path)
+            return function(path, *arguments, **options)
+
+        return checked
 
     def renaming(source, target):
         if os.path.lexists(target):
@@ -91,13 +100,9 @@ def as_on_windows():
         require_closed(path if dir_fd is None else f"/proc/self/fd/{dir_fd}/{path}")
         unlink(path, dir_fd=dir_fd)
 
-    def making(path, *arguments, **options):
-        require_allowed(path)
-        mkdir(path, *arguments, **options)
-
     def opening(file, mode="r", buffering=-1, encoding=None, errors=None, newline=None, *a, **k):
-        if writes := set(mode) & set("wax+"):
-            require_allowed(file)
+        require_allowed(file)
+        writes = set(mode) & set("wax+")
         if "b" not in mode:
             encoding = "cp1252" if encoding in (None, "locale") else encoding
             newline = "\r\n" if writes and newline is None else newline
@@ -105,7 +110,8 @@ def as_on_windows():
 
     with (
         without_links(),
-        mock.patch.multiple(os, rename=renaming, replace=replacing, unlink=unlinking, mkdir=making),
+        mock.patch.multiple(os, rename=renaming, replace=replacing, unlink=checking(unlinking)),
+        mock.patch.multiple(os, mkdir=checking(os.mkdir), stat=checking(os.stat)),
         mock.patch.object(os, "remove", unlinking),
         mock.patch.object(io, "open", opening),
         mock.patch.object(builtins, "open", opening),

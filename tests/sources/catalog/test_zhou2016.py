@@ -1,6 +1,8 @@
 import hashlib
 import json
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,6 +15,7 @@ from tests.replicas import zhou2016 as replica
 from tests.support.bursts import UNALIGNED, assert_bursts, build_replica
 from tests.support.loading import rows
 from tests.support.server import serving
+from tests.support.windows import as_on_windows
 from tests.support.zips import contents, zipped
 
 ARCHIVE = "api/records/16534752/files/sub-2.zip/content"
@@ -81,7 +84,9 @@ def test_missing_files_are_named(tmp_path):
 
 
 def test_the_index_and_the_subjects_archive_are_fetched_once(host):
-    build_from(host)
+    # Until the archive is there, its files' names have a *, which Windows forbids.
+    with as_on_windows() if sys.platform == "linux" else nullcontext():
+        build_from(host)
     assert_bursts(build_from(host), replica.CHANNELS, replica.COUNTS)
     assert [name for name, _ in host.requests] == [host.index, ARCHIVE]
 
