@@ -60,7 +60,8 @@ def steps_page() -> Iterator[str]:
         "A cleaning step works on continuous *recordings*, on labelled *trials* cut at the cues, "
         "or on unlabelled *windows*. A *join* is a place in a file where two separate recordings "
         "were concatenated. A *measured* channel is one that was recorded and has been neither "
-        "removed nor interpolated."
+        "removed nor interpolated. SPEED and PREP are published preprocessing pipelines that some "
+        "steps follow."
     )
     for stage, registry in (("cleaning", STEPS), ("curation", CURATION_STEPS)):
         yield f"## Versions of {stage}"

@@ -59,8 +59,8 @@ class Align(GroupStep):
     )
     calibration_trials: PositiveInt | None = Field(
         None,
-        description="Fit only on the first trials, this many. They come from `calibration_run` if "
-        "that is set.",
+        description="Fit on only this many trials, the first ones. They come from "
+        "`calibration_run` if that is set.",
     )
 
     @property

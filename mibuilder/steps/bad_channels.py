@@ -53,7 +53,10 @@ class BadChannels(BlockStep):
             block.flag("ransac_skipped", verdict.skipped)
         if block.row is None and (~verdict.bad).sum() < MIN_MEASURED:
             # Labelled data is never dropped for its quality, and too little is left to fix it.
-            block.flag("too_many_bad_channels", "nearly all fail PREP's tests; only flat ones go")
+            block.flag(
+                "too_many_bad_channels",
+                "nearly all fail PREP's tests, so only the flat channels are removed",
+            )
             verdict = PrepResult({"flat": verdict.findings["flat"]})
         for i in np.flatnonzero(verdict.bad):
             first, *others = (why for why, found in verdict.findings.items() if found.bad[i])

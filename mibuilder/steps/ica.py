@@ -45,18 +45,18 @@ class Ica(BlockStep):
         0.8,
         ge=0,
         le=1,
-        description="Remove a component whose likeliest class is an artifact, and more probable "
-        "than this. SPEED's paper says 0.8, and its code uses 0.7.",
+        description="Remove a component if its likeliest class is an artifact, with a probability "
+        "above this. SPEED's paper says 0.8, and its code uses 0.7.",
     )
     max_removed: float | None = Field(
         0.5,
         ge=0,
         le=1,
-        description="Drop a window that loses a larger share of its components. Before `windows` "
-        "that drops the whole recording; `none` sets no limit.",
+        description="Drop a window if more than this fraction of its components is removed. If the "
+        "step comes before `windows`, the whole recording is dropped. `none` sets no limit.",
     )
     max_iterations: int = Field(
-        500, ge=1, le=100_000, description="The most iterations of the solver."
+        500, ge=1, le=100_000, description="The maximum number of iterations of the solver."
     )
 
     def load(self) -> None:

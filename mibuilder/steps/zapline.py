@@ -36,7 +36,9 @@ class ZapLine(BlockStep):
     name = "zapline"
     needs_mains = True
     shortest = 2.0
-    max_iterations: int = Field(100, ge=1, le=1000, description="The most components to try.")
+    max_iterations: int = Field(
+        100, ge=1, le=1000, description="The maximum number of components to try removing."
+    )
 
     def clean(self, block: Block) -> Block:
         assert block.mains

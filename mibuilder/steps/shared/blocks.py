@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 
 class Rejected(Exception):
-    """The block is not worth keeping. A window is dropped, and so is a piece's whole recording."""
+    """Drops the block: a window by itself, or the whole recording if the block is a piece."""
 
     def __init__(
         self, reason: str, detail: str, score: float | None = None, threshold: float | None = None
@@ -147,7 +147,7 @@ class BlockStep(RecordingStep, TrialStep):
     needs_microvolts = True
     needs_mains: ClassVar[bool] = False
     shortest: ClassVar[float] = 0.0
-    """The seconds that it needs. Shorter windows are refused, and shorter pieces left alone."""
+    """Minimum length in seconds. Shorter windows are an error, and shorter pieces are skipped."""
 
     @abstractmethod
     def clean(self, block: Block) -> Block:

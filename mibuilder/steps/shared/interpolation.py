@@ -12,9 +12,9 @@ from mibuilder.steps.shared.mne_raw import as_info
 
 Method = Literal["auto", "spline", "distance", "minimum_norm", "zero"]
 METHOD_HELP = (
-    "`spline` for spherical splines, `distance` for weights of 1 / distance, `minimum_norm` for "
-    "MNE's field mapping, `zero` to leave them empty; `auto` takes the spline for each "
-    "electrode that the cap supports."
+    "How to interpolate: `spline` for spherical splines, `distance` for inverse-distance weights, "
+    "`minimum_norm` for MNE's field mapping, or `zero` to fill with zeros. `auto` uses the spline "
+    "where the cap is dense enough, and `distance` elsewhere."
 )
 MIN_MEASURED = 3
 
