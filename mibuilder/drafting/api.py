@@ -128,7 +128,7 @@ def _write(path: Path, text: str) -> None:
         with file:
             file.write(text)
     except OSError as error:
-        path.unlink()  # half a recipe would stand in the way of the next try
+        path.unlink()  # a partly written recipe would block the next attempt
         raise _unwritable(path, error.strerror) from error
 
 

@@ -243,7 +243,7 @@ def test_labels_reach_every_source_and_a_person_stays_in_one_split():
         planted(name, FEW)
     message, recipe = draft()
     assert len(recipe["sources"]) == 2
-    assert "more than one reads S01, S03" in message
+    assert "more than one source reads S01, S03" in message
     label()
     assert_trials(30, "C3", "C4")
     assert len({(row["subject"][-3:], row["split"]) for row in stored("trials")}) == 3
@@ -386,7 +386,11 @@ def test_the_path_is_relative_to_the_recipe():
     [
         ("nowhere", "a.yaml", "nowhere does not exist"),
         ("lab/S01.edf", "a.yaml", "is a file"),
-        ("other", "a.yaml", r"no recordings. Its files: 2 .mat, 1 .zip.* formats known are .edf"),
+        (
+            "other",
+            "a.yaml",
+            r"no recordings. Its files: 2 .mat, 1 .zip.* supported formats are .edf",
+        ),
         ("lab", "other/a.mat", "never overwrites"),
         ("lab", "other", "is a folder"),
         ("lab", "nowhere/a.yaml", "cannot be written"),

@@ -1,4 +1,4 @@
-"""The pattern of a folder that has a file for each trial, with the class in its name or folder."""
+"""Inferring the pattern of a folder with one file per trial and the class in each path."""
 
 import re
 from collections import defaultdict
@@ -55,7 +55,8 @@ def _class_spans(form: re.Pattern[str], names: dict[str, str], is_folder: bool) 
         return {}
     are_most = 2 * len({match[0] for match in matches.values()}) > len(set(names.values()))
     is_alone = all(match[0] == names[file] for file, match in matches.items())
-    if is_folder and are_most and is_alone:  # beside `left` and `right`, `wink` is one too
+    # Next to folders `left` and `right`, a folder `wink` is a class too.
+    if is_folder and are_most and is_alone:
         return {file: (0, len(name)) for file, name in names.items()}
     return {file: match.span() for file, match in matches.items()}
 
@@ -74,17 +75,18 @@ def _fitted(
                 matches = compile_pattern(pattern).fullmatch
                 unmatched = [file for file in files if not matches(file)]
                 strays = list(filter(matches, clutter))
-                if suffix_of(pattern) or not strays:  # or its ending takes other kinds of file
+                # Otherwise its ending would match other kinds of file.
+                if suffix_of(pattern) or not strays:
                     return Patterns([pattern], certainty, unmatched, strays)
     return None
 
 
 def _variants(stem: str) -> Iterator[str]:
-    """Yield first what the next trial would match too, whatever its number or its time."""
+    """Yield variants of the pattern. The first also match future trials' numbers and times."""
     for text in (re.sub(r"[\d*]+(?:[-_.][\d*]+)*", "*", stem), stem):
         sparing = text.replace("{subject}", "{subject?}")
         yield from (text, sparing, sparing.replace("{label}", "{label?}"))
-        # A `*` takes as much as it can, and would leave only `hand` of `left_hand`.
+        # A `*` is greedy, and would leave only `hand` of `left_hand` for the label.
         yield re.sub(r"\*(?=[-_ ]?\{label\})", "{run?}", sparing)
 
 
@@ -94,7 +96,7 @@ def _gives(
     try:
         matcher = compile_pattern(pattern)
     except ValueError:
-        return False  # it has more fields and stars than a recipe may
+        return False  # it has more fields and stars than a recipe allows
     matches = [match for file in files if (match := matcher.fullmatch(file))]
     places = {m.groups() if "{run" in pattern else levels_of(m.string) for m in matches}
     return len(places) == len(files) and all(
@@ -107,13 +109,14 @@ def _gives(
 def _divisions(
     files: Sequence[str], names: Sequence[Sequence[str]], label: Part
 ) -> Iterator[tuple[_Fields, Certainty]]:
-    """Yield the fields with the subject and the session where the names show them, then fewer."""
+    """Yield sets of fields to try: first with subject and session, if present, then fewer."""
     classes = [_text(names, label, i) for i in range(len(files))]
     fields = [("label", label)]
     subject, certainty = _subject(files, names, label)
     if subject:
         persons = [_text(names, subject, i) for i in range(len(files))]
-        # A trial's number is no person. A person has several classes, and trials of each.
+        # Do not mistake a trial number for a subject. A subject has several classes, and several
+        # trials of each.
         is_counter = len(set(zip(persons, classes, strict=True))) == len(files)
         is_named = all(person.isalpha() for person in persons)
         are_people = len(set(persons)) > 1 and (is_named or not is_counter)
@@ -133,7 +136,7 @@ def _divisions(
 def _subject(
     files: Sequence[str], names: Sequence[Sequence[str]], label: Part
 ) -> tuple[Part | None, Certainty]:
-    """Find the person in the paths with their classes blanked out."""
+    """Find the subject in the paths, after masking the class names."""
     blanked = []
     for i, file in enumerate(files):
         levels, (start, stop) = [here[i] for here in names], label.spans[i]
@@ -152,7 +155,7 @@ def _subject(
 
 
 def _are_mixed(groups: Sequence[object], classes: Sequence[str]) -> bool:
-    """Tell whether most groups hold several classes."""
+    """Return whether most groups contain several classes."""
     held = defaultdict(set)
     for group, label in zip(groups, classes, strict=True):
         held[group].add(label)

@@ -1,4 +1,4 @@
-"""Writing one pattern for some recordings, and trying it with the matcher that a build uses."""
+"""Writing one pattern for a set of recordings, and testing it with the build's own matcher."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -24,7 +24,7 @@ class Part(NamedTuple):
 class FittedPattern(NamedTuple):
     pattern: str
     strays: list[str]
-    """The files that are no recordings, but match too."""
+    """The files that match the pattern but are not recordings."""
 
 
 def fit(
@@ -32,7 +32,8 @@ def fit(
 ) -> FittedPattern | None:
     """Return the pattern that gives each file its subject, and no two files the same fields.
 
-    It matches none of the `others`, and as little of the `clutter` as it can.
+    It matches none of `others` (recordings left to other patterns), and as few of `clutter`
+    (files that are not recordings) as possible.
     """
     subjects = [persons.values[file] for file in files]
     best = None
@@ -44,7 +45,7 @@ def fit(
         try:
             matcher = compile_pattern(pattern)
         except ValueError:
-            continue  # it has more fields and stars than a recipe may
+            continue  # it has more fields and stars than a recipe allows
         if sessions and not _gives_sessions(matcher, files, sessions):
             continue
         strays = _try(matcher, files, subjects, others, clutter)
@@ -58,7 +59,7 @@ def fit(
 def _gives_sessions(
     matcher: re.Pattern[str], files: Sequence[str], sessions: Sequence[str]
 ) -> bool:
-    """A field before it may take too much, and leave the session only the end of a date."""
+    """Check the matched sessions: a greedy earlier field may take the start of a date."""
     pairs = zip(map(matcher.fullmatch, files), sessions, strict=True)
     return all(match and match["session"] == session for match, session in pairs)
 
@@ -107,7 +108,10 @@ def _candidates(files: Sequence[str], persons: NamePart) -> Iterator[tuple[str, 
 
 
 def endings(spellings: Collection[str]) -> list[str]:
-    """A plain extension matches in any letter case, and one with a `*` does not."""
+    """Return the pattern endings that match these file extensions.
+
+    A literal extension matches in any letter case; one that contains `*` is case-sensitive.
+    """
     if len({spelling.lower() for spelling in spellings}) == 1:
         return [max(spellings)]
     return ["*".join(_common_ends(spellings)), ".*"]
@@ -144,7 +148,7 @@ def _sessions(names: Sequence[Sequence[str]], subject: Part) -> Iterator[Part | 
             yield _whole(names, level)
     varying = [n for n in range(last) if n != subject.level and len(set(names[n])) > 1]
     subjects = _texts(names, subject)
-    # A folder that changes within a subject is a session; one that holds whole subjects is not.
+    # A folder that varies within a subject is a session; one that groups subjects is not.
     inside = [n for n in varying if len({*zip(subjects, names[n], strict=True)}) > len({*subjects})]
     yield from (_whole(names, level) for level in inside)
     beside = [part for part in _beside(names, subject.level, [subject]) if _varies(names, part)]
@@ -192,7 +196,7 @@ def _beside(names: Sequence[Sequence[str]], level: int, taken: Sequence[Part]) -
 
 
 def _margins(texts: Collection[str], after_field: bool) -> tuple[int, int]:
-    """Return how much of each end stays literal, to show the matcher where a field ends."""
+    """Return how many characters at each end stay literal, to mark the field's boundaries."""
     start = _common_start(texts)
     head = len(start) - len(start.lstrip(_SEPARATORS))
     if after_field and not head and (joint := re.match(r"[^\W\d]+|0", start)):
@@ -202,7 +206,7 @@ def _margins(texts: Collection[str], after_field: bool) -> tuple[int, int]:
 
 
 def _trimmed(names: Sequence[Sequence[str]], part: Part, front: bool) -> Part:
-    """Leave as literal text the words that all names end with, or also those they begin with."""
+    """Remove the words that all names end with from the part; with `front`, their start too."""
     texts = set(_texts(names, part))
     shortest = min(map(len, texts))
     end = re.search(r"(?:[_ .]|-(?=raw|epo|eeg))\D*$", _common_end(texts))
@@ -229,7 +233,7 @@ def written(names: Sequence[Sequence[str]], fields: Sequence[tuple[str, Part]]) 
 
 
 def _general(texts: Collection[str]) -> str:
-    """Return a text with a `*` that matches them all, and that cuts no word or number."""
+    """Return a text with a `*` that matches all `texts` without splitting a word or number."""
     start, end = _common_ends(texts)
     if len(texts) > 1:
         start = re.sub(r"\d+$|[^\W\d_]+$", "", start) + "*" + re.sub(r"^[^\W_]+", "", end)

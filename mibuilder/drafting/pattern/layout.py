@@ -12,8 +12,8 @@ from mibuilder.drafting.pattern.names import suffix_of, tokens
 from mibuilder.drafting.pattern.subjects import Certainty, NamePart, find_persons, whole_names
 from mibuilder.sources.local.pattern import compile_pattern
 
-_MOST_PARTS = 8  # that one division of the files may give
-_MOST_FITS = 60  # that are tried for the files of one depth
+_MOST_PARTS = 8  # the most groups that the files may be divided into at once
+_MOST_FITS = 60  # the most attempts to fit a pattern to the files of one depth
 _CERTAINTIES: tuple[Certainty, ...] = ("stated", "guessed", "absent")
 
 
@@ -23,9 +23,9 @@ class Patterns:
     certainty: Certainty = "stated"
     unmatched: list[str] = field(default_factory=list)
     strays: list[str] = field(default_factory=list)
-    """The files that are no recordings, but that no pattern can avoid."""
+    """The files that are not recordings, but that every candidate pattern matches."""
     namesakes: list[list[str]] = field(default_factory=list)
-    """Subjects that seem to be one person, but that no pattern can join."""
+    """Groups of subject names that seem to be one person, but that no pattern can merge."""
 
     def add(self, other: "Patterns") -> None:
         self.patterns += other.patterns
@@ -36,7 +36,7 @@ class Patterns:
 
 
 def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Patterns:
-    """Return the patterns for these relative paths, which avoid the `clutter` where they can."""
+    """Return patterns for these relative paths that match as few `clutter` files as possible."""
     layout = Patterns()
     known: list[NamePart] = []
     for files in _grouped(sorted(recordings), lambda file: file.count("/")):
@@ -47,7 +47,8 @@ def infer_layout(recordings: Sequence[str], clutter: Collection[str]) -> Pattern
             fallback = _Search(files, whole_names(files, persons.level), near).layout("guessed")
             fallback.namesakes = _namesakes(files, persons)
             found = min(found, fallback, key=lambda one: len(one.unmatched))
-            # Unless they begin with a person, whole file names are only recordings.
+            # A whole file name identifies a recording, not a subject, unless it begins with a
+            # subject's name.
             if found is fallback and not persons.is_folder and not _lead(persons):
                 found.certainty, found.namesakes = (certainty := "absent"), []
         if certainty == "absent":
@@ -65,7 +66,7 @@ def _lead(persons: NamePart) -> bool:
 
 
 def _as_one_persons(pattern: str) -> str:
-    """Give another field the names that stood in for subjects, unless all three are needed."""
+    """Rewrite a pattern for one subject: turn `{subject}` into run or session, if one is free."""
     if "{run" in pattern.rpartition("/")[0]:  # each file is then a run, named by its path
         return re.sub(r"\{(?:subject|run)\??\}", "*", pattern)
     free = [name for name in ("{run", "{session") if name not in pattern]
@@ -79,7 +80,7 @@ def _namesakes(files: Sequence[str], persons: NamePart) -> list[list[str]]:
 
 
 class _Search:
-    """Dividing the files of one depth until a pattern fits each part."""
+    """Divides the files of one depth into groups until a pattern fits each group."""
 
     def __init__(self, files: Sequence[str], persons: NamePart, clutter: Collection[str]) -> None:
         self._named = [file for file in files if file in persons.spans]
@@ -137,7 +138,7 @@ class _Search:
         if not only_formats:
             first = self._persons.paths[files[0]]
             folders = [n for n in range(len(first) - 1) if n != self._persons.level]
-            # Sessions have a field of their own, so other folders divide first.
+            # Sessions have their own field, so try dividing by the other folders first.
             folders.sort(key=lambda n: any(t.kind == "session" for t in tokens(first[n])))
             keys += [partial(self._folder, level) for level in folders]
             keys += [self._around_subject, self._shape]

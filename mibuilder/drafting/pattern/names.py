@@ -8,8 +8,9 @@ from mibuilder.formats.readers import ALL_SUFFIXES
 from mibuilder.sources.local.dates import DATE
 
 TokenKind = Literal["subject", "session", "run", "date", "code", "number", "word", "common"]
-"""`subject`, `session` and `run` say what they are, as `Subject01` does. A `code` is like `S01`.
-A `word` may be somebody's name, and a `common` word such as `left` or `raw` is not."""
+"""`subject`, `session` and `run` tokens name their kind, as `Subject01` does. A `code` is like
+`S01`. A `word` may be a person's name; a `common` word such as `left` or `raw` is not.
+"""
 
 _LETTER = r"[^\W\d_]"
 _BEGINS = rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z]))"
@@ -83,7 +84,7 @@ def _token(match: re.Match[str]) -> Token:
 
 
 def suffix_of(name: str) -> str:
-    """Return the extension that makes this the name of a recording, as it is spelt, or nothing."""
+    """Return the name's recording extension as it is spelt, or an empty string."""
     found = _SUFFIX.search(name, max(0, len(name) - _LONGEST_SUFFIX))
     return found[0] if found else ""
 

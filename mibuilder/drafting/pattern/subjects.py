@@ -1,7 +1,7 @@
-"""Which part of each recording's path names the person.
+"""Finding which part of each recording's path names the subject.
 
-Where names leave a doubt, the choice leans to fewer subjects: two people taken for one cost some
-data in a split, but one person taken for two leaks from training into testing.
+When names are ambiguous, fewer subjects are preferred. Merging two people only costs some data in a
+split, but treating one person as two leaks training data into the test set.
 """
 
 import re
@@ -70,7 +70,7 @@ def find_persons(
 
 
 def whole_names(files: Sequence[str], level: int | None = None) -> NamePart:
-    """Return the division that takes each name at a level, or each file's, for a subject."""
+    """Treat each whole name at `level` (by default, the file name) as a subject."""
     paths = {file: levels_of(file) for file in files}
     level = len(paths[files[0]]) - 1 if level is None else level
     spans = {file: (0, len(levels[level])) for file, levels in paths.items()}
@@ -130,7 +130,7 @@ def _column(
 
 
 def _are_peers(column: NamePart, known: NamePart) -> bool:
-    """Tell whether they have a name in common, or are folders that lie side by side."""
+    """Return whether the two parts share a value, or are sibling folders."""
     if column.kind != "number" and not column.distinct.isdisjoint(known.distinct):
         return True
     here, there = ({levels[: c.level] for levels in c.paths.values()} for c in (column, known))
@@ -139,7 +139,7 @@ def _are_peers(column: NamePart, known: NamePart) -> bool:
 
 def _likeliest(columns: Sequence[NamePart]) -> NamePart:
     varying = [column for column in columns if len(column.distinct) > 1]
-    # `exp1` and `site2` are people only if nothing else could be.
+    # Names such as `exp1` and `site2` count as subjects only if nothing else could.
     if any(column.kind != "number" and not _counts_things(column) for column in varying):
         varying = [column for column in varying if not _counts_things(column)]
     first = (varying or [column for column in columns if column.is_person_code] or columns)[0]
@@ -162,7 +162,7 @@ def _likeliest(columns: Sequence[NamePart]) -> NamePart:
 
 
 def _may_be_people(column: NamePart) -> bool:
-    """A bare number may count anything. It is a person only if it groups several recordings."""
+    """A bare number is ambiguous. Accept it as a subject only if it groups several recordings."""
     if column.kind != "number":
         return True
     is_padded = all(len(value) > 1 for value in column.distinct)
@@ -177,7 +177,7 @@ def _may_be_people(column: NamePart) -> bool:
 
 
 def _has_runs_within(column: NamePart) -> bool:
-    """Tell whether a session or a run is named after it, as in `12_run1` or `12/day2`."""
+    """Return whether a session or a run follows this part, as in `12_run1` or `12/day2`."""
     rests = {
         "/".join(column.paths[file][column.level :])[stop:]
         for file, (_, stop) in column.spans.items()
@@ -186,13 +186,13 @@ def _has_runs_within(column: NamePart) -> bool:
 
 
 def _outranks(column: NamePart, other: NamePart) -> bool:
-    """Beside `P01`, an `S1` may as well be a session."""
+    """Prefer `P01` to `S1` as the subject when both appear, since `S1` may be a session."""
     letters = [{value[0].upper() for value in one.distinct} for one in (column, other)]
     return column.is_person_code and other.is_person_code and letters == [{"P"}, {"S"}]
 
 
 def _has_sessions_within(column: NamePart) -> bool:
-    """The number of a folder that holds sessions is not that of a session."""
+    """Return whether these folders contain sessions, and so cannot be sessions themselves."""
     below = {name for levels in column.paths.values() for name in levels[column.level + 1 :]}
     return any(token.kind == "session" for name in below for token in tokens(name))
 
@@ -202,26 +202,26 @@ def _before(column: NamePart, columns: Iterable[NamePart]) -> list[NamePart]:
 
 
 def _counts_things(column: NamePart) -> bool:
-    """Tell whether these are numbers that follow a common word."""
+    """Return whether these are numbers that follow a common word, as in `exp1`."""
     ends = {column.paths[file][column.level][:stop] for file, (_, stop) in column.spans.items()}
     numbered = (re.search(r"([^\W\d_]+)[-_ ]?\d+$", end) for end in ends)
     return all(match and tokens(match[1].lower())[-1].kind == "common" for match in numbered)
 
 
 def _only_counts(column: NamePart) -> bool:
-    """Tell `ann_1` and `ann_2` from `study_01` and `study_02`."""
+    """Return whether these look like run counters (`ann_1`), not subject IDs (`study_01`)."""
     return all(re.fullmatch(r"\d|[Rr]\d+", value) for value in column.distinct)
 
 
 def _is_member(later: NamePart, first: NamePart) -> bool:
-    """Tell whether `first` is a group or a condition, with the people in `later`."""
+    """Return whether `first` is a group or a condition, and `later` the subject."""
     groups = defaultdict(set)
     for file in later.values.keys() & first.values.keys():
         groups[later.values[file]].add(first.values[file])
     is_nested = len(groups) > len(first.distinct) and all(len(g) == 1 for g in groups.values())
     if later.is_person_code:
         is_padded = all(re.search(r"\d\d", value) for value in later.distinct)
-        # `ann/s001/ann_s001.edf` numbers its sessions so.
+        # In `ann/s001/ann_s001.edf`, the lower-case `s001` is a session.
         is_capital = all(value[0].isupper() for value in later.distinct)
         return is_nested or (is_padded and (is_capital or not _is_repeated(first)))
     if _is_repeated(first):
@@ -240,7 +240,7 @@ def _is_member(later: NamePart, first: NamePart) -> bool:
 
 
 def _is_repeated(column: NamePart) -> bool:
-    """Tell whether the files are named after this folder."""
+    """Return whether the file names repeat this folder's name."""
     values = column.values.items()
     return column.is_folder and all(_holds(column.paths[file][-1], name) for file, name in values)
 
@@ -251,7 +251,7 @@ def _holds(name: str, part: str) -> bool:
 
 
 def _without_counter(column: NamePart) -> NamePart:
-    """Take `B0101` and `B0102` for two sessions of `B01`, if every subject is numbered so."""
+    """Read `B0101` and `B0102` as two sessions of `B01`, if all subjects are numbered that way."""
     if not all(re.fullmatch(r"\D*\d\d0[1-9]", value) for value in column.distinct):
         return column
     sessions = Counter(value[:-2] for value in column.distinct)
@@ -261,7 +261,7 @@ def _without_counter(column: NamePart) -> NamePart:
 
 
 def _widened(column: NamePart) -> NamePart:
-    """Take in the rest of a name of several words, and of a folder that is one person's."""
+    """Extend the subject to a whole multi-word name, or to the whole name of its folder."""
     names = {file: column.paths[file][column.level] for file in column.spans}
     if column.kind == "word":
         ends = {file: _end_of_words(names[file], span) for file, span in column.spans.items()}
@@ -286,11 +286,11 @@ def _end_of_words(name: str, span: Span) -> int:
 
 
 def _are_surnames(short: NamePart, wide: NamePart) -> bool:
-    """Tell `Ann Lee` and `Ann Ray` from `ann_fast` and `ann_slow`, which others have too."""
+    """Distinguish surnames (`Ann Lee`, `Ann Ray`) from conditions (`ann_fast`, `bob_fast`)."""
     owners = defaultdict(set)
     for file, first in short.values.items():
         owners[wide.values[file].removeprefix(first)].add(first)
-    # Only an underscore between small letters, at a file name's end, is likelier to begin a task.
+    # Lower-case words after an underscore at the end of a file name are more likely a task.
     is_task = any(
         re.fullmatch(r"_[a-z_]+", wide.values[file].removeprefix(first))
         and short.paths[file][-1].endswith(wide.values[file])

@@ -1,4 +1,4 @@
-"""Which of a folder's files are recordings, told without opening more than a few of them."""
+"""Deciding which of a folder's files are recordings, while opening only a few of them."""
 
 import re
 from collections import Counter, defaultdict
@@ -30,17 +30,17 @@ _NO_SIGNAL = re.compile(r"(?i)[-_](ica|eve|cov|fwd|inv|trans|proj|src|bem|annot|
 
 @dataclass
 class Inventory:
-    """Paths relative to the folder."""
+    """A folder's files by kind, as paths relative to the folder."""
 
     recordings: list[str] = field(default_factory=list)
     clutter: list[str] = field(default_factory=list)
-    """The other files that a pattern must keep clear of."""
+    """All other files. A pattern should not match them."""
     tables: list[str] = field(default_factory=list)
-    """Those of the clutter that have a recording's extension, but seem to hold no EEG."""
+    """The `clutter` files that have a table's extension, but seem to contain no EEG."""
     copies: list[str] = field(default_factory=list)
-    """Those in another format that have a recording's name and length, or its first rows."""
+    """Copies of a recording in another format: same name and length, or same first rows."""
     arrays: list[str] = field(default_factory=list)
-    """Those that lie among a recorder's own files, and were probably computed from them."""
+    """Array files found among a recorder's own files, and probably computed from them."""
 
 
 def look_through(root: Path) -> Inventory:
@@ -55,7 +55,7 @@ def look_through(root: Path) -> Inventory:
         )
         for name in names:
             if is_named_as_events(name):
-                continue  # no pattern takes these for recordings
+                continue  # patterns never match event tables
             kind = tables if name.lower().endswith(TABLE_SUFFIXES) else contents.recordings
             kind = arrays if name.lower().endswith(ARRAY_SUFFIXES) else kind
             (kind if name in mains else contents.clutter).append(folder + name)
@@ -73,7 +73,7 @@ def look_through(root: Path) -> Inventory:
 
 
 def event_tables(root: Path, contents: Inventory) -> str | None:
-    """Return the name, such as `{stem}_log.csv`, of the tables of events that most have."""
+    """Return the name pattern, such as `{stem}_log.csv`, of most recordings' event tables."""
     stems = {
         file[: file.rfind("/") + 1] + s for file in contents.recordings for s in stems_of(file)
     }
@@ -88,7 +88,10 @@ def event_tables(root: Path, contents: Inventory) -> str | None:
 
 
 def _form(table: str, stems: Collection[str]) -> str | None:
-    """Put `{stem}` for the name of a recording that lies beside the table, or one folder above."""
+    """Replace a recording's name in the table's path with `{stem}`.
+
+    The recording must be in the table's folder, or one folder above it.
+    """
     name = table.rpartition("/")[2]
     folder = table.removesuffix(name)
     joints = [-1, *(joint.start() for joint in re.finditer(r"[-_ .]", name))]
@@ -138,7 +141,7 @@ def _holds_eeg(root: Path, table: str) -> bool:
         path = root / table
         return path.is_file() and (has_row_per_channel(path) or is_recording(path))
     except OSError:
-        return False  # the draft names the tables that it passes over
+        return False  # the draft lists the tables that it skips
 
 
 def _set_copies_aside(root: Path, contents: Inventory) -> None:
@@ -167,7 +170,7 @@ def _are_as_long(*paths: Path) -> bool:
     try:
         one, other = (time_axis(open_file(path, "fast")).seconds for path in paths)
     except InputError:
-        return True  # its reader is not installed, and its export serves as well
+        return True  # its reader is not installed, and the exported copy can be used instead
     except (BrokenRecording, OSError):
-        return False  # it stays among the recordings, where its fault is named
+        return False  # keep it among the recordings, so that its error is reported
     return abs(one - other) < _SAME_LENGTH

@@ -1,4 +1,4 @@
-"""What was learnt of a folder, and the part of a draft that each topic writes.
+"""The results of scanning a folder, and the `Section` that each topic adds to a draft.
 
 Events are counted and timed, but never interpreted.
 """
@@ -41,9 +41,9 @@ class Findings:
     folder: FolderScan
     sightings: list[Sighting]
     reads_tables: bool = False
-    """Whether the events are those of the folder's `event_tables`."""
+    """Whether the events were read from the folder's `event_tables`."""
     event_channel: str = ""
-    """The column whose values are listed as events, for want of others."""
+    """The column whose values are listed as events because no other events were found."""
 
     @property
     def is_sample(self) -> bool:
@@ -51,7 +51,7 @@ class Findings:
 
     @property
     def are_runs(self) -> bool:
-        """Tell whether files with a class in their names have cues of their own all the same."""
+        """Return whether files with a class in their names are really runs with their own cues."""
         runs = sum(seen.has_own_cues for seen in self.sightings)
         return bool(self.folder.event_tables) or 2 * runs >= len(self.sightings)
 
@@ -72,9 +72,9 @@ class Findings:
 @dataclass
 class Section:
     lines: list[str] = field(default_factory=list)
-    """Of the recipe."""
+    """Lines of the recipe."""
     summary: list[str] = field(default_factory=list)
-    """Lines of the message."""
+    """Lines of the printed message."""
     needed: list[str] = field(default_factory=list)
     """What the user must fill in before these files can be built."""
     advised: list[str] = field(default_factory=list)
@@ -101,7 +101,8 @@ def _tally_events(sightings: Sequence[Sighting]) -> list[CodeTally]:
 
 
 def likely_cues(tallies: Sequence[CodeTally]) -> list[CodeTally]:
-    """Return the largest group of frequent codes of one length, since a study's classes have one.
+    """Return the largest group of frequent codes with the same duration. These are probably the
+    cues, since a study's classes usually last equally long.
 
     This sets the length of a trial, and says nothing of what any code means.
     """

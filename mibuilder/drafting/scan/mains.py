@@ -1,4 +1,4 @@
-"""Telling 50 Hz mains from 60 Hz by a line in the spectrum, or by the notch that removed it."""
+"""Detecting 50 or 60 Hz mains from a peak in the spectrum, or from the dip left by a notch."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -12,9 +12,9 @@ from mibuilder.dsp.hum import alias
 
 _CANDIDATES = (50, 60)
 _SEGMENT_SECONDS = 2
-_PEAK_HERTZ = 0.6  # mains drifts by a tenth of this, but a headset's clock may be 1 % out
+_PEAK_HERTZ = 0.6  # mains drifts by a tenth of this, but a headset's clock may be off by 1 %
 _FLANK_HERTZ = (2.0, 5.0)
-_LOWEST_ALIAS = 25.0  # Hz; the brain has lines of its own below
+_LOWEST_ALIAS = 25.0  # Hz; below this, brain rhythms make peaks of their own
 _LINE_DECIBELS = 3.0
 _NOTCH_DECIBELS = 8.0
 _CLEAR_LEAD = 6.0  # decibels; a screen that refreshes at 60 Hz leaves a weaker line than mains
@@ -34,7 +34,7 @@ class Mains(NamedTuple):
 
 
 def mains_evidence(signal: Samples, rate: float) -> MainsSign | None:
-    """Return what (channels, samples) of unbroken signal show of the mains, if they are clear."""
+    """Return the evidence of mains in a continuous (channels, samples) signal, if it is clear."""
     size = min(round(_SEGMENT_SECONDS * rate), signal.shape[-1])
     live = signal[np.isfinite(signal).all(axis=1)]
     if size < max(rate, 32) or not len(live := live[np.ptp(live, axis=1) > 0]):
@@ -87,7 +87,8 @@ def _at(mains: int, spectra: Matrix, hertz: Matrix, rate: float, chance: float) 
     peak = spectra[:, np.abs(offset) <= _PEAK_HERTZ]
     sides = [(_FLANK_HERTZ[0] <= away) & (away <= _FLANK_HERTZ[1]) for away in (offset, -offset)]
     flanks = np.array([np.median(spectra[:, side], axis=1) for side in sides if side.any()])
-    # A line must rise above both sides, and a notch fall below both, or a low-pass would be one.
+    # Compare with both sides, so that the slope of a low-pass is not mistaken for a line or a
+    # notch.
     line = float(np.median(peak.max(axis=1) - flanks.max(axis=0)))
     notch = float(np.median(flanks.min(axis=0) - peak.min(axis=1)))
     if line > _LINE_DECIBELS + chance:

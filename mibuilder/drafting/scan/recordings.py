@@ -56,30 +56,30 @@ UNRESOLVED = ("unknown_channel", "bipolar", "duplicate_channel", "no_position")
 
 @dataclass
 class Sighting:
-    """What one recording shows. With a fault, it is whatever could be seen in spite of it."""
+    """What was found in one recording. If it has an error, this may be incomplete."""
 
     file: str
     task: str = ""
     needs: dict[str, str] = field(default_factory=dict)
-    """The reader's message for each key of the source without which it cannot be built."""
+    """The source keys that must be set before it can be built, each with the reader's message."""
     fault: str = ""
-    """What is wrong with it that no key can fix."""
+    """An error that no recipe key can fix."""
     streams: list[str] = field(default_factory=list)
-    """Those to choose from, if it needs `stream`."""
+    """The streams to choose from, if it needs `stream`."""
     choices: dict[str, list[str]] = field(default_factory=dict)
     """The values to choose from, as YAML, if it needs `variable` or `axes`."""
     headset: str = ""
-    """One whose standard cap would fit its numbered channels."""
+    """A headset whose standard cap would fit its numbered channels."""
     is_array: bool = False
-    """Whether it has no header, and so no channel but those that the user lists."""
+    """Whether it has no header, so that the user must list the channel names."""
     has_own_cues: bool = False
-    """Whether it has them beside the class in its path."""
+    """Whether it contains cues in addition to the class in its path."""
     samples: int = 0
-    """Of its longest unbroken stretch."""
+    """The length of its longest continuous stretch."""
     bad_share: float = 0.0
     """The share of its channels that are flat, or far noisier than the others."""
     channels: tuple[str, ...] = ()
-    """Nothing while they need `rename`."""
+    """Empty if the channels need `rename`."""
     unresolved: list[str] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
     rate: float | None = None
@@ -90,19 +90,19 @@ class Sighting:
     events: list[Event] = field(default_factory=list)
     event_table: str = ""
     event_column: str = ""
-    """Of a BIDS table, if a build would not look there by itself."""
+    """The BIDS events column with the codes, if it is not one that a build reads by default."""
     label_columns: list[str] = field(default_factory=list)
-    """The channels that may hold classes, though a build would not look there by itself."""
+    """The channels that may contain classes, but that a build does not read by default."""
     event_fault: str = ""
     event_units: list[str] = field(default_factory=list)
-    """Those to choose from, if the unit of its table's times is in doubt."""
+    """The units to choose from, if the unit of its event table's times is ambiguous."""
 
 
 def spread_sample(root: Path, recordings: Sequence[FoundFile]) -> list[FoundFile]:
-    """Choose some of every kind and from all over the list, until enough bytes are to be read."""
+    """Sample files of every kind from across the list, up to a limit on number and size."""
     count = len(recordings)
     firsts = {(one.source.alias, suffix_of(one.file), one.task): one for one in recordings[::-1]}
-    # An even stride could meet the same run of every subject; the golden ratio has no period.
+    # A fixed stride could pick the same run of every subject; the golden ratio has no period.
     scattered = [recordings[int(i * _GOLDEN % 1 * count)] for i in range(4 * MOST_OPENED)]
     chosen: dict[str, FoundFile] = {}
     size = 0
@@ -116,11 +116,11 @@ def spread_sample(root: Path, recordings: Sequence[FoundFile]) -> list[FoundFile
 
 
 def examine(root: Path, listed: FoundFile, finder: TableFinder) -> Sighting:
-    """`finder` looks below `root`, and lists each folder only once."""
+    """Open one recording and note what it contains. `finder` caches the folder listings."""
     seen = Sighting(listed.file, listed.task)
     try:
         if not ((root / listed.file).is_file() or (root / listed.file).is_dir()):
-            raise BrokenRecording("missing", "it is no file, or a link that leads nowhere")
+            raise BrokenRecording("missing", "it is not a file, or it is a broken link")
         source, file = _opened(listed.source, root / listed.file, seen)
         listed = listed._replace(source=source)
         _note_events(listed, root, file, finder, seen)
@@ -136,7 +136,7 @@ def examine(root: Path, listed: FoundFile, finder: TableFinder) -> Sighting:
 
 
 def _in_own_names(seen: Sighting) -> Sighting:
-    """Put the file's own labels back for the electrodes that stood in for them."""
+    """Replace the placeholder electrode names with the file's own labels."""
     if "rename" not in seen.needs or not seen.unresolved:
         return seen
     labels = dict(zip(TEMPLATES["mi45"], seen.unresolved, strict=False))
@@ -203,7 +203,7 @@ def _note_events(
         events, seen.event_fault = [], fault.detail
     seen.events = sorted(event for event in events if event.code.strip() and not is_break(event))
     if all(isinstance(event, UntimedEvent) for event in seen.events):
-        seen.events = []  # a code that was left on gives no trial, and must not hide a table
+        seen.events = []  # a constant code gives no trial, and must not hide an event table
     seen.label_columns = file.label_columns()
     if not seen.events:
         seen.event_fault = seen.event_fault or file.missing_events
@@ -290,7 +290,7 @@ def _note_signal(recording: Recording, seen: Sighting) -> None:
     except BrokenRecording as fault:
         if excerpt is recording or fault.reason == "implausible_amplitude":
             raise
-        admit(recording, log)  # the excerpt may be all that is wrong with it
+        admit(recording, log)  # the problem may be limited to the excerpt
     seen.decisions += log.decisions
 
 

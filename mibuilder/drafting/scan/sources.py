@@ -76,7 +76,10 @@ def read_folder(root: Path, recipe: Path, by_class: bool = True) -> FolderScan:
 
 
 def _still_to_come(root: Path, recipe: Path) -> list[str]:
-    """Return the files to come that no pattern may match, if the recipe is saved in the folder."""
+    """Return examples of files that no pattern may match once the recipe is saved and built.
+
+    This matters only if the recipe is saved inside the folder of recordings.
+    """
     if not (recipe := recipe.resolve()).is_relative_to(root := root.resolve()):
         return []
     files = [recipe, *(recipe.parent / "clean-mi/a" / name for name in ("a.md", "a/a.parquet"))]
@@ -98,9 +101,9 @@ def _files(root: Path, contents: Inventory, by_class: bool) -> FolderScan:
     layout = (infer_classes(*names) if by_class else None) or infer_layout(*names)
     if not layout.patterns:
         raise InputError(
-            f"No pattern tells the recordings in {shown(str(root))} apart, such as "
-            f"{named(layout.unmatched, 4)}. Give each person a folder, and each "
-            "recording in it a name of its own."
+            f"No pattern can distinguish the recordings in {shown(str(root))}, such as "
+            f"{named(layout.unmatched, 4)}. Give each subject a folder, and each recording in it "
+            "a unique name."
         )
     sources: list[Files | Bids] = [
         Files(path=root, pattern=pattern, alias="files" if i == 1 else f"files{i}")
@@ -116,7 +119,7 @@ def _files(root: Path, contents: Inventory, by_class: bool) -> FolderScan:
 
 
 def _composed(files: Iterable[str]) -> list[str]:
-    """Spell accents as a build does before it matches them."""
+    """Normalise accents (NFC), as a build does before it matches names."""
     return [unicodedata.normalize("NFC", file) for file in files]
 
 
@@ -131,14 +134,14 @@ def _why_empty(root: Path, contents: Inventory) -> str:
     found = f"Its files: {some(map(shown, counts))}." if kinds else "It has no other files either."
     if contents.tables:
         found += (
-            f" No channels of EEG are in {named(contents.tables, 3)}. A recording holds the "
-            "signal's samples, and not features such as band power."
+            f" No EEG channels were found in {named(contents.tables, 3)}. A recording must "
+            "contain the signal's samples, not features such as band power."
         )
     if ".ov" in kinds:
         found += f" A .ov file is {OPENVIBE}."
     if kinds.keys() & {".zip", ".gz", ".tar", ".tgz", ".7z", ".rar"}:
         found += " Unpack the archives first."
     return (
-        f"{shown(str(root))} holds no recordings. {found} "
-        f"The formats known are {', '.join(ALL_SUFFIXES)}."
+        f"{shown(str(root))} holds no recordings. {found} The supported formats are "
+        f"{', '.join(ALL_SUFFIXES)}."
     )

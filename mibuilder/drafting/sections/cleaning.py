@@ -16,8 +16,8 @@ _SECONDS = 4.0
 _FASTEST_UNSTATED = 1024  # hertz
 _SHORTEST_READ = 0.5  # seconds
 SAMPLES_OF_A_TRIAL = _SECONDS * _FASTEST_UNSTATED
-"""With fewer, a file of unknown rate may be shorter than the usual trial."""
-_SHORTEST_UNSTATED = 1.0  # seconds; quick stimuli overlap, and their trials should too
+"""A file of unknown rate with fewer samples than this may be shorter than the usual trial."""
+_SHORTEST_UNSTATED = 1.0  # seconds; trials of rapid stimuli are allowed to overlap
 _RATE = 250
 _MOST_NOTCHES = 4
 _HIGHEST_KEPT_RATE = 256
@@ -59,7 +59,10 @@ def _mending(sightings: Sequence[Sighting]) -> list[str]:
 
 
 def _notch(sightings: Sequence[Sighting]) -> list[str]:
-    """A band-pass alone leaves some of strong hum, and rings with it at a recording's ends."""
+    """Add a notch if there is hum.
+
+    A band-pass alone leaves some strong hum in, and the hum makes it ring at a recording's ends.
+    """
     found = set()
     for seen in sightings:
         line = seen.mains.hertz if seen.mains and seen.mains.kind == "line" else None
@@ -75,7 +78,7 @@ def _notch(sightings: Sequence[Sighting]) -> list[str]:
 def _bandpass(rates: Sequence[float], has_cues: bool) -> list[str]:
     low, high = (8, 30) if has_cues else (1, 40)
     why = (
-        "motor imagery's band; evoked responses need 0.5 to 40"
+        "Hz, for motor imagery; evoked responses need 0.5 to 40"
         if has_cues
         else "Hz; motor imagery needs only 8 to 30"
     )
@@ -83,7 +86,7 @@ def _bandpass(rates: Sequence[float], has_cues: bool) -> list[str]:
         return [f"- bandpass: {{low: {low}, high: {high}, above_nyquist: skip}}  # {why}"]
     if (highest := math.floor(0.45 * min(rates))) < high:
         low, high = (low if highest >= 2 * low else 1), highest
-        why = f"a rate of {min(rates):g} Hz holds no more"
+        why = f"limited by the sampling rate of {min(rates):g} Hz"
     return [f"- bandpass: {{low: {low}, high: {high}}}  # {why}"] if high > low else []
 
 
@@ -98,14 +101,14 @@ def _cuts(
     longest = [max(b - a for a, b in seen.spans) for seen in sightings if seen.spans]
     untimed = [seen.samples for seen in sightings if seen.samples and not seen.spans]
     longest = sorted([*longest, *(max(_SHORTEST_READ, n / _FASTEST_UNSTATED) for n in untimed)])
-    # A few stubs among the recordings should not shorten everyone's windows.
+    # A few very short recordings should not shorten the windows of all the others.
     window = _rounded(min(_SECONDS, longest[len(longest) // 4])) if longest else _SECONDS
     trial, why = _trial_seconds(likely_cues(tallies), window)
     if untimed and window < _SECONDS:
-        trial, why = min(trial, window), "short enough for any rate: lengthen it"
+        trial, why = min(trial, window), "kept short while the rate is unknown: lengthen it"
     elif has_label and longest:
         trial = _rounded(min(_SECONDS, longest[len(longest) // 20]))
-        why = f"from each file's start; they last {longest[0]:.3g} s or more"
+        why = f"from each file's start; files last {longest[0]:.3g} s or more"
     return [
         f"- {{when: labelled, trials: {{start: 0, duration: {trial:g}}}}}  # {why}",
         f"- {{when: unlabelled, windows: {{duration: {window:g}}}}}",
@@ -120,7 +123,7 @@ def _trial_seconds(cues: Sequence[CodeTally], window: float) -> tuple[float, str
         seconds = max(min(gaps), _SHORTEST_UNSTATED)
     rooms = [room for tally in cues for room in tally.rooms if room > 0]
     if rooms and median(rooms) < min(seconds, _SECONDS):
-        return _rounded(median(rooms)), "the signal ends so soon after a cue"
+        return _rounded(median(rooms)), "the signal ends this soon after a cue"
     # A task of 4 s is often logged as 3.98.
     is_nearly = not rooms or median(rooms) >= 1.02 * seconds
     return _rounded(min(_SECONDS, seconds * (1.02 if is_nearly else 1))), why
@@ -132,7 +135,7 @@ def _rounded(seconds: float) -> float:
 
 
 def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list[str]]:
-    """Return the template, and its step's lines. No file is mostly interpolated."""
+    """Return the template and the `channels` step, so that no file is mostly interpolated."""
     caps = [seen.channels for seen in sightings if seen.channels]
     motor = set(TEMPLATES["mi45"])
     unnamed = [len(seen.unresolved) for seen in sightings if not seen.channels]
@@ -145,7 +148,7 @@ def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list
     is_open = any(seen.unresolved for seen in sightings)
     is_listable = is_sample and not is_open and all(counts[name] for cap in caps for name in cap)
     if not counts or (len(set(caps)) == 1 and not unnamed and not is_listable):
-        return "source", ["- channels: {template: source}  # the recordings' own"]
+        return "source", ["- channels: {template: source}  # keep the recordings' own channels"]
     names = [name for name, count in counts.items() if 2 * count > len(caps)]
     if len(names) < 3:
         names = [name for name in Counter(caps).most_common(1)[0][0] if counts[name]] or [*counts]
@@ -153,9 +156,10 @@ def _channels(sightings: Sequence[Sighting], is_sample: bool) -> tuple[str, list
     least = min([least, *unnamed])
     is_enough = least == len(names) or least >= max(3, _ENOUGH_TO_INTERPOLATE * len(names))
     why = (
-        "one that a file lacks is interpolated"
+        "missing channels are interpolated"
         if is_enough
-        else "some have too few to interpolate from, so one that a file lacks is zero"
+        else "some files have too few to interpolate from, so missing channels are filled with "
+        "zeros"
     )
     listed = wrapped(f"template: [{', '.join(names)}]", "      ", "        ")
     return "", [

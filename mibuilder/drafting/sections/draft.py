@@ -15,8 +15,9 @@ from mibuilder.sources.catalog.files import Files
 
 
 def compose(findings: Findings, out: Path) -> tuple[str, str]:
-    """Return the recipe that is to lie at `out`, and the message."""
-    # A key with a value follows `labels`, so that no half-uncommented block can slide into it.
+    """Return the text of the recipe to be saved at `out`, and the message to print."""
+    # `labels` is followed by a key with a value, so that a partly uncommented block further down
+    # cannot become part of `labels`.
     paragraphs = [
         [subjects.division(findings), _pattern(findings), subjects.left_out(findings)],
         [signal.overview(findings), signal.faults(findings)],
@@ -35,7 +36,7 @@ def compose(findings: Findings, out: Path) -> tuple[str, str]:
         if lines := [line for section in paragraph for line in section.lines]:
             keys += ["", *lines]
     lines = [
-        "# Drafted by `mibuilder init`. Lines that begin with # change nothing.",
+        "# Drafted by `mibuilder init`. Lines that begin with # are ignored.",
         f"name: {_dataset_name(findings.folder.root)}",
         "version: 0.1.0",
         "",
@@ -45,7 +46,8 @@ def compose(findings: Findings, out: Path) -> tuple[str, str]:
             findings.sightings, findings.tallies, findings.is_sample, findings.folder.has_label
         ),
         "",
-        "# curation: clean-mi@2  # needs labels; audits them, and sets aside what hinders training",
+        "# curation: clean-mi@2  # needs labels; audits them and excludes the worst training "
+        "trials",
         *splits.lines,
     ]
     return "\n".join(lines) + "\n", _message(findings, sections, out)
@@ -60,9 +62,9 @@ def _licence(findings: Findings) -> Section:
     bids = findings.folder.bids
     if bids and bids.license != "unknown":
         return Section([f"license: {quoted(bids.license)}  # from dataset_description.json"])
-    # The key would hide a licence that is later added to a BIDS dataset's description.
+    # Setting the key would override a licence later added to the BIDS dataset's description.
     key = "# license:" if bids else "license: unknown"
-    alias = [f"alias: {bids.alias}  # begins each subject's name"] if bids else []
+    alias = [f"alias: {bids.alias}  # the prefix of each subject's name"] if bids else []
     return Section(
         [*alias, f"{key}  # such as cc-by-4.0, or `other` for data under an agreement"],
         advised=["license: fill it in before you publish."],
@@ -74,7 +76,9 @@ def _sources(findings: Findings, keys: Sequence[str]) -> list[str]:
     if not others:
         return ["source:", *indented(keys)]
     lines = [
-        *comment("No one pattern fits all files. The later sources take the first one's keys."),
+        *comment(
+            "No single pattern fits all files. The later sources inherit the first one's settings."
+        ),
         "sources:",
         "  - &first",
         *indented(keys, "    "),
@@ -118,5 +122,5 @@ def _message(findings: Findings, sections: Sequence[Section], out: Path) -> str:
                 title,
                 *(line for item in items for line in wrapped(item, "  - ", "    ")),
             ]
-    when = "Then run" if needed else "It builds as it stands"
+    when = "Then run" if needed else "You can build it without changes"
     return "\n".join([*lines, "", f"{when}: mibuilder build {printable(shell_word(out))}"])

@@ -24,10 +24,15 @@ def tasks(findings: Findings) -> Section:
     line = f"task: [{', '.join(map(quoted, sorted(counts)))}]"
     section = Section([line], wrapped(f"Tasks, with their runs: {found}.", "", "  "))
     if len(counts) > 1:
-        why = "Without `task`, all are read, or with `labels` the one that has those events."
+        why = (
+            "Without `task`, all tasks are read; if `labels` is set, only the task with those "
+            "events is."
+        )
         section.lines = [*comment(f"Tasks, with their runs: {found}. {why}"), f"# {line}"]
     if len(counts) > 1 and any(len(tally.tasks) > 1 for tally in findings.tallies):
-        section.advised.append("task: several share event codes, so name the tasks that you label.")
+        section.advised.append(
+            "task: several tasks share event codes, so list the tasks that your labels apply to."
+        )
     return section
 
 
@@ -39,15 +44,15 @@ def labels(findings: Findings) -> Section:
         return _without_events(findings, section)
     if findings.folder.has_label:
         section.lines += comment(
-            "Each file is taken for one trial, or one set of trials, whose event is the text that "
-            "{label} matches in its path. A trial is cued at its first sample."
+            "Each file is read as one trial, or one set of trials. Its event is the text that "
+            "{label} matches in its path, and a trial's cue is its first sample."
         )
     section.lines += comment(
         "The events found. For each one that begins a trial, remove its first # and write its "
-        "class after the colon. Until then, the build cuts unlabelled windows. A class holds for "
-        "every file, so leave out the runs in which a code means something else."
+        "class after the colon. Until then, the build cuts unlabelled windows. The labels apply "
+        "to every file, so leave out any runs in which a code means something else."
     )
-    section.lines += comment(f"Shared classes (others are allowed): {', '.join(VOCABULARY)}.")
+    section.lines += comment(f"Standard class names (others are allowed): {', '.join(VOCABULARY)}.")
     section.lines.append("labels:")
     keys = [f"{quoted(tally.code)}:" for tally in tallies]
     width = min(32, max(map(len, keys)) + 12)
@@ -59,7 +64,8 @@ def labels(findings: Findings) -> Section:
     title = "Classes in the paths" if findings.folder.has_label else "Events"
     section.summary += wrapped(f"{title}: {found}.", "", "  ")
     section.advised.append(
-        "labels: give each cue's event its class. Until you do, the build cuts unlabelled windows."
+        "labels: write the class of each event that starts a trial. Until you do, the build cuts "
+        "unlabelled windows."
     )
     return section
 
@@ -103,13 +109,14 @@ def _events_key(findings: Findings) -> list[str]:
         return ["events:", *table, *(f"  # unit: {unit}" for unit in units)]
     if findings.event_channel:
         return [
-            f"events: {{channel: {quoted(findings.event_channel)}}}  # the column that is listed"
+            f"events: {{channel: {quoted(findings.event_channel)}}}  # the column whose values "
+            "are listed below"
         ]
     if findings.reads_tables:
         return [f"events: {quoted(str(form))}"]
     columns = Counter(seen.event_column for seen in sightings if seen.events)
     if column := max(columns, key=columns.__getitem__, default=""):
-        return [f"events: {{code: {quoted(column)}}}  # the column of events.tsv that is listed"]
+        return [f"events: {{code: {quoted(column)}}}  # the events.tsv column that is listed below"]
     if tables := [seen.event_table for seen in sightings if seen.event_table]:
         return comment(f"Events come from tables such as {shown(tables[0])}.")
     return [f"# events: {quoted(form)}  # in place of the files' own events"] if form else []
@@ -123,7 +130,10 @@ def _without_events(findings: Findings, section: Section) -> Section:
         text = "No events can be listed yet, so the build cuts unlabelled windows."
     section.summary.append(text)
     if not findings.folder.bids:
-        text += " If they are in tables or on a channel, name those under `events`."
-        text += " If each file is one trial, put {label} in `pattern` where its class stands."
+        text += " If they are in tables or on a channel, say where under `events`."
+        text += (
+            " If each file is one trial, put {label} in `pattern` where the class appears in the "
+            "path."
+        )
     section.lines += [*comment(text), "# labels: {CODE: CLASS}"]
     return section

@@ -18,7 +18,7 @@ _WHY_LEFT_OUT = {
     "not_eeg": "not EEG",
     "ear": "at an ear",
     "bipolar": "a pair of electrodes",
-    "unknown_channel": "no name of the 10-05 system",
+    "unknown_channel": "not a 10-05 electrode name",
     "duplicate_channel": "twice in a file",
     "other_rate": "at another rate",
 }
@@ -32,7 +32,7 @@ def overview(findings: Findings) -> Section:
     if findings.is_sample:
         sentences.append(
             f"{len(sightings)} of the {len(findings.folder.recordings):,} recordings were opened, "
-            "and the counts that follow are of that sample."
+            "and the counts that follow describe that sample."
         )
     if rates := Counter(f"{seen.rate:.5g} Hz" for seen in sightings if seen.rate):
         each = (
@@ -82,8 +82,8 @@ def _add_rename(findings: Findings, section: Section) -> None:
         headset = first.headset if all(seen.headset == first.headset for seen in needing) else ""
         keys = "montage or rename" if caps else "channels or rename" if headset else "rename"
         section.needed.append(
-            f"{keys}: the electrodes of {findings.share(len(needing))} are not known by their "
-            f"names: {named(first.unresolved, 6) or 'none is marked as EEG'}."
+            f"{keys}: the electrodes of {findings.share(len(needing))} cannot be identified by "
+            f"their names: {named(first.unresolved, 6) or 'none is marked as EEG'}."
         )
         if caps:
             section.lines += comment("NEEDED: uncomment the cap, if it is yours, or use `rename`.")
@@ -100,7 +100,9 @@ def _add_rename(findings: Findings, section: Section) -> None:
     elif labels:
         section.advised.append(f"rename: {named(labels)} will be left out, unless you name them.")
     if labels:
-        section.lines += comment("Uncomment `rename` and each channel to use, and name its site.")
+        section.lines += comment(
+            "Uncomment `rename` and each channel to use, and write its electrode name."
+        )
         section.lines += ["# rename:", *(f"#   {quoted(one)}:" for one in labels[:_MOST_RENAMED])]
 
 
@@ -109,7 +111,7 @@ def _add_list(findings: Findings, needing: Sequence[Sighting], section: Section)
     count = f" {_range(len(seen.unresolved) for seen in needing)}" if is_known else ""
     why = (
         f"list the names of the{count} channels of {findings.share(len(needing))} in their order, "
-        "in square brackets. Write AUX for one that is no electrode."
+        "in square brackets. Write AUX for a channel that is not an electrode."
     )
     section.needed.append(f"channels: {why}")
     section.lines += [*comment(f"NEEDED: {why}"), "# channels:"]
@@ -123,18 +125,20 @@ def unit(findings: Findings) -> Section:
         for seen in needing
         if (found := re.search(r"`unit: (\w?V)`", seen.needs["unit"]))
     }
-    # What follows the first line in a reader's message is the form for one file, given below.
+    # The rest of the reader's message shows the setting for one file. It is written below for all.
     seen = re.split(r"\. If its numbers", needing[0].needs["unit"])[0]
     why = f"{shown(needing[0].file)}: {seen}."
     section = Section(comment(f"NEEDED for {findings.share(len(needing))}. {why}"))
     section.needed.append(
-        f"unit: EEG cannot have the size of {findings.share(len(needing))}. {why}"
+        f"unit: the amplitude of {findings.share(len(needing))} is implausible for EEG. {why}"
     )
     is_all = len(fixes) == sum(
         seen.is_measured or "unit" in seen.needs for seen in findings.sightings
     )
     if is_all and len(set(fixes.values())) == 1:
-        section.lines.append(f"# unit: {fixes[needing[0].file]}  # if you know that to be true")
+        section.lines.append(
+            f"# unit: {fixes[needing[0].file]}  # uncomment only if you know that this is the unit"
+        )
     elif fixes:
         section.lines += ["# unit:", *(f"#   {quoted(file)}: {own}" for file, own in fixes.items())]
     else:
@@ -166,8 +170,9 @@ def hints(findings: Findings) -> Section:
     lengths = [seen.samples for seen in findings.needing("rate") if seen.samples]
     if lengths and min(lengths) < SAMPLES_OF_A_TRIAL:
         section.needed.append(
-            f"duration: without the rate, trials and windows are drafted short. The files hold "
-            f"{_range(lengths)} samples in a row: divide that by the rate, and write no more."
+            "duration: without the rate, trials and windows are drafted short. The files hold "
+            f"{_range(lengths)} consecutive samples: divide that by the rate to get the longest "
+            "possible duration."
         )
     return section
 
@@ -179,7 +184,7 @@ def mains(findings: Findings) -> Section:
         values = bids.mains if isinstance(bids.mains, tuple) else (bids.mains,)
         stated = " and ".join(f"{value:g}" for value in values)
         line = f"mains: {stated}  # as the sidecars say"
-        section = Section([line] * (len(values) == 1), [f"Mains: {stated} Hz, say the sidecars."])
+        section = Section([line] * (len(values) == 1), [f"Mains: {stated} Hz, from the sidecars."])
         if measured.hertz and measured.hertz not in values:
             doubt = f"the sidecars say {stated} Hz, but {measured.hertz} Hz has {measured.why}"
             section.lines += comment(f"Check `mains`: {doubt}.")
@@ -189,8 +194,8 @@ def mains(findings: Findings) -> Section:
         line = f"mains: {measured.hertz}  # from {measured.why}"
         return Section([line], [f"Mains: {measured.hertz} Hz, from {measured.why}."])
     return Section(
-        [*comment(f"Left open, as {measured.why}."), "# mains:  # 50 or 60"],
-        advised=[f"mains: left open, as {measured.why}. Only `notch` and `zapline` need it."],
+        [*comment(f"Not set, because {measured.why}."), "# mains:  # 50 or 60"],
+        advised=[f"mains: not set, because {measured.why}. Only `notch` and `zapline` need it."],
     )
 
 

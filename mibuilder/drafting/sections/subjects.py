@@ -32,32 +32,37 @@ def division(findings: Findings) -> Section:
         for one in _examples(folder)
     ]
     table = columns([["file", "subject", "session", "run"], *rows])
-    lines = [f"# {counts_of(folder.recordings)}, divided so:", *(f"# {row}" for row in table)]
+    lines = [f"# {counts_of(folder.recordings)}, for example:", *(f"# {row}" for row in table)]
     section = Section(lines, table)
     if folder.layout.certainty == "guessed":
         section.advised.append(
             "pattern: which part of a name is the subject is a guess. Check it, since a person who "
             "counts as two subjects can be in both train and test."
         )
-        section.lines += comment("The subject is a guess. One person must be one subject.")
+        section.lines += comment(
+            "The subject is a guess. Check that each person has exactly one subject name."
+        )
     elif folder.layout.certainty == "absent" and len(folder.recordings) > 1:
         section.advised.append(
-            "pattern: the names show no person, so these files count as one person's, and nobody "
-            "is held out. If they are several people's, write {subject} in `pattern` where the "
-            "person is named and set `splits`, or put each person's files in a folder such as S01 "
-            "and run init again."
+            "pattern: no subject was found in the names, so all files count as one subject and "
+            "nobody is held out. If they come from several people, write {subject} in `pattern` "
+            "where the person is named and set `splits`, or put each person's files in a folder "
+            "such as S01 and run init again."
         )
-        section.lines += comment("The names show no person, so these files count as one person's.")
+        section.lines += comment(
+            "No subject was found in the names, so all files count as one subject."
+        )
     if mixed := imagined_and_executed([one.file for one in folder.recordings]):
         section.advised.append(
-            f"pattern: it takes imagined movements ({shown(mixed[0])}) and real ones "
+            f"pattern: it matches imagined movements ({shown(mixed[0])}) and real ones "
             f"({shown(mixed[1])}), which `labels` may put in one class. To keep one kind, write "
             "its name in the pattern."
         )
     if shared := _in_several_sources(folder):
         section.advised.append(
-            f"sources: more than one reads {named(shared)}, who will count as a subject of each, "
-            "though always in the same split. Store the files alike to give a person one name."
+            f"sources: more than one source reads {named(shared)}, who will count as a separate "
+            "subject in each, though always in the same split. To avoid that, name and arrange "
+            "all files in the same way."
         )
     return section
 
@@ -67,12 +72,12 @@ def left_out(findings: Findings) -> Section:
     tables = [table for table in contents.tables if table not in layout.strays]
     are_read = any(seen.event_table for seen in findings.sightings)
     kinds = {
-        "Left out, as no pattern fits them beside the others (rename them)": layout.unmatched,
+        "Left out, as no pattern fits both them and the others (rename them)": layout.unmatched,
         "Left out, as copies in another format": contents.copies,
-        "Passed over, as arrays among other recordings": contents.arrays,
-        f"Passed over, as {OPENVIBE}": [f for f in contents.clutter if f.lower().endswith(".ov")],
-        "Passed over, as tables without EEG": [] if are_read else tables,
-        "Matched, though they seem to be no recordings (move them away)": layout.strays,
+        "Skipped, as arrays among other recordings": contents.arrays,
+        f"Skipped, as {OPENVIBE}": [f for f in contents.clutter if f.lower().endswith(".ov")],
+        "Skipped, as tables without EEG": [] if are_read else tables,
+        "Matched, though they do not seem to be recordings (move them away)": layout.strays,
     }
     section = Section()
     for why, files in kinds.items():
@@ -80,7 +85,7 @@ def left_out(findings: Findings) -> Section:
             section.summary += wrapped(f"{why}: {named(files, 3)}.", "", "  ")
             section.lines += comment(f"{why}: {named(files, 20)}.")
     if garbled := [one.file for one in findings.folder.recordings if not _is_utf8(one.file)]:
-        section.needed.append(f"Rename {named(garbled)}: a dataset records names in UTF-8.")
+        section.needed.append(f"Rename {named(garbled)}: file names must be valid UTF-8.")
     return section
 
 
@@ -93,10 +98,11 @@ def splits(findings: Findings) -> Section:
     if doubtful and folder.layout.certainty != "absent":
         section.advised.append(
             f"splits: {named(groups[0])} may be one person, but count as several subjects. Such "
-            "names are kept in train. Rename the files to join them, or free them under `splits`."
+            "names are kept in train. If they are one person, rename the files to match. If not, "
+            "remove them from `train` under `splits`."
         )
     if folder.layout.certainty == "absent" and len(folder.recordings) > 1:
-        section.lines = ["splits: none  # all in train, until the names show who is who"]
+        section.lines = ["splits: none  # all in train, until the file names identify the subjects"]
     elif len(subjects) - len(doubtful) < _FEWEST_SPLIT or len(doubtful) > _MOST_PINNED:
         section.lines = ["splits: none  # all in train: too few distinct subjects to hold any out"]
     else:
