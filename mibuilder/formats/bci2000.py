@@ -33,7 +33,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(\D*)")
 
 
 class Bci2000File(NativeFile):
-    """Each state follows the signal as a channel that is no EEG."""
+    """A BCI2000 recording. Its state variables follow the signal as non-EEG channels."""
 
     def __init__(self, path: Path) -> None:
         with blaming_the_file(path.parent):
@@ -80,7 +80,7 @@ class Bci2000File(NativeFile):
 
     @cached_property
     def _events(self) -> list[Event]:
-        """Those of the stimulus, or else of the feedback task's target."""
+        """The events of `StimulusCode`, or else of the feedback task's `TargetCode`."""
         labels, rate = [channel.label for channel in self.channels], self.channels[0].rate
         for name in (name for name in _CUES if name in labels):
             codes = self._values(labels.index(name), 0, len(self._frames))

@@ -14,7 +14,10 @@ _CHUNK = 2**16
 
 
 def trigger_inputs(status: Piece) -> Piece:
-    """Return the codes alone. Upper inputs without a cable stay on, and make 65281 of a 1."""
+    """Return the trigger codes without the status bits.
+
+    Unconnected upper inputs stay high, which would turn code 1 into 65281, so they are masked too.
+    """
     always, rests = _UPPER_INPUTS, False
     for _, values in read_chunks(_bits(status.signal, _INPUTS), _CHUNK):
         codes = values[0].astype(np.int64)
@@ -24,7 +27,7 @@ def trigger_inputs(status: Piece) -> Piece:
 
 
 def pauses(status: Piece, rate: float) -> list[Event]:
-    """Return a join wherever saving was resumed, which raises a bit just as its start does."""
+    """Return a join wherever recording resumed, which sets the same status bit as its start."""
     bit = _bits(status.signal, _NEW_EPOCH)
     if not bit.read(0, 1).any():
         return []

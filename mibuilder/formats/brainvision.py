@@ -1,7 +1,7 @@
 """BrainVision recordings: a header, a marker file and a data file.
 
-MNE's reader opens whatever files a renamed header still names, and takes neither upper-case
-extensions nor several of the layouts that Analyzer exports. The tests compare this reader with it.
+MNE's reader opens the old files that a renamed header still names, and accepts neither upper-case
+extensions nor several layouts that Analyzer exports. The tests compare the two readers.
 """
 
 import math
@@ -144,7 +144,7 @@ def _position(fields: Sequence[str]) -> tuple[float, float, float] | None:
         flat = radius * math.sin(theta)
         return as_position(flat * math.cos(phi), flat * math.sin(phi), radius * math.cos(theta))
     except ValueError:
-        return None  # the channel's name places it, or a message says that nothing does
+        return None  # the position then comes from the channel's name, or is reported as missing
 
 
 def _markers(path: Path) -> list[_Marker]:
@@ -190,7 +190,7 @@ def _in_segments(
 def _open_samples(path: Path, header: Sections, channels: int, rate: float) -> Store:
     orientation = _choice(header, "DataOrientation", ("MULTIPLEXED", "VECTORIZED"))
     by_channel = orientation == "VECTORIZED"
-    # The format's default is ASCII, but a header with binary settings means those.
+    # The format's default is ASCII, but a header with binary settings describes binary data.
     usual = ("BINARY", "ASCII") if header.has("Binary Infos") else ("ASCII", "BINARY")
     is_text = _choice(header, "DataFormat", usual) == "ASCII"
     store = (_text if is_text else _binary)(path, header, channels, by_channel)

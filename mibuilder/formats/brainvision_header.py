@@ -21,7 +21,7 @@ _DATA_SUFFIXES = (".eeg", ".dat", ".seg")
 
 
 class Sections:
-    """A file of `[Section]` and `Key=value` lines, whose names count in any letter case."""
+    """A file of `[Section]` and `Key=value` lines. Names are case-insensitive."""
 
     def __init__(self, path: Path, what: str = "its header") -> None:
         self._what = what
@@ -71,13 +71,17 @@ class Companions(NamedTuple):
 
 
 def find_companions(path: Path, header: Sections, siblings: Collection[str]) -> Companions:
-    """Take the files that a header names, unless it was renamed and they are gone or another's."""
+    """Return the data and marker files that the header names.
+
+    If the header was renamed, those may be missing or belong to another recording. The files with
+    the header's own name are then used.
+    """
     stated = header.text("DataFile")
     suffixes = [PureWindowsPath(stated).suffix.lower() or ".eeg", *_DATA_SUFFIXES]
     data, own_data = named_file(stated, siblings), own_file(path, suffixes, siblings)
     markers = named_file(header.text("MarkerFile"), siblings)
     own_markers = own_file(path, [path.suffix.lower().replace("hdr", "mrk"), ".vmrk"], siblings)
-    # A second header with markers of its own may well share the first one's signal.
+    # A second header with its own markers may legitimately share the first one's data file.
     shares = markers is not None and markers == own_markers and not own_data
     if markers is None or has_other_header(markers, path, siblings):
         markers = own_markers
@@ -90,13 +94,13 @@ def find_companions(path: Path, header: Sections, siblings: Collection[str]) -> 
 
 def _decoded(data: bytes, what: str) -> str:
     if unicode_form(data[:4096])[0] == "utf-8":
-        # EEGLAB's exporter writes the code for a comma as the byte that it stands for in C.
+        # EEGLAB's exporter writes the comma escape `\1` as the control byte 0x01.
         data = _CONTROLS.sub(b"", data.replace(b"\1", b"\\1"))
         data = _in_stated_page(data) or data
     try:
         text = decode_text(data)
     except TextError as error:
-        raise BrokenRecording("unreadable", f"{what} is no text") from error
+        raise BrokenRecording("unreadable", f"{what} is not text") from error
     if ILLEGIBLE not in text:
         return text
     # Latin-1 may give wrong letters, but unlike replacement marks it keeps names distinct.
@@ -104,7 +108,7 @@ def _decoded(data: bytes, what: str) -> str:
 
 
 def _in_stated_page(data: bytes) -> bytes | None:
-    """Return UTF-8, if the file names another page that fits. `ANSI` may mean any of them."""
+    """Convert to UTF-8 from the code page that the file names, if it fits. `ANSI` is ambiguous."""
     stated = _CODE_PAGE.search(data)
     if not stated or data.decode(errors="ignore").encode() == data:
         return None

@@ -36,7 +36,8 @@ from mibuilder.formats.native import (
 from mibuilder.formats.units import MICROVOLTS, parse_unit
 
 _NUMBER = rb"(?:\d{1,30}+(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d\d?)?"
-# Nihon Kohden leaves out the byte that ends a record's first list, so the next reads as its text.
+# Nihon Kohden omits the byte that ends a record's first annotation list, so the next list would be
+# read as its text.
 _UNENDED_LIST = re.compile(rb"(?<=\x14\x14)(?=[+-][\d.]++(?:\x15[\d.]++)?\x14[^\x00])")
 _TIMED_TEXTS = re.compile(rb"([+-]%b)(?:\x15([+-]?%b)?)?\x14([^\x00]*)" % (_NUMBER, _NUMBER))
 _STAMP_ROUNDING = 1e-3
@@ -63,7 +64,7 @@ class _Annotations(NamedTuple):
 
     events: list[Event]
     starts: list[float]
-    """Of each record that says when it began."""
+    """The start time of each record that states one."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ class EdfFile(NativeFile):
         if held == 0:
             raise BrokenRecording("empty", "it holds a header and no signal")
         if claimed and rest and held > claimed:
-            # Whole records past a stale count are signal; anything else is not what is described.
+            # Extra whole records mean an outdated count. Anything else does not match the header.
             if held > 1.1 * claimed + 1:
                 raise BrokenRecording(
                     "unreadable",
@@ -217,7 +218,7 @@ class EdfFile(NativeFile):
         return self._pieces(signals, gain * scale, shift * scale)
 
     def _line(self, index: int) -> list[Piece]:
-        """BioSemi stores bare bits, even where it declares the range of its EEG channels."""
+        """Read a trigger channel. BioSemi stores raw bits, even if it declares an EEG range."""
         signals = [self._signals[index]]
         ranges = self._ranges(signals)
         gain, shift = scaling(ranges)
@@ -317,11 +318,11 @@ def _runs_of_discontinuous(starts: Sequence[float], seconds: float, rate: float)
 
 
 def _runs_of_continuous(starts: Sequence[float], seconds: float) -> list[int]:
-    """In a file marked as continuous, take long jumps for gaps, but ignore imprecise stamps."""
+    """In a file marked as continuous, treat long jumps as gaps, but ignore imprecise stamps."""
     firsts = _firsts(starts, seconds, max(seconds, 1.0) - _STAMP_ROUNDING)
     if not firsts or starts[-1] > LONGEST_SECONDS:
         return [0]
-    # A clock that only runs fast never jumps between two neighbours.
+    # A clock that merely runs fast does not jump between neighbouring records.
     jumps = [i for i in firsts[1:] if starts[i] - starts[i - 1] > seconds + 0.5 * max(seconds, 1)]
     steps = sorted(b - a for a, b in pairwise(starts))
     is_regular = bool(steps) and abs(steps[len(steps) // 2] - seconds) < _STAMP_ROUNDING

@@ -90,14 +90,16 @@ def open_eeglab(path: Path) -> NativeFile:
 def eeglab_companions(path: Path, siblings: Collection[str]) -> list[str]:
     if own := own_file(path, _DATA_SUFFIXES, siblings):
         return [own]
-    # A renamed set names its old data file inside, which is too slow to open for a listing.
+    # A renamed .set still names its old data file inside, but opening every .set is too slow for a
+    # listing. Return all data files that have no .set of their own.
     data = (name for name in siblings if name.lower().endswith(_DATA_SUFFIXES))
     return sorted(name for name in data if not has_other_header(name, path, siblings))
 
 
 def _dataset(path: Path) -> Struct:
     """Since 2021, EEGLAB saves the fields as variables; before, as one struct."""
-    telling = (*_EEGLABS_OWN, *sorted(_EEGLABIO_VARIABLES))  # of who wrote the file
+    # These show which program wrote the file.
+    telling = (*_EEGLABS_OWN, *sorted(_EEGLABIO_VARIABLES))
     eeg = read_variables(path, ("EEG", *_FIELDS, *telling), _LARGE_FIELDS)
     while isinstance(eeg.get("EEG"), dict):
         eeg = eeg["EEG"]
@@ -174,7 +176,7 @@ def _position(row: Struct, nose_x: int, nose_y: int) -> tuple[float, float, floa
 
 
 def _in_epoch(at: float, row: Struct, size: int, epochs: int, rate: float) -> EpochEvent | None:
-    """An epoch may begin after its own cue, so that only the event's `epoch` field is certain."""
+    """Place an event by its `epoch` field if it has one, since an epoch may begin after its cue."""
     stated = _number(row.get("epoch"))
     epoch = int(stated) - 1 if stated else math.floor((at + 0.25) / size)
     sample, code = at - epoch * size, _code(row)
@@ -249,7 +251,7 @@ def _is_from_mne(eeg: Struct, events: Sequence[Struct]) -> bool:
 def _own_events(marks: Sequence[_Mark], size: int, epochs: int, zero: float) -> list[EpochEvent]:
     """Return the one event that each epoch was cut around, at the epoch's time 0."""
     instants = [mark for mark in marks if not mark.duration and mark.code != _FILLER]
-    if len(instants) == epochs:  # the epochs' own are always there, and in order
+    if len(instants) == epochs:  # every epoch's own event is present, and they are in order
         codes = [mark.code for mark in instants]
     else:
         codes = _at_time_zero(instants, size, epochs, min(max(round(zero), 0), size - 1))

@@ -11,7 +11,7 @@ from mibuilder.core.records import Epoching, Piece
 from mibuilder.dsp.signals import Cropped
 from mibuilder.formats.native import Event, NativeFile, UntimedEvent, trigger_events
 
-# These mark the signal itself, so each epoch keeps its own copy.
+# These annotations describe the signal itself, so each epoch keeps its own copy.
 _MARKS_OF_THE_SIGNAL = ("bad", "boundary", "edge", "new segment", "time 0")
 _SHORTEST_OVERLAP = 4  # samples
 _SAME_SIGNAL = 0.05  # of its spread; subtracting a baseline and rounding again leaves less
@@ -80,7 +80,7 @@ class EpochedFile(NativeFile):
         return self._once_each(self._events)
 
     def _once_each(self, events: Iterable[EpochEvent]) -> list[Event]:
-        """Of an event that overlapping epochs each have, keep the copy nearest to time 0."""
+        """If an event appears in several overlapping epochs, keep the copy nearest to time 0."""
         by_epoch: dict[int, list[EpochEvent]] = defaultdict(list)
         for event in events:
             by_epoch[event.epoch].append(event)
@@ -104,11 +104,13 @@ class EpochedFile(NativeFile):
         return [Event(self._seconds(e.epoch, e.sample), e.duration, e.code) for e in kept]
 
     def _distance(self, event: EpochEvent) -> tuple[bool, float]:
-        """A copy at or after time 0 belongs to its epoch's trial; one before it, to the last."""
+        """Rank a copy. One at or after time 0 belongs to this trial; an earlier one, to the
+        previous.
+        """
         return event.sample < self._zero - 1.5, abs(event.sample - self._zero)
 
     def _shift(self, before: Sequence[EpochEvent], own: Sequence[EpochEvent]) -> float | None:
-        """Return how many samples after the last epoch this one begins, if they share an event."""
+        """Return this epoch's offset in samples from the previous one, if they share an event."""
         numbered = {(e.original, e.code): e for e in before if e.original is not None}
         for event in own:
             twin = numbered.get((event.original, event.code)) if event.original else None
@@ -125,7 +127,7 @@ class EpochedFile(NativeFile):
         return next((s for s in sorted(shifts) if self._overlap(own[0].epoch, s)), None)
 
     def _overlap(self, epoch: int, shift: int) -> bool:
-        """Tell whether an epoch begins with what the last one holds from `shift` on."""
+        """Return whether an epoch begins with the previous epoch's samples from `shift` on."""
         eeg = [i for i, channel in enumerate(self.channels) if channel.typed_eeg] or [0]
         (whole,) = self._glued.pieces(eeg, [self.channels[i].unit for i in eeg])
         first, length = epoch * self._samples, min(self._samples - shift, 256)

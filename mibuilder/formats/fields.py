@@ -52,7 +52,7 @@ def int24(data: bytes) -> np.ndarray:
 
 
 def scaling(ranges: Matrix) -> tuple[Matrix, Matrix]:
-    """Return each channel's gain and shift from its physical and then its digital ends.
+    """Return each channel's gain and shift from its physical and digital minimum and maximum.
 
     An inverted range inverts the signal, as the formats intend. An empty one leaves it flat.
     """

@@ -56,7 +56,7 @@ def open_fif(path: Path) -> NativeFile:
 
 
 def fif_companions(path: Path, siblings: Collection[str]) -> list[str]:
-    """Return the rest of a split file. Only the file can tell `run-1.fif` from another run."""
+    """Return the later parts of a split file. Its tags decide: `run-1.fif` may be another run."""
     parts = [path.name]
     with blaming_the_file(path.parent):
         while name := _outline(path.with_name(parts[-1])).next_part:
@@ -72,7 +72,7 @@ def fif_companions(path: Path, siblings: Collection[str]) -> list[str]:
 
 @contextmanager
 def _for_mne(path: Path) -> Iterator[tuple[Path | GzipFile, bool]]:
-    """Yield what MNE is to open, and whether it is packed. It knows `.gz` only in lower case."""
+    """Yield what MNE should open, and whether it is gzipped. MNE knows only lower-case `.gz`."""
     with _open_fif_bytes(path) as file:
         if isinstance(file, GzipFile):
             yield path if path.suffix == ".gz" else file, True
@@ -155,7 +155,7 @@ def _walk(file: IO[bytes] | GzipFile, allowance: int) -> list[tuple[int, int, by
         kind, _, size, following = _TAG.unpack(head)
         end = at + _TAG.size + size
         if not any(head):
-            break  # zeros after the end; before it, a block is left open
+            break  # zero padding; if the file is incomplete, the unclosed block is detected later
         if at in sizes or size < 0:
             raise _damaged()
         content = file.read(min(size, 2**24)) if kind in _READ else b""
@@ -196,7 +196,7 @@ def _integer(content: bytes) -> int:
 
 
 def _cut_short() -> BrokenRecording:
-    return BrokenRecording("truncated", "it ends before its tags say")
+    return BrokenRecording("truncated", "it is shorter than its tags declare")
 
 
 def _damaged() -> BrokenRecording:

@@ -171,7 +171,7 @@ def _read_header(file: BinaryIO, file_size: int) -> _GdfHeader:
 
 
 def _record_seconds(head: bytes, version: float) -> float:
-    """A fraction until version 2.21, then a float; but some later writers kept the fraction."""
+    """Return a record's duration: a fraction before version 2.21, then usually a float."""
     (seconds,) = struct.unpack_from("<d", head, 244)
     if version >= 2.21 and 1e-7 < seconds < 1e7:
         return float(seconds)
@@ -199,7 +199,7 @@ def _event_table(file: BinaryIO, size: int, version: float, signal_rate: float) 
         rate, count = float(short), int.from_bytes(head[4:], "little")
     else:
         rate, count = struct.unpack("<f", head[4:])[0], short
-    # A rate that is not given is the signal's, and so is one that float32 has only rounded.
+    # Use the signal's rate if the table gives none, or differs from it only by rounding.
     if not rate > 0 or abs(rate - signal_rate) < (1 if version < 1.94 else 1e-6 * signal_rate):
         rate = signal_rate
     require_at_most(count, MOST_EVENTS, "events")

@@ -52,7 +52,7 @@ def read_variables(
 def decoded_bytes(path: Path) -> int | None:
     """Return the size of all variables once unpacked, if the file's tags say it.
 
-    Those of version 7.3 do not, nor those of a damaged file, which is reported when it is read.
+    Return None for version 7.3, and for a damaged file, which is reported when it is read.
     """
     total, length = 0, path.stat().st_size
     with path.open("rb") as file:
@@ -84,8 +84,8 @@ def require_whole(path: Path) -> None:
     if order and at > held:
         raise BrokenRecording(
             "truncated",
-            f"{path.name} holds {held:,} bytes, but its variables take at least {at:,}. "
-            "Replace it with a whole copy from its authors",
+            f"{path.name} holds {held:,} bytes, but its variables take at least {at:,}. Replace "
+            "it with a complete copy from its authors",
         )
 
 

@@ -44,7 +44,7 @@ _LACKING = re.compile(r"the module (\w+)\b[^,]* is needed")
 
 @contextmanager
 def blaming_the_file(folder: Path | None) -> Iterator[None]:
-    """Turn what a parser raises into BrokenRecording, but not errors of the disk or memory."""
+    """Turn a parser's exceptions into BrokenRecording. Disk and memory errors pass through."""
     try:
         yield
     except (BrokenRecording, MemoryError, ImportError):
@@ -103,7 +103,9 @@ class MneFile(NativeFile):
         # Neuroscan marks the end of the signal, and keeps its events after all of it.
         signs = () if type(raw).__name__ in ("RawEEGLAB", "RawCNT") else _SIGNS_OF_TRUNCATION
         if any(sign in str(w.message) for w in caught for sign in signs):
-            raise BrokenRecording("truncated", "it ends before its header or its markers say")
+            raise BrokenRecording(
+                "truncated", "it is shorter than its header or its markers declare"
+            )
         if raw.n_times == 0:
             raise BrokenRecording("empty", "it holds a header and no signal")
         file = cls(raw, path.parent)
@@ -131,14 +133,14 @@ class MneFile(NativeFile):
 
     def triggers(self) -> list[Event]:
         picks = [i for i, kind in enumerate(self._types) if kind == "stim"]
-        # Where single lines stand beside their sum, only the sum carries the codes.
+        # If there is a combined channel as well as single trigger lines, only it carries the codes.
         summed = [i for i in picks if self.channels[i].label in ("STI101", "STI 014")]
         if not picks:
             return super().triggers()
         return [event for i in summed[:1] or picks for event in self.triggers_on(i)]
 
     def codes(self, index: int) -> list[Piece]:
-        # MNE converts every channel to volts but those that it knows for triggers.
+        # MNE converts every channel to volts, except those that it recognises as trigger channels.
         in_volts = (
             1 if self._types[index] == "stim" else 1e6 / MICROVOLTS[self.channels[index].unit]
         )
@@ -157,7 +159,7 @@ class MneFile(NativeFile):
 
     def _read(self, picks: list[int], scale: Matrix, start: int, stop: int) -> Samples:
         with blaming_the_file(self._folder), np.errstate(over="ignore", invalid="ignore"):
-            if self.raw.preload:  # `get_data` takes a millisecond to check its arguments
+            if self.raw.preload:  # `get_data` is slow to check its arguments
                 values = self.raw._data[picks, start:stop]
             else:
                 values = self.raw.get_data(picks, start, stop, verbose="error")
@@ -169,11 +171,12 @@ def open_other(path: Path, companions: Sequence[Path]) -> MneFile:
     try:
         file = MneFile.open(path)
     except MemoryError as error:
-        # NumPy says what was asked for. A plausible size means that memory is short.
+        # NumPy reports the requested shape. If that is plausible, memory really is short.
         _require_room(math.prod(getattr(error, "shape", ())), [path, *companions])
         raise
     except BrokenRecording as fault:
-        if lacking := _LACKING.search(fault.detail):  # a drop would outlast the installation
+        # Stop, since a cached drop would persist after the package is installed.
+        if lacking := _LACKING.search(fault.detail):
             raise InputError(
                 f"{path.name} is in a format that needs the package {lacking[1]}. "
                 f"Install it with `pip install {lacking[1]}`."

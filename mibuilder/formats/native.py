@@ -1,6 +1,6 @@
-"""A recording as its file holds it, and limits that no real recording exceeds.
+"""A recording as stored in its file, and limits that no real recording exceeds.
 
-Readers check a header against the limits before they allocate anything by its numbers.
+Readers check a header against these limits before they allocate memory for the sizes it declares.
 """
 
 import math
@@ -22,8 +22,8 @@ MOST_EVENTS = 1_000_000
 MOST_EPOCHS = 100_000
 RATES = (8.0, 200_000.0)
 LONGEST_SECONDS = 366 * 86_400
-LONGEST_TRIAL = 20  # seconds; a longer file is not taken for a single trial
-LARGEST_VALUE = 1e30  # in microvolts too, it is then a float32
+LONGEST_TRIAL = 20  # seconds; a longer file is not treated as a single trial
+LARGEST_VALUE = 1e30  # still fits a float32 after conversion to microvolts
 _ALWAYS_UNPACKED = 2**28
 _MOST_PACKING = 100
 _TRIGGER_NAME = re.compile(
@@ -47,7 +47,7 @@ class Channel(NamedTuple):
 
 
 class Hints(NamedTuple):
-    """What the user says of a file that cannot say it itself."""
+    """What the user states in the recipe because the file does not."""
 
     rate: float | None = None
     stream: str | None = None
@@ -76,11 +76,11 @@ class NativeFile(ABC):
     missing_events = ""
     """Why the file's own events could not be read, for the message of a build that needs them."""
     variables: Mapping[str, np.ndarray] = {}
-    """The vectors beside an array, any of which may hold its events."""
+    """The vectors stored with an array, any of which may contain its events."""
 
     @property
     def losses(self) -> str:
-        """What its stamps or counter show to be missing, if anything."""
+        """A description of the samples that its time stamps or counter show to be missing."""
         return ""
 
     def label_columns(self) -> list[str]:
@@ -96,7 +96,7 @@ class NativeFile(ABC):
         return [0.0]
 
     def triggers(self) -> list[Event]:
-        """Return the onsets on the channels that are named as trigger channels usually are."""
+        """Return the events on the channels that have a usual trigger channel name."""
         return [
             event
             for i, channel in enumerate(self.channels)
@@ -106,7 +106,7 @@ class NativeFile(ABC):
         ]
 
     def triggers_on(self, index: int) -> list[Event]:
-        """Return the onsets on any one channel, whose numbers are taken for codes."""
+        """Return the events on any one channel, reading its values as codes."""
         rate = self.channels[index].rate
         pieces = self.codes(index)
         may_be_trial = len(pieces) == 1 and pieces[0].signal.samples <= LONGEST_TRIAL * rate
@@ -117,7 +117,7 @@ class NativeFile(ABC):
         return self.pieces([index], ["uV"])
 
     def _holds_steps(self, index: int) -> bool:
-        """Tell codes from an analogue line under a trigger's name, such as a push button's."""
+        """Return whether a channel holds codes, not an analogue signal such as a push button's."""
         signal = max((piece.signal for piece in self.codes(index)), key=lambda s: s.samples)
         values = np.rint(np.nan_to_num(signal.read(0, min(signal.samples, 2**14))[0]))
         return bool((values[1:] != values[:-1]).sum() <= _MOST_STEPS * len(values) + 8)
@@ -156,12 +156,12 @@ def require_rate(rate: float) -> None:
 
 
 def most_unpacked(size: int) -> int:
-    """Return the bytes that a compressed or sparse file of `size` bytes may stand for."""
+    """Return the most bytes that a compressed or sparse file of `size` bytes may unpack to."""
     return max(_ALWAYS_UNPACKED, _MOST_PACKING * size)
 
 
 def too_short(promised: float, held: float, what: str = "it") -> BrokenRecording:
-    """Return the fault of a file that has fewer seconds than its header says."""
+    """Return the error for a file that is shorter than its header says."""
     return BrokenRecording(
         "truncated", f"its header promises {promised:g} s, but {what} holds {held:g} s"
     )
@@ -205,9 +205,9 @@ def trigger_events(piece: Piece, rate: float, may_be_trial: bool = False) -> lis
 
 
 def is_cut_short(codes: np.ndarray, lengths: np.ndarray) -> bool:
-    """Tell whether the first run of a held code is shorter than its later runs, which are equal.
+    """Return whether a code's first run is shorter than its later runs, which are equally long.
 
-    It then began before the recording. The last run is left out, as the end may cut it too.
+    If so, it began before the recording. The last run is ignored, as it may be cut short too.
     """
     later = lengths[1:-1][codes[1:-1] == codes[0]]
     return bool(len(later) > 1 and np.ptp(later) <= 2 and 1 < lengths[0] < later.min() - 1)

@@ -28,8 +28,8 @@ RECORDING_SUFFIXES = (
 """The endings, in lower case, of the formats with readers of their own. A table may hold events."""
 ALL_SUFFIXES = (*RECORDING_SUFFIXES, *ARRAY_SUFFIXES, *RECORDER_SUFFIXES)
 OPENVIBE = (
-    "OpenViBE's own stream, which only OpenViBE reads. In its Designer, connect a Generic stream "
-    "reader to a GDF file writer or a CSV file writer, with both signal and stimulations"
+    "in OpenViBE's own format, which only OpenViBE reads. In its Designer, connect a Generic "
+    "stream reader to a GDF file writer or a CSV file writer, with both signal and stimulations"
 )
 _BRAINVISION, _FIF = (".vhdr", ".ahdr"), (".fif", ".fif.gz")
 _HEADER_OF = {".eeg": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
@@ -135,7 +135,7 @@ def companions(path: Path, siblings: Collection[str]) -> list[str]:
 
             return brainvision_companions(path, siblings)
     except BrokenRecording:
-        return []  # reading it finds the same fault, and records it
+        return []  # the error is reported when the file is read
     if name.endswith(".set"):
         from mibuilder.formats.eeglab import eeglab_companions
 

@@ -1,4 +1,4 @@
-"""The recorders whose formats only MNE reads: which files are theirs, and which reader to call."""
+"""Formats that only MNE reads: recognising their files, and choosing MNE's reader."""
 
 import io
 import re
@@ -28,7 +28,7 @@ _LARGEST_STEP = 2**15
 
 
 def is_recorders(path: Path, siblings: Collection[str]) -> bool:
-    """Tell whether a file with one of the recorders' endings is a recording's main file."""
+    """Return whether a file with one of `RECORDER_SUFFIXES` is a recording's main file."""
     suffix = path.suffix.lower()
     if suffix in _HEADERS and own_file(path, [_HEADERS[suffix]], siblings):
         return True
@@ -42,7 +42,7 @@ def is_bci2000(path: Path) -> bool:
 
 
 def read_raw(path: Path) -> Any:
-    """Call the one reader that fits, since `read_raw` hides the faults of those that it tries."""
+    """Call the specific MNE reader, since `mne.io.read_raw` hides the errors of those it tries."""
     with redirect_stdout(io.StringIO()):  # mffpy prints, where `predict` may be writing its table
         return _read_raw(path)
 
@@ -67,7 +67,7 @@ def ant_pauses(path: Path, samples: int) -> list[int]:
     if not all(n.isdigit() and len(n) < 16 for n in lengths) or sum(map(int, lengths)) >= samples:
         raise BrokenRecording(
             "unreadable",
-            f"the segments that {name} lists do not fit it. Export both files again",
+            f"the segments that {name} lists do not fit the recording. Export both files again",
         )
     return sorted(samples - later for later in accumulate(map(int, lengths[::-1])))
 
@@ -96,15 +96,15 @@ def _begins(path: Path, start: bytes) -> bool:
 
 
 def _neuroscan_width(path: Path) -> int:
-    """Return the bytes of a sample, which the header does not state.
+    """Return the number of bytes per sample, which the header does not state.
 
-    Where its count of samples does not settle it, the values do: two channels of 16 bits that are
-    read as one of 32 jump by multiples of 65,536.
+    If the header's sample count does not decide it, the values do: two 16-bit channels that are
+    read as one 32-bit channel jump by multiples of 65,536.
     """
     with path.open("rb") as file:
         setup = file.read(_SETUP)
         if not setup.startswith(b"Version"):
-            raise BrokenRecording("unreadable", "it begins as no Neuroscan or ANT file does")
+            raise BrokenRecording("unreadable", "it does not begin as Neuroscan or ANT files do")
         (channels,) = struct.unpack_from("<H", setup, 370)
         samples, end = (struct.unpack_from("<i", setup, at)[0] for at in (864, 886))
         file.seek(first := _SETUP + _ELECTRODE * channels)

@@ -53,14 +53,18 @@ def named_file(named: str, siblings: Collection[str]) -> str | None:
 
 
 def has_other_header(name: str, header: Path, siblings: Collection[str]) -> bool:
-    """Tell whether a file has a header of its own name, which is not this one."""
+    """Return whether a file belongs to another header, one that shares its name."""
     owner = _find_name([Path(name).stem + header.suffix], siblings)
     return owner is not None and folded_name(owner) != folded_name(header.name)
 
 
 def missing_data(header: Path, suffix: str, named: str | None) -> BrokenRecording:
-    """The name inside a header may be a person's, so that the message never repeats it."""
-    cause = f"it names {named}, which is another recording's" if named else "what it names is gone"
+    """Return the error, without the name inside the header, which may identify a person."""
+    cause = (
+        f"it names {named}, which is another recording's"
+        if named
+        else "the file that it names was not found"
+    )
     return BrokenRecording(
         "missing_file",
         f"its data file is missing: {cause}, and there is no {header.stem}{suffix} beside it. "

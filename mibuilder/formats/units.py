@@ -16,7 +16,7 @@ from mibuilder.dsp.signals import Scaled
 
 MICROVOLTS: dict[str, float] = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
-# Of the prefixes only the micro sign lies outside ASCII, so whatever is garbled was that sign.
+# Only the micro sign is outside ASCII, so a garbled prefix must have been a micro sign.
 _PREFIXES = {"V": "", "mV": "m|mill?i", "uV": r"u|mu|mk|mi[ck]ro|[^\0->@-~]{1,6}", "nV": "n|nano"}
 _SPELLINGS = {
     unit: re.compile(rf"(?:{prefix})[ _-]?v(?:olts?)?", re.IGNORECASE)
@@ -43,7 +43,7 @@ def _standard(given: object) -> str:
     match = _SIZED.fullmatch(given.strip()) if isinstance(given, str) else None
     if not match or not (name := parse_unit(match[2])):
         raise ValueError(
-            "that is no unit. Use V, mV, uV or nV, or the size of one of the amplifier's "
+            "that is not a unit. Use V, mV, uV or nV, or the size of one of the amplifier's "
             "counts, such as 0.02235 uV"
         )
     factor = float((match[1] or "1").replace(",", "."))
@@ -63,19 +63,19 @@ UnitSetting = Annotated[str | dict[str, str], BeforeValidator(standard_setting)]
 
 
 def is_channel(key: str) -> bool:
-    """Tell a key of `unit` that is a channel's name in the dataset from one that is a path."""
+    """Return whether a key of `unit` is a channel's name in the dataset, rather than a path."""
     return key.startswith("#") or electrode(key) is not None
 
 
 def is_meant(key: str, recording: str) -> bool:
-    """Say whether a key of `unit` names this recording, by its path's end or by a folder above."""
+    """Return whether a key of `unit` matches the end of the recording's path, or a folder in it."""
     path, pattern = (text.replace("\\", "/").removeprefix("./") for text in (recording, key))
     pattern = pattern.rstrip("/").replace("[", "[[]")
     return any(fnmatchcase(f"/{path}", f"*/{pattern}{below}") for below in ("", "/*"))
 
 
 def in_unit(recording: Recording, unit: str | Mapping[str, str] | None) -> Recording:
-    """Take the recording's numbers to be in the user's `unit`. Doing so again changes nothing."""
+    """Rescale the recording as if it were stored in `unit`. Doing so again changes nothing."""
     given = {"*": unit} if isinstance(unit, str) else dict(unit or {})
     given = {key: text for key, text in given.items() if text.rpartition(" ")[2] in MICROVOLTS}
     files = [k for k in given if not is_channel(k) and is_meant(k, recording.origin.recording)]

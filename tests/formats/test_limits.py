@@ -105,10 +105,10 @@ CLAIMS = [
     ("epoched set", swap(double(41), double(1e15)), "far from its epoch"),
     ("fif", fif_tag(200, 16, struct.pack(">i", HUGE)), "2,147,483,647 channels"),
     ("fif", fif_tag(201, 16, struct.pack(">f", 1e12)), "sampling rate"),
-    ("fif", fif_tag(300, 8, struct.pack(">i", HUGE)), "ends before its tags say"),
+    ("fif", fif_tag(300, 8, struct.pack(">i", HUGE)), "shorter than its tags declare"),
     ("fif", fif_tag(300, 12, struct.pack(">i", 36)), "contradict"),
     ("fif", fif_skip, "skipped signal"),
-    ("epoched fif", fif_tag(200, 8, struct.pack(">i", HUGE)), "ends before its tags say"),
+    ("epoched fif", fif_tag(200, 8, struct.pack(">i", HUGE)), "shorter than its tags declare"),
 ]
 
 

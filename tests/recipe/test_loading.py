@@ -65,7 +65,7 @@ def refusal(example, tmp_path, monkeypatch, capsys):
         ("mains: 50", "alias: ../a", 8, "Use letters"),
         ("mains: 50", "path: again", 8, "appears twice"),
         ("  mains", "\tmains", 8, "no tabs"),
-        ("1: C3", "1: C33", 9, "no electrode"),
+        ("1: C3", "1: C33", 9, "not an electrode"),
         ("my-lab", "../up", 1, "Use letters"),
         ("mi45", "mi54", 15, "Did you mean 'mi45'?"),
         ("align: {by: session}", "drop", 16, "Move it to `curation`"),

@@ -1,4 +1,4 @@
-"""Which axis of an array is which. A shape that can be read in two ways is asked about."""
+"""Working out which axis of an array is which. If the shape is ambiguous, ask the user."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -12,7 +12,7 @@ _FAR_LONGER = 2
 def find_axes(
     shape: Sequence[int], given: Sequence[str] | None, rate: float, channels: int, labels: int
 ) -> tuple[str, ...]:
-    """`channels` and `labels` are how many names of each are known, or 0."""
+    """Name the axes. `channels` and `labels` count the known channel names and labels, or are 0."""
     if given:
         if len(given) != len(shape):
             raise BrokenRecording(
@@ -25,8 +25,8 @@ def find_axes(
     if channels and not (orders := [o for o in orders if sizes[o]["channels"] == channels]):
         raise BrokenRecording(
             "wrong_channels",
-            f"its shape is {tuple(shape)}, but there are {channels} names of channels. List every "
-            "channel under the source's `channels`, also those that are no EEG",
+            f"its shape is {tuple(shape)}, but there are {channels} channel names. List every "
+            "channel under the source's `channels`, including those that are not EEG",
         )
     orders = [o for o in orders if sizes[o].get("trials") == labels] or orders
     orders = [o for o in orders if sizes[o]["samples"] >= _SHORTEST_SECONDS * rate] or orders

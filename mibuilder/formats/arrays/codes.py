@@ -33,7 +33,7 @@ def from_one_hot(array: np.ndarray) -> np.ndarray:
 
 
 def held_events(codes: np.ndarray, rate: float) -> list[Event]:
-    """Return an event wherever a label for each sample changes. Between pulses, 0 is none."""
+    """Return an event wherever a per-sample label changes. Between short pulses, 0 is no event."""
     if not len(codes):
         return []
     is_same = (codes[1:] == codes[:-1]) | ((codes[1:] != codes[1:]) & (codes[:-1] != codes[:-1]))

@@ -36,7 +36,7 @@ _MOST_EVENT_COLUMNS = 4
 
 
 def open_array(path: Path, hints: Hints, labels: Sequence[Path] = ()) -> NativeFile:
-    """`labels` is the file beside it that holds its labels, if there is one."""
+    """Open an array file. `labels` holds the separate file of its labels, if there is one."""
     variables, pickles = load_variables(path)
     name = _signal(variables, hints)
     for other in labels:
@@ -54,7 +54,7 @@ def open_array(path: Path, hints: Hints, labels: Sequence[Path] = ()) -> NativeF
 
 
 def holds_signal(path: Path) -> bool:
-    """Tell a file of samples from one of labels or settings. A damaged one counts as the first."""
+    """Return whether the file holds samples, not labels or settings. A damaged file counts too."""
     try:
         return bool(_candidates(load_variables(path)[0]))
     except BrokenRecording as fault:
@@ -120,7 +120,7 @@ def _events_within(
 
 
 def _columns(variables: Variables, signal: str) -> Variables:
-    """Number from 1 the columns of lists of events, such as OpenViBE's `stims` and MNE's."""
+    """Split event tables (OpenViBE's `stims`, MNE's events) into columns, numbered from 1."""
     return {
         f"{name}.{number}": column
         for name, array in variables.items()
@@ -157,7 +157,9 @@ def _signal(variables: Variables, hints: Hints) -> str:
     lines = some((f"`variable: {yaml_text(n)}` {variables[n].shape}" for n in names), 12)
     cause = f"it has no signal named {wanted}" if wanted else "several arrays may be its signal"
     if not wanted and len({re.sub(r"\d+", "", name) for name in names}) < len(names):
-        cause += f". If they are runs and you want them all, {_SAVE_RUNS}. Only one is read"
+        cause += (
+            f". If they are runs and you want them all, {_SAVE_RUNS}. Otherwise only one is read"
+        )
     raise BrokenRecording("unclear_variable", f"{cause}. Add one of these to the source: {lines}")
 
 
@@ -183,7 +185,10 @@ def _named(names: Iterable[str], pattern: str) -> list[str]:
 
 
 def _near(variables: Variables, signal: str) -> Variables:
-    """Leave out what describes another signal: the other cells of `runs.2.X`, or `y_test`."""
+    """Return the variables that describe this signal, and not another in the same file.
+
+    For `runs.1.X`, this leaves out `runs.2.*`; for `X_train`, it leaves out `y_test`.
+    """
     others = [name for name in _candidates(variables) if name != signal]
     homes = {name.rpartition(".")[0] + "." for name in others}
     foreign = tuple(home for home in homes if not signal.startswith(home))
@@ -199,7 +204,8 @@ def _near(variables: Variables, signal: str) -> Variables:
 def _rate(variables: Variables, given: float | None) -> float:
     scalars = {n: a for n, a in variables.items() if not a.ndim and a.dtype.kind in "iuf"}
     names = _named(scalars, _RATE)
-    depth = min((name.count(".") for name in names), default=0)  # deeper ones are its history
+    # More deeply nested rates are from the data's processing history.
+    depth = min((name.count(".") for name in names), default=0)
     stated = sorted({float(scalars[name]) for name in names if name.count(".") == depth})
     if given and stated and all(abs(given - rate) > _SAME_RATE * given for rate in stated):
         raise BrokenRecording(

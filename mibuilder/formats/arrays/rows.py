@@ -20,7 +20,7 @@ _DELIMITERS = ("\t", ";", ",", " ")
 
 
 def has_row_per_channel(path: Path) -> bool:
-    """Tell whether it has a few long rows of numbers. Only a table of wide rows is read whole."""
+    """Return whether the file has a few long rows of numbers. Only wide tables are read in full."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     encoding, mark = unicode_form(head)
@@ -60,7 +60,7 @@ def _lines(text: str) -> list[str]:
 
 
 def _delimiter(line: str) -> str | None:
-    """Return the one that divides the line into numbers, after a first cell that may be a name."""
+    """Return the delimiter that splits the line into numbers. The first cell may be a name."""
     for delimiter in _DELIMITERS:
         cells = split_line(line[:4096], delimiter)[1:-1]
         if len(cells) > 8 and all(is_number(cell) or is_missing(cell) for cell in cells):
@@ -87,8 +87,8 @@ def _read(lines: list[str]) -> tuple[tuple[str, ...], list[np.ndarray]]:
         raise TextError("it holds a header and no samples")
     if len(lengths := sorted(set(map(len, rows)))) > 1:
         raise TextError(
-            f"it has a row for each channel, but of {lengths[0]:,} to {lengths[-1]:,} samples. "
-            "Give every row the same length"
+            f"it has a row for each channel, but the rows have {lengths[0]:,} to {lengths[-1]:,} "
+            "samples. Give every row the same length"
         )
     return tuple(firsts) if has_names else (), rows
 

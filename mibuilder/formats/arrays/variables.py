@@ -20,8 +20,8 @@ one-hot matrix is a vector of codes."""
 
 _MOST_VARIABLES = 10_000
 _PICKLED = (
-    "it holds pickled Python objects, which are never loaded, since they can run code. Save "
-    "arrays of numbers or text, with trials of one length, by `np.savez`"
+    "it holds pickled Python objects, which are never loaded, since they can run code. Use "
+    "`np.savez` to save arrays of numbers or text, with all trials the same length"
 )
 
 
@@ -64,7 +64,7 @@ def _archive(path: Path) -> tuple[Variables, list[str]]:
 
 
 def _is_pickle(file: IO[bytes], size: int) -> bool:
-    """Read an array's header, and refuse one that claims more than the `size` bytes of its file."""
+    """Return whether the array is pickled. Fail if it declares more than `size` bytes."""
     if file.read(1) == b"\x80":
         return True
     file.seek(0)
@@ -87,7 +87,7 @@ def _plain(array: np.ndarray) -> np.ndarray:
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """Stack a cell array whose cells are alike, and number the cells of any other from 1."""
+    """Yield nested arrays by name. Cells of equal shape are stacked; others are numbered from 1."""
     if isinstance(value, Mapping):
         for field, inner in value.items():
             yield from _flattened(f"{name}.{field}", inner)

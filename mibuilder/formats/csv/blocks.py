@@ -34,7 +34,7 @@ class RowBlock(NamedTuple):
 
 
 class Rows:
-    """Iterating gives the blocks, or raises TextError. A cut last line sets `is_cut`."""
+    """Iterating yields blocks of rows, or raises TextError. A truncated last line sets `is_cut`."""
 
     def __init__(
         self, path: Path, layout: TableLayout, kinds: Sequence[CellKind], note: int | None = None
@@ -45,7 +45,7 @@ class Rows:
         self._delimiter = layout.delimiter.encode()
         self._header = [column_key(name) for name in layout.header]
         self._above = {line.strip() for line in layout.preamble}
-        # Programs leave out the empty cells at a line's end, but only those that are mostly empty.
+        # Some programs omit empty cells at the end of a line, but only in mostly empty columns.
         widths = Counter(map(len, layout.rows)).most_common(1)
         self._fewest = min(widths[0][0] if widths else 0, len(kinds) - layout.unnamed)
 
@@ -84,7 +84,7 @@ class Rows:
         return kept, numbers
 
     def _cells(self, line: str, number: int) -> list[str] | None:
-        """Return an irregular line's cells, or None if it is no row."""
+        """Return an irregular line's cells, or None if it is not a data row."""
         text, delimiter = line.strip(), self._layout.delimiter
         is_comment = text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
         if not line.strip(' "') or text in self._above or is_comment:
@@ -97,8 +97,8 @@ class Rows:
         width = len(self._kinds)
         if len(cells) > width:
             raise TextError(
-                f"it has {len(cells)} cells, but the table has {width} columns. Fix the line, "
-                "and use no decimal commas where commas divide the cells",
+                f"it has {len(cells)} cells, but the table has {width} columns. Fix the line, and "
+                "do not use decimal commas in a comma-separated file",
                 number,
             )
         if not cells or max(len(cells), line.count(delimiter) + (delimiter != " ")) >= self._fewest:
@@ -111,7 +111,7 @@ class Rows:
         )
 
     def _ends_cut(self, lines: Sequence[bytes]) -> bool:
-        """Tell whether a last line without a line ending lacks cells, or digits of its last one."""
+        """Return whether a last line without a newline lacks cells, or digits of its last cell."""
         tail = [line.decode().split(self._layout.delimiter) for line in lines[-_ROWS_COMPARED:]]
         *before, last = (trimmed(cells) for cells in tail)
         if not last:
@@ -181,12 +181,12 @@ class Rows:
         is_void = is_missing(cell) or cell.casefold().lstrip("+-") in ("nan", "inf", "infinity")
         if is_void or self._kinds[column] == "number_or_nan":
             return math.nan
-        # The cell is not quoted, as a stray line may hold a name or a date.
+        # The message does not repeat the cell, as a stray line may contain a name or a date.
         raise TextError(f"its cell in column {column + 1} is not a number. Fix or clear it", line)
 
 
 def _line_blocks(path: Path, layout: TableLayout) -> Iterator[tuple[list[bytes], bool]]:
-    """Yield the lines in UTF-8, and whether the last of them ends the file without an ending."""
+    """Yield blocks of UTF-8 lines, and whether the block ends the file without a final newline."""
     decoder = codecs.getincrementaldecoder(layout.encoding)("replace")
     lines: list[bytes] = []
     rest, seen = b"", layout.skipped_lines

@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """Return a column's name without the case, spaces and punctuation in which people differ."""
+    """Return a column's name in lower case, with spaces and punctuation normalised."""
     return "_".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
@@ -70,11 +70,11 @@ def find_frame(lines: Sequence[str], names: Collection[str]) -> Frame:
 
 
 def _merit(frame: Frame, rows: _Rows, keys: Collection[str]) -> tuple[int, ...]:
-    """Rank a division. Among equals the earlier delimiter wins, as a comma may be a decimal one."""
+    """Score a way to split the lines. Ties go to the earlier delimiter: a comma may be decimal."""
     body = [cells for i, cells in rows.items() if i >= frame.body] or [list(frame.header)]
     divides = sum(len(cells) > 1 for cells in body) > len(body) / 2
     named = sum(column_key(name) in keys for name in frame.header)
-    if frame.delimiter == " ":  # only for want of another, since labels and stamps hold spaces
+    if frame.delimiter == " ":  # a last resort, since labels and time stamps may contain spaces
         divides &= not any(re.search("[\t;|]|,$", cell) for cells in body for cell in cells)
         divides &= all(len(cells) == len(frame.header or body[0]) for cells in body)
     elif frame.delimiter == "\t":
@@ -101,7 +101,7 @@ def _frame(rows: _Rows, delimiter: str, keys: Collection[str]) -> Frame:
 
 
 def _named_header(rows: _Rows, keys: Collection[str]) -> int | None:
-    """Return the first of the lines with the most expected names, if that is two or all."""
+    """Return the first line with the most expected column names, if it has at least two or all."""
     counts = {i: len({column_key(cell) for cell in cells} & set(keys)) for i, cells in rows.items()}
     best = max(counts, key=lambda i: (counts[i], not any(map(_is_value, rows[i]))))
     return best if keys and counts[best] >= min(2, len(keys)) else None
@@ -113,7 +113,7 @@ def _unnamed_header(rows: _Rows, plain: _Rows) -> tuple[int, bool]:
     later = list(takewhile(lambda cells: any(map(_is_value, cells)), reversed(later))) or later
     widths = Counter(map(len, later))
     width = max(widths, key=lambda n: (widths[n], n))
-    # A row of the table has values where most rows do, which `Subject,7` above it has not.
+    # A data row has values in the same columns as most rows. A preamble like `Subject,7` has not.
     valued = [
         column
         for column in range(width)

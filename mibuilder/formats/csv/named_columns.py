@@ -26,7 +26,7 @@ class CsvFile(NativeFile):
     def __init__(
         self, path: Path, rate: float, *, not_channels: Sequence[str], centred: bool = False
     ) -> None:
-        """With `centred`, each channel loses its median before it is rounded to float32."""
+        """With `centred`, each channel's median is subtracted before rounding to float32."""
         self.columns = _read_numbers(path)
         self.samples = len(next(iter(self.columns.values())))
         self.channels = [
@@ -57,7 +57,7 @@ def column_names(path: Path) -> set[str]:
 
 
 def _read_numbers(path: Path) -> dict[str, Matrix]:
-    """Unlike a headset's table, a published file that ends inside a line is a damaged copy."""
+    """Read all columns. A truncated last line is an error here: it means a damaged download."""
     try:
         layout = sniff_layout(path)
         names = layout.header
@@ -77,7 +77,7 @@ def _read_numbers(path: Path) -> dict[str, Matrix]:
 
 
 def read_lines(path: Path) -> list[tuple[str, list[str]]]:
-    """Return each line of a small table that is not blank: its place for messages, its cells."""
+    """Return each non-blank line of a small table as its location (for messages) and its cells."""
     try:
         reader = csv.reader(decode_text(path.read_bytes()).split("\n"))
         return [

@@ -1,4 +1,4 @@
-"""Numbers in a table's cells, whose decimal mark only the table as a whole can settle."""
+"""Parsing numbers in a table's cells. The decimal mark is inferred from the whole table."""
 
 import math
 import re
@@ -25,15 +25,15 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """Tell whether the cell is a number with either decimal mark."""
+    """Return whether the cell is a number with either decimal mark."""
     return bool(_fitting_marks(cell))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """Return the decimal mark of these cells, or None if they show both or leave it open.
+    """Return the decimal mark of these cells, or None if they use both or are ambiguous.
 
-    `1,5` and `1.234,5` show a comma. `1,234` shows nothing, unless semicolons divide the cells,
-    which programs write only where the comma is taken. `1.234` alone is an ordinary number.
+    `1,5` and `1.234,5` imply a comma. `1,234` is ambiguous, unless the delimiter is a semicolon,
+    which programs use only when the comma is the decimal mark. `1.234` alone implies a point.
     """
     cells = list(cells)
     shown = shown_marks(cells)
@@ -46,7 +46,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
 
 
 def shown_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks of the cells that are numbers with only one of the two."""
+    """Return the decimal marks of the cells that can be read with only one of the two marks."""
     return {marks[0] for marks in map(_fitting_marks, set(cells)) if len(marks) == 1}
 
 

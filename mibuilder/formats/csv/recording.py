@@ -111,7 +111,7 @@ class HeadsetFile(StampedFile):
     def _rate_in_column(self) -> float | None:
         rates = {float(v) for c in self._with_role("rate") for v in np.unique(c.values) if v > 0}
         if len(rates) > 1:
-            raise BrokenRecording("wrong_rate", "its column of sampling rates has several")
+            raise BrokenRecording("wrong_rate", "its sampling rate column has several values")
         return rates.pop() if rates else None
 
     def _clock(self, rate: float | None) -> Matrix | None:
@@ -122,13 +122,13 @@ class HeadsetFile(StampedFile):
         return None
 
     def _counter(self, rows: Mask) -> Matrix | None:
-        """Return the counter that shows the most lost samples: a device's, before a row number."""
+        """Return the counter that shows the most lost samples: the device's, not a row number."""
         roles: list[Role] = ["counter"] if self._stamps is not None else ["counter", "time"]
         counters = [v for c in self._with_role(*roles) if counter_step(v := c.values[rows])]
         return max(counters, key=lambda v: int((np.diff(v) != counter_step(v)).sum()), default=None)
 
     def _sample_rows(self, lines: Indices, is_blank: Mask) -> Mask:
-        """Return the rows that stand for a sample, even a lost one: not notes or empty lines."""
+        """Return which rows are samples, including lost ones, rather than notes or empty lines."""
         if not is_blank.any() or is_blank.all():
             return ~is_blank
         is_marked, is_counted = np.zeros((2, len(lines)), dtype=bool)
@@ -167,13 +167,15 @@ class HeadsetFile(StampedFile):
         return rows
 
     def _markers(self) -> list[Cells]:
-        """Return the marker columns. Beside a marker's value, its `type` is no code."""
+        """Return the marker columns. If there is a `value` column, ignore the `type` column."""
         columns = self._with_role("state") + self._with_role("marker")
         has_value = any("value" in cells.heading.label.casefold() for cells in columns)
         return [c for c in columns if not (has_value and "type" in c.heading.label.casefold())]
 
     def _text_markers(self, path: Path) -> dict[str, list[Event]]:
-        """Return EmotivPRO's markers that have an index in the table, and their text beside it."""
+        """Return the EmotivPRO markers whose index is in the table and whose text is in a JSON
+        file.
+        """
         columns = {cells.heading.label: cells for cells in self._cells}
         if (index := columns.get(emotiv.INDEX)) is None or index.is_coded:
             return {}
@@ -259,7 +261,8 @@ class HeadsetFile(StampedFile):
                 values = cells.values if kept.all() else cells.values[kept]
                 if heading.role != "trial":  # which `triggers_on` may need again
                     cells.values = values
-            # A column that is mostly empty would take the other channels' samples with it.
+            # Rows with a missing value are left out, so a mostly empty column must not count as
+            # EEG.
             is_eeg = heading.role == "signal" and bool(np.isnan(values).mean() <= 0.5)
             columns.append(Column(values, cells.offset or 0.0))
             channels.append(
@@ -268,7 +271,7 @@ class HeadsetFile(StampedFile):
         self.columns, self.channels = columns, channels
 
     def _invented_rows(self) -> Mask:
-        """Return the rows that the headset's program made up in place of lost ones."""
+        """Return the rows that the headset's software filled in to replace lost samples."""
         invented = np.zeros(len(self._is_sample), dtype=bool)
         for cells in self._with_role("invented", "valid"):
             if not cells.is_coded:
@@ -279,7 +282,10 @@ class HeadsetFile(StampedFile):
 
 
 def _leftovers(counter: Matrix | None, stamps: Matrix | None, rate: float) -> int:
-    """Count the first rows that a Cyton's port still held: they arrive at once, before a jump."""
+    """Count the first rows that are left over in a Cyton's serial buffer from an earlier stream.
+
+    They arrive all at once, and the sample counter jumps after them.
+    """
     if counter is None or stamps is None:
         return 0
     steps = np.diff(counter[: _MOST_LEFTOVERS + 1]) % 256
@@ -288,7 +294,7 @@ def _leftovers(counter: Matrix | None, stamps: Matrix | None, rate: float) -> in
 
 
 def _has_classes(cells: Cells) -> bool:
-    """Recognise a few words or small whole numbers that seldom change, under any name."""
+    """Recognise a class column under any name: a few words or small integers that seldom change."""
     heading, values = cells.heading, cells.values
     if cells.is_coded:
         is_few = heading.role == "other" and 1 < len(cells.words) <= _MOST_CLASSES

@@ -33,7 +33,7 @@ _LONG_UNITS = {"m": 60, "h": _HOUR, "d": _DAY}
 
 @dataclass
 class Cells:
-    """One column: float64 for a clock, places in `words` for text, and float32 for the rest."""
+    """One column: float64 for a clock, indices into `words` for text, and float32 for the rest."""
 
     heading: Heading
     values: Any = None
@@ -146,7 +146,7 @@ def _spelt_seconds(cells: Any) -> Matrix:
 
 
 def in_seconds(values: Matrix, heading: Heading, rate: float | None) -> Matrix | None:
-    """Return the column in seconds, or None if it is no clock. `rate` is any known rate."""
+    """Return the column in seconds, or None if it is not a clock. `rate` is any known rate."""
     known = np.isfinite(values)
     step = typical_step(values[known])
     if step <= 0:

@@ -90,12 +90,12 @@ class Heading(NamedTuple):
     label: str
     role: Role
     unit: str = ""
-    """As the header has it, which may be nothing."""
+    """As written in the header; may be empty."""
     is_text: bool = False
 
 
 def is_recording(path: Path) -> bool:
-    """Tell a table of samples from one of events or participants, by its first rows alone."""
+    """Return whether the first rows look like samples, rather than events or participants."""
     try:
         layout = sniff(path)
     except TextError:
@@ -174,7 +174,7 @@ def headings(layout: TableLayout) -> list[Heading]:
 
 
 def _may_hold_notes(label: str, layout: TableLayout, column: int) -> bool:
-    """Recognise a column of sparse text under any name, by its being empty beside samples."""
+    """Recognise a sparse text column under any name: it is empty in the first rows of samples."""
     if _names_electrode(label) or re.search(r"\d", label) or _cells(layout, column):
         return False
     return any(sum(map(is_number, row)) > len(row) / 2 for row in layout.rows)
@@ -297,7 +297,7 @@ def _is_clock_text(cells: Sequence[str]) -> bool:
 
 
 def _is_restless(numbers: Matrix) -> bool:
-    """Tell whether the values go up and down all the time, as a signal's do."""
+    """Return whether the values keep going up and down, as a signal does."""
     steps = np.diff(numbers)
     return len(steps) > 0 and min((steps > 0).mean(), (steps < 0).mean()) > 0.15
 
@@ -323,7 +323,7 @@ def _is_unix_seconds(stamp: float) -> bool:
 
 
 def _is_fast(layout: TableLayout) -> bool:
-    """Tell that no clock shows rows seconds apart, as a log of trials has them."""
+    """Return whether rows follow at a sampling rate, not seconds apart as in a log of trials."""
     for i, heading in enumerate(headings(layout)):
         if heading.role == "time" and len(numbers := _numbers(_cells(layout, i))) > 1:
             step = float(np.median(np.diff(numbers)))

@@ -1,6 +1,6 @@
-"""Delimited text as people save it: the layout of a large file, or the whole of a small one.
+"""Reading delimited text: the layout of a large file, or the whole of a small one.
 
-Everything here raises TextError, whose `within(name)` is the message.
+Everything here raises TextError, whose `within(name)` gives the message for the user.
 """
 
 import csv
@@ -32,7 +32,7 @@ _HEAD_LINES = 200
 
 
 class TableLayout(NamedTuple):
-    """What the head of a file shows, which is enough to hand the rest to a fast parser."""
+    """The layout found in a file's first lines: enough to hand the rest to a fast parser."""
 
     encoding: str
     """`utf-8`, or a form of UTF-16 or UTF-32. A legacy code page counts as `utf-8`, so read

@@ -1,4 +1,4 @@
-"""Tables that hold one recording twice, as the OpenBCI GUI saves it in a .txt and a .csv file."""
+"""Finding a recording saved in two tables, such as the OpenBCI GUI's .txt and .csv files."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -14,7 +14,7 @@ _FEWEST_SHARED = 16
 
 
 def find_twins(root: Path, tables: Collection[str]) -> dict[str, str]:
-    """Return, for each table that begins with the rows of one with another extension, that one.
+    """Map each copy to its original: a table with another extension and the same first rows.
 
     The original is the one with a header, which may state the rate and name the channels.
     """
@@ -44,7 +44,7 @@ def _beginning(root: Path, table: str) -> tuple[bool, str, set[int]]:
             for row in layout.rows[:_ROWS]
         ]
     except (TextError, OSError):
-        return True, table, set()  # reading it finds the same fault, and records it
+        return True, table, set()  # the error is reported when the file is read
     if len({row[1:] for row in rows}) < _FEWEST_SHARED:
         return True, table, set()
     return not layout.header, table, set(map(hash, rows))

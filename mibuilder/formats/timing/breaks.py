@@ -1,7 +1,7 @@
-"""Telling lost samples from jitter in a row of time stamps.
+"""Distinguishing lost samples from jitter in a series of time stamps.
 
 A stamp's lateness is its distance from where a steady clock would put it. Jitter, bursts and a
-stalled link raise the lateness for a while; lost samples raise it for good.
+stalled connection raise the lateness temporarily; lost samples raise it permanently.
 """
 
 from itertools import pairwise
@@ -12,7 +12,7 @@ import numpy as np
 from mibuilder.core.arrays import Indices, Matrix
 
 _WINDOW_SECONDS = 2.0
-_LONG_SECONDS = 0.25  # a jump that says nothing of how exact the other stamps are
+_LONG_SECONDS = 0.25  # longer jumps are ignored when judging how exact the stamps are
 _SPREADS = 7.0
 _FEWEST_TICKS = 16  # between two gaps, on average
 _PAUSE_SECONDS = 1.5  # longer than the wait for any link's next burst
@@ -54,9 +54,9 @@ def sampling_step(stamps: Matrix, rate: float | None) -> float:
 
 
 def steady_period(numbers: Matrix, stamps: Matrix, clock: Clock) -> float | None:
-    """Return the period of the promptest stamps, or None if these fall behind by fits and starts.
+    """Return the sampling period from the least delayed stamps, or None if their delay is erratic.
 
-    Stamps that are too few to tell count as steady.
+    If there are too few stamps to decide, they count as steady.
     """
     lateness, pairs = stamps - numbers * clock.period, list[tuple[int, int]]()
     for start, stop in pairwise([0, *clock.breaks.tolist(), len(stamps)]):
@@ -90,7 +90,7 @@ def _without_pauses(stamps: Matrix) -> Matrix:
 
 
 def find_clock(numbers: Matrix, stamps: Matrix) -> Clock:
-    """Fit two or more stamps in seconds, of the samples that have these rising numbers."""
+    """Fit a clock to two or more stamps in seconds. `numbers` are their rising sample numbers."""
     exact = _rounded_clock(numbers, stamps) or _exact_clock(numbers, stamps)
     return exact or _jittered_clock(numbers, stamps)
 
@@ -161,10 +161,11 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
     behind = minimum_filter1d(lateness, window, origin=(window - 1) // 2, mode="nearest")
     shifts, rises = ahead[1:] - behind[:-1], np.diff(lateness)
     limit = max(0.6 * period, _SPREADS * 1.4826 * _deviation(shifts, window))
-    # A few long bursts say little about shifts. A fall is never a loss, so falls show the jitter.
+    # With a few long bursts, shifts say little about jitter. A fall in lateness is never caused by
+    # lost samples, so the falls measure it.
     falls = -rises[(rises < -0.6 * period) & (rises > -_LONG_SECONDS)]
     limit = max(limit, 5 * float(np.median(falls))) if len(falls) >= 3 else limit
-    # A window that an end or a later jump cuts short may hold late stamps only.
+    # A window cut short by the recording's end or by a later jump may contain only late stamps.
     margin = float(np.quantile(lateness - np.maximum(ahead, behind), 0.999))
     found, last = [], 0
     for at in (np.flatnonzero((np.abs(shifts) > limit) & (np.abs(rises) > limit / 2)) + 1).tolist():
@@ -183,7 +184,7 @@ def _jumps(lateness: Matrix, period: float, window: int) -> Indices:
 
 
 def _deviation(shifts: Matrix, window: int) -> float:
-    """Return the typical shift, without the windows that a few plain gaps account for."""
+    """Return the typical shift, ignoring the windows that contain an obvious gap."""
     sizes = np.abs(shifts)
     gaps = sizes > _LONG_SECONDS
     whole = sizes[window:-window][~gaps[window:-window]]

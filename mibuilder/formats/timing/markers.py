@@ -46,12 +46,12 @@ def column_events(
     is_held = (is_state or len(resumed) > 0) and np.median(
         lengths[~is_quiet[codes[starts]]].tolist() or [0]
     ) > 1
-    # Among held labels, and among empty cells, 0 may be a class.
+    # 0 may be a class if labels are held for a whole trial, or if most cells are not 0.
     zeros = np.array([word == "0" for word in words])[codes].mean()
     resting = {""} if is_held or zeros <= 0.5 else {"", "0"}
     places, rate = timeline.places, timeline.rate
     lost = places[starts] - places[np.maximum(starts - 1, 0)] - 1
-    # What is already on after lost samples, or at the first one, began at an unknown time.
+    # A code that is already on at the first sample, or after lost ones, began at an unknown time.
     is_timed = (lengths == 1) | (lost <= _SHORT_LOSS * rate) | np.isin(starts, resumed)
     is_timed[0] = not is_cut_short(codes[starts], lengths)
     spans = places[starts + lengths - 1] - places[starts] + 1

@@ -1,6 +1,6 @@
-"""The sampling rate, from what the file, its stamps, its hum and the recipe say of it.
+"""Determining the sampling rate from the file's header, time stamps and hum, and the recipe.
 
-Stamps that mark arrival give rows per second, which is below the rate if rows were lost.
+Stamps of arrival time give rows per second, which is below the sampling rate if rows were lost.
 """
 
 import math
@@ -21,7 +21,8 @@ _COMMON = (
 _DRIFT = 0.01  # of a headset's clock against a computer's
 _DRIFT_OF_STATED = 0.02
 _USUAL_LOSS = 0.15
-_MOST_LOSS = 1 / 3  # more leaves no mains line, and may as well be another setting of the board
+# With more loss the mains line vanishes, and the board may have had another rate.
+_MOST_LOSS = 1 / 3
 
 
 class Measured(NamedTuple):
@@ -29,13 +30,13 @@ class Measured(NamedTuple):
 
     hertz: float
     doubt: float
-    """The share by which jitter and rounding may have put it off."""
+    """The relative error that jitter and rounding may have caused."""
     is_computed: bool
     """True if the stamps were worked out from a rate, and so cannot drift."""
     shows_losses: bool
     """True if exact stamps or the device's counter show each lost row, so that this is the rate."""
     is_steady: bool
-    """False if the rows fall behind by fits and starts, as when some are lost."""
+    """False if the rows fall behind irregularly, as they do when some are lost."""
 
     def allows(self, rate: float, drift: float = _DRIFT) -> bool:
         return abs(self.hertz / rate - 1) <= drift + self.doubt
@@ -58,19 +59,19 @@ class Measured(NamedTuple):
 
     @property
     def is_conclusive(self) -> bool:
-        """Tell whether the stamps alone show the rate."""
+        """Return whether the stamps alone show the rate."""
         return self.shows_losses or (self.is_steady and self.nominal in _COMMON)
 
 
 class Clues(NamedTuple):
-    """What else bears on the rate."""
+    """Other evidence of the sampling rate."""
 
     stated: float | None = None
-    """By the file."""
+    """The rate that the file states."""
     given: float | None = None
-    """By the user."""
+    """The rate that the user gave."""
     board: float | None = None
-    """The lowest rate of the board that the columns show."""
+    """The lowest rate of the board that was recognised from the columns."""
     signals: Sequence[Samples] = ()
     """Columns that may carry mains hum."""
 
@@ -145,7 +146,7 @@ def _require_possible(given: float, measured: Measured, clues: Clues) -> None:
 
 
 def _confirmed(measured: Measured, clues: Clues) -> float:
-    """Return the one rate that explains stamps which may hide lost rows."""
+    """Return the only rate that fits the stamps, allowing for lost rows. Fail if ambiguous."""
     nominal = measured.nominal
     if len(fitting := _by_hum(measured, clues)) == 1:
         return fitting[0]

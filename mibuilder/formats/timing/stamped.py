@@ -27,7 +27,7 @@ _COSTLY_OFFSET = 2**12  # times the step between samples, which then keeps 12 of
 
 class Column(NamedTuple):
     values: Samples
-    """The file's numbers less `offset`, and NaN where a row has none."""
+    """The file's values minus `offset`, with NaN where a row has none."""
     offset: float = 0.0
 
 

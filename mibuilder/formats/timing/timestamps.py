@@ -22,7 +22,7 @@ _DAY = 86_400
 
 
 class Era(NamedTuple):
-    """Rising stamps and their places in samples, for as long as the clock does not go back."""
+    """A period without a clock reset: its rising stamps and their positions in samples."""
 
     stamps: Matrix
     places: Matrix
@@ -32,7 +32,7 @@ class Era(NamedTuple):
 class Timeline:
     rate: float
     places: Indices
-    """Each row's place, in samples from the first. Lost samples leave places out."""
+    """Each row's position in samples from the first. Lost samples leave gaps in the numbering."""
     joins: Indices
     """The rows that follow a break of unknown length."""
     eras: tuple[Era, ...] = ()
@@ -41,7 +41,7 @@ class Timeline:
 
     @property
     def firsts(self) -> Indices:
-        """The rows that follow a break of either kind."""
+        """The rows that follow a gap or a join."""
         return np.union1d(np.flatnonzero(np.diff(self.places) != 1) + 1, self.joins)
 
     @property
@@ -65,7 +65,7 @@ class Timeline:
         return ". Besides, ".join(found)
 
     def seconds_at(self, stamps: Matrix) -> Matrix:
-        """Return the recording's seconds at these stamps, given in the order they were made."""
+        """Convert stamps, in the order they were recorded, to seconds from the first sample."""
         runs = np.cumsum(np.diff(stamps, prepend=stamps[:1]) < -_JUMP_SECONDS)
         seconds, nearest = np.zeros(len(stamps)), np.full(len(stamps), np.inf)
         in_order, is_ambiguous = seconds.copy(), False
@@ -83,8 +83,8 @@ class Timeline:
             return in_order
         raise BrokenRecording(
             "clock_reset",
-            "its clock was set back, so that an event's time names two of its samples. "
-            "Divide the recording where its clock restarts",
+            "its clock was set back, so an event's time matches two different samples. Split the "
+            "recording where its clock restarts",
         )
 
 
@@ -119,14 +119,14 @@ def lay_out(
 
 
 def counter_step(values: Matrix) -> float:
-    """Return what a sample counter adds from row to row, or 0 if these values count nothing."""
+    """Return a sample counter's step from row to row, or 0 if these values are not a counter."""
     steps = np.diff(values[np.isfinite(values)])
     step = float(np.median(steps)) if len(steps) else 0.0
     return step if step in (1, 2) and (steps == step).mean() >= 0.8 else 0.0
 
 
 def _is_a_devices(counter: Matrix | None) -> bool:
-    """A counter that never wraps or skips may be a script's row number, which shows no loss."""
+    """Return whether a device wrote the counter. A script's row number never wraps or skips."""
     if counter is None or not (step := counter_step(counter)):
         return False
     return bool((np.diff(counter[np.isfinite(counter)]) != step).any())
@@ -183,7 +183,7 @@ def _follow(
 ) -> tuple[Indices, Indices, tuple[Era, ...]]:
     """Return the rows' places, the rows after joins, and the eras."""
     places, joins = numbers.copy(), []
-    # Rows that are lost unseen make the clock wander from second to second.
+    # Rows lost at unknown places make the clock wander from second to second.
     reach = _KNOT_SECONDS / 10 if loss else _KNOT_SECONDS
     eras: list[list[Era]] = []
     firsts = [0, *(anchors[clock.breaks - 1] + 1).tolist(), len(numbers)]

@@ -28,14 +28,14 @@ class Stream:
     header: Element
     channels: int
     rate: float
-    """0 for a stream whose samples come when they come."""
+    """0 for a stream with irregular sampling."""
     width: int
     """The bytes of a value, or 0 for text."""
     samples: int = 0
     promised: int = 0
     """The samples that its footer counts, if it has one."""
     offsets_after: list[int] = field(default_factory=list)
-    """How many of its samples the file has before each of its clock offsets."""
+    """For each clock offset, how many of the stream's samples precede it in the file."""
 
     def text(self, path: str) -> str:
         return (self.header.findtext(path) or "").strip()

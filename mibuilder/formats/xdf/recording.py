@@ -35,7 +35,7 @@ class XdfFile(StampedFile):
     def __init__(self, path: Path, hints: Hints = NO_HINTS) -> None:
         streams = by_name(survey(path))
         eeg = choose_eeg(streams, hints.stream)
-        # A recorder's last samples and its footer race each other.
+        # Allow one second: the footer's count and the last samples are written concurrently.
         if eeg.rate and eeg.promised > eeg.samples + eeg.rate:
             raise too_short(eeg.promised / eeg.rate, eeg.samples / eeg.rate, "its EEG stream")
         markers = {n: s for n, s in streams.items() if s is not eeg and carries_markers(s)}
@@ -123,7 +123,7 @@ def _marks(stream: Stream, stamps: Matrix, values: Any) -> tuple[Matrix, list[st
     """Return the stamps and codes of a marker stream's events."""
     if stream.width:
         labels = [channel.label.casefold() for channel in channels_of(stream, 0)]
-        # Of several numbers, the others tell when the marker was made.
+        # If a marker has several channels, use the value channel; the others hold its time.
         numbers = values[:, next((i for i, label in enumerate(labels) if "val" in label), 0)]
         is_event = np.isfinite(numbers)
         if stream.rate:
@@ -163,7 +163,7 @@ def _synchronised(
         return stamps
     resets = (np.abs(np.diff(offsets)) > _RESET_SECONDS) | (np.diff(times) < -_RESET_SECONDS)
     spans = [slice(*ends) for ends in pairwise([0, *(np.flatnonzero(resets) + 1), len(times)])]
-    # A stream that closes may leave one last, senseless measurement.
+    # A stream that closes may leave one last, invalid measurement.
     spans = [span for span in spans if span.stop - span.start > 1] or spans
     if len(spans) == 1:
         return stamps + _offset_at(stamps, times[spans[0]], offsets[spans[0]])
@@ -183,7 +183,7 @@ def _synchronised(
 
 
 def _span_of(stamp: float, row: int, edges: Matrix, written: Indices, in_order: int | None) -> int:
-    """Choose the clock that showed this stamp; if two did, go by the order of the file."""
+    """Choose the clock period that contains this stamp. If two do, use the order in the file."""
     distances = np.abs(stamp - np.clip(stamp, edges[:, 0], edges[:, 1]))
     near = np.flatnonzero(distances <= distances.min() + _REACH_SECONDS)
     if (np.diff(edges[near].ravel()) >= 0).all():

@@ -61,7 +61,7 @@ def choose_eeg(streams: Mapping[str, Stream], wanted: str | None) -> Stream:
 
 
 def carries_markers(stream: Stream) -> bool:
-    """Tell markers from a mouse's or an eye tracker's samples, which are irregular too."""
+    """Return whether a stream carries markers, not a mouse's or an eye tracker's samples."""
     kind = stream.text("type")
     if _MARKERS.search(kind) or (not stream.width and not stream.rate):
         return True
@@ -74,7 +74,7 @@ def channels_of(stream: Stream, rate: float) -> list[Channel]:
     described = stream.header.findall("desc/channels/channel") or stream.header.findall(
         "desc/channel"
     )
-    if len(described) != stream.channels:  # nothing tells which label is whose
+    if len(described) != stream.channels:  # the labels cannot be matched to the channels
         described = [Element("channel")] * stream.channels
     return [_channel(element, number, rate) for number, element in enumerate(described, 1)]
 

@@ -1,4 +1,4 @@
-"""Makers' caps whose channels are numbered, and the site of each number."""
+"""Manufacturers' caps with numbered channels, and the electrode site of each number."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -66,13 +66,14 @@ def cap_name(given: str) -> str:
     }
     if folded not in spellings:
         raise ValueError(
-            f"there is no such cap, and standard names need none. {suggest(given, _SIZES)}"
+            "there is no such cap. Channels with standard names need no montage. "
+            f"{suggest(given, _SIZES)}"
         )
     return spellings[folded]
 
 
 def identify_on(cap: str, labels: Sequence[str]) -> dict[str, Identity]:
-    """Name numbered channels by this cap. A file without any is left to its own names."""
+    """Name numbered channels by this cap. A file without numbered channels keeps its names."""
     numbers = _numbers(cap, labels)
     if not numbers:
         return {}
@@ -89,7 +90,7 @@ def identify_on(cap: str, labels: Sequence[str]) -> dict[str, Identity]:
 
 
 def fitting_caps(labels: Sequence[str]) -> list[str]:
-    """Return the caps that have these labels. That is a hint for the user, and never a choice."""
+    """Return the caps that have these labels, to suggest to the user. None is chosen for them."""
     is_net = any(label.startswith("E") for label in map(bare, labels))
     return [
         cap
@@ -99,7 +100,7 @@ def fitting_caps(labels: Sequence[str]) -> list[str]:
 
 
 def cap_at(points: Mapping[str, Sequence[float]]) -> str | None:
-    """Return the EGI net that has these labels at these points, however they are turned."""
+    """Return the EGI net that has these labels at these points, in any rotation."""
     for cap, size in _HYDROCEL.items():
         numbers = _numbers(cap, list(points))
         if numbers and not _misfit(cap, numbers):
@@ -116,7 +117,7 @@ def _numbers(cap: str, labels: Sequence[str]) -> dict[str, int]:
     if cap in _HYDROCEL:
         matches = {label: _NET_NUMBER.fullmatch(bare(label)) for label in labels}
         numbers = {label: int(match[1]) for label, match in matches.items() if match}
-        if len(numbers) <= 2:  # a sleep study's E1 and E2 are its eyes
+        if len(numbers) <= 2:  # in a sleep study, E1 and E2 are EOG channels
             return {}
         vertex = (label for label in labels if bare(label).casefold() in _VERTEX)
         return numbers | dict.fromkeys(vertex, _SIZES[cap] + 1)
@@ -128,7 +129,7 @@ def _numbers(cap: str, labels: Sequence[str]) -> dict[str, int]:
 
 
 def _misfit(cap: str, numbers: Mapping[str, int]) -> str:
-    """Say why these channels are another cap's. One that lost a few bad channels still fits."""
+    """Say why these channels do not fit the cap, if so. A few missing channels are allowed."""
     size = _SIZES[cap]
     last = size + (cap in _HYDROCEL)
     if beyond := [label for label, number in numbers.items() if not 1 <= number <= last]:
@@ -166,11 +167,13 @@ def _on_a_net(size: int) -> dict[int, Identity]:
     conventional = zip(map(int, net.ten_twenty.split()), _TEN_TWENTY.split(), strict=True)
     names = dict(conventional) | {size + 1: "Cz"}
     directions = directions_from_centre(_net_points(size)[np.array(scalp) - 1])
-    # The net is symmetric and the head is not quite, so the turn is averaged with its mirror image.
+    # The net is symmetric and the head is not quite, so fit the rotation to the points and their
+    # mirror images together.
     places, mirror = electrode_positions(list(names.values())), np.array([-1, 1, 1])
     known = directions[[scalp.index(number) for number in names]]
     turn = best_turn(np.vstack([known, known * mirror]), np.vstack([places, places * mirror]))
-    # Tables disagree on the other sites, which a template estimates well from so dense a net.
+    # Published tables disagree on the other sites, so those stay unnamed. A template interpolates
+    # them well from so dense a net.
     identities = {
         number: Identity(names.get(number, f"#E{number}"), direction=tuple(direction))
         for number, direction in zip(scalp, (directions @ turn).tolist(), strict=True)

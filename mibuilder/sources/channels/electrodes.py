@@ -95,7 +95,7 @@ def identify(label: str) -> Identity:
 
 
 def is_eog(label: str) -> bool:
-    """Tell whether a label names an electrode at the eyes, as `EOG2`, `HEOL` and `LOC` do."""
+    """Return whether a label names an electrode at the eyes, as `EOG2`, `HEOL` and `LOC` do."""
     return bool(_EOG.search(tidy(label)))
 
 
@@ -155,7 +155,7 @@ def _against_one_electrode(labels: Sequence[str]) -> dict[int, str]:
 
 
 def _polygraphic(labels: Sequence[str], identities: Sequence[Identity]) -> dict[int, str]:
-    """Nihon Kohden writes `POL` before any spare input, so `POL O2` alone need be no electrode."""
+    """Name Nihon Kohden's `POL` inputs if they form a cap. `POL O2` alone may be a spare input."""
     taken = {identity.name for identity in identities}
     matches = {i: match for i, label in enumerate(labels) if (match := _POLYGRAPHIC.match(label))}
     names = {i: identify(match[1]).name for i, match in matches.items()}
@@ -180,7 +180,7 @@ def sockets_among(labels: Sequence[str]) -> list[int]:
     names = {identify(label).name for label in labels} - {""}
     certain = [name for name in names if not (name[0] in _BANKS and _SOCKET.fullmatch(name))]
     banks = {bank for bank, count in no_sites.items() if count >= 2 and f"{bank}z" not in names}
-    # E alone is an EGI net or a sleep study's eyes, and says nothing of the other letters.
+    # Bank E alone suggests an EGI net or a sleep study's EOG, so it is no evidence of other banks.
     telling = sum(no_sites[bank] for bank in _BANKS if bank != "E")
     if telling > len(certain) and (telling >= 6 or not certain):
         banks.update(_BANKS)

@@ -1,7 +1,8 @@
-"""Where the sites lie in the frames that files give positions in.
+"""The standard electrode sites in each coordinate frame that files use.
 
-Few files hold measured points. Most hold a template's, and templates disagree: Cz on a sphere is
-8 degrees behind Cz on a head, and Oz is 15 degrees lower. Names must come from the right one.
+Few files contain measured positions. Most contain a template's, and templates disagree: Cz on a
+sphere is 8 degrees behind Cz on a head, and Oz is 15 degrees lower. Positions must therefore be
+named from the template that they came from.
 """
 
 from functools import cache
@@ -22,7 +23,7 @@ _ROWS_BETWEEN = "AFp AFF FFT FFC FTT FCC TTP CCP TPP CPP PPO POO OI"
 _COLUMNS = ("z", *map(str, range(1, 11)))
 _FPZ_ON_MNES_SPHERE = 72.0  # degrees from Cz
 _CENTRE_ABOVE_EARS = 0.4226  # of the radius, for ears 115 degrees from Cz
-_REACH = 8.0  # degrees over which neighbouring sites share in moving a point
+_REACH = 8.0  # degrees; the distance over which neighbouring sites influence a point's shift
 
 
 @cache
@@ -46,7 +47,7 @@ def on_a_head() -> Matrix:
 
 @cache
 def on_a_sphere(fpz: float = 92.0) -> Matrix:
-    """Return them on a sphere with Fpz this many degrees from Cz; 92 is BESA's and BioSemi's."""
+    """Return the sites on a sphere with Fpz `fpz` degrees from Cz (92 for BESA and BioSemi)."""
     x, y, z = _of_sites(montage_points("spherical_1005.tsv")).T
     down = np.arctan2(np.hypot(x, y), z) * fpz / _FPZ_ON_MNES_SPHERE
     around = np.arctan2(y, x)
@@ -56,25 +57,25 @@ def on_a_sphere(fpz: float = 92.0) -> Matrix:
 
 @cache
 def templates() -> list[Matrix]:
-    """Return them in each template that software looks positions up in, from its own origin."""
+    """Return the sites' directions in each commonly used template, from that template's origin."""
     colin, average = (montage_points(name) for name in ("colin27_1005.elc", "fsaverage_1005.tsv"))
-    # MNE has placed the first head by its own landmarks, and later by those of the second.
+    # Depending on its version, MNE aligns colin27 by its own landmarks or by fsaverage's.
     landmarks = {name: 1000 * average[name] for name in ("LPA", "RPA", "Nz")}
     heads = [colin, average, *map(head_frame, (colin, colin | landmarks, average))]
     frames = [_of_sites(points) for points in heads]
     spheres = [on_a_sphere(fpz) for fpz in (92.0, 90.0, _FPZ_ON_MNES_SPHERE)]
-    # MNE counts a maker's sphere from between the ears, which lie below its centre.
+    # MNE puts a spherical cap's origin between the ears, which are below the sphere's centre.
     raised = [sphere + np.array([0, 0, _CENTRE_ABOVE_EARS]) for sphere in spheres[:2]]
     return [*map(unit_vectors, frames), *spheres, *map(unit_vectors, raised)]
 
 
 def _of_sites(points: dict[str, Matrix]) -> Matrix:
-    """A site that a template lacks is NaN, and so near nothing."""
+    """Return the sites' points. A site that the template lacks is NaN, so it matches nothing."""
     return np.array([points.get(site, np.full(3, np.nan)) for site in sites()[0]])
 
 
 def onto_the_head(directions: Matrix, layout: Matrix) -> Matrix:
-    """Move directions as the nearest sites of their layout move to their places on a head."""
+    """Map directions from a layout to the head, shifting each as its nearest sites shift."""
     present = np.isfinite(layout).all(axis=1)
     angles = degrees(directions @ layout[present].T)
     weights = np.exp(-(((angles - angles.min(axis=1, keepdims=True)) / _REACH) ** 2))
@@ -88,5 +89,5 @@ def unit_vectors(points: Matrix) -> Matrix:
 
 
 def degrees(cosines: Matrix) -> Matrix:
-    """An unknown angle counts as the largest."""
+    """Convert cosines to degrees. NaN becomes 180."""
     return np.asarray(np.degrees(np.arccos(np.clip(np.nan_to_num(cosines, nan=-1), -1, 1))))

@@ -22,7 +22,7 @@ def name_in_order(file: NativeFile, names: Sequence[str]) -> None:
 
 
 def channels_meant(file: NativeFile, count: int) -> list[int]:
-    """Return the channels that so many names stand for: all, or those that may be EEG."""
+    """Return the channels that `count` names apply to: all, or those that may be EEG."""
     labels = [channel.label for channel in file.channels]
     identities = identify_all(labels, [channel.typed_eeg for channel in file.channels])
     if any(identity.name for identity in identities):
@@ -36,12 +36,12 @@ def channels_meant(file: NativeFile, count: int) -> list[int]:
         "wrong_channels",
         f"the source's `channels` has {count} names, but {len(numbered)} of its channels may be "
         f"EEG: {some((labels[i] for i in numbered), 40)}. Give each of these a name, such as AUX "
-        "for one that is no electrode",
+        "for a channel that is not an electrode",
     )
 
 
 def _ends_at(file: NativeFile, indices: Sequence[int]) -> bool:
-    """Tell whether the last is unlike the others, as a board's accelerometer is unlike its EEG.
+    """Return whether the last channel is far quieter than the others, as an accelerometer is.
 
     If it were EEG too, the names might belong one column further on.
     """

@@ -1,8 +1,8 @@
-"""Naming the electrodes of a cap that has positions and no standard names.
+"""Naming the electrodes of a cap that has positions but no standard names.
 
-A cap is its own mirror image, so no check can tell that a file has left and right exchanged. The
-frame is therefore never mirrored here. Nor do measured points alone show a tilt of one row of
-electrodes, so their frame is levelled only where some sites are known.
+A cap is symmetric, so no check can detect that a file has left and right swapped. Positions are
+therefore never mirrored here. Measured points alone also cannot reveal a tilt by one row of
+electrodes, so tilt is corrected only when some sites are known.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,12 +22,12 @@ _NEAR_10_05 = 4.0
 _NEAR_WIRED = 12.0
 _MOST_TILT = 45.0
 _MOST_WIRED = 0.7  # the share of expected sites that must fit
-_MOST_PITCH = 20.0  # degrees by which a few known sites may level a cap
+_MOST_PITCH = 20.0  # degrees; the largest pitch correction that a few known sites justify
 
 _FEWEST_LOOKED_UP = 3
 _LOOKED_UP = 1.0  # degrees between a template's site and a point that was copied from it
 _MOST_LOOKED_UP = 0.9  # the share of points that must be such copies
-_ON_A_SPHERE = 0.005  # of the radius; no head is as round
+_ON_A_SPHERE = 0.005  # of the radius; no real head is this round
 
 _FEWEST_POINTS = 12
 _STRAY = 3.0  # times the median distance from the cap's middle
@@ -69,7 +69,7 @@ def identify_by_position(
 def named_in(
     layout: Matrix, labels: Sequence[str], directions: Matrix, fixed: dict[int, str]
 ) -> dict[str, Identity]:
-    """Name directions after the layout's sites, but those in `fixed` as it says."""
+    """Name each direction after the layout's nearest site, except those named in `fixed`."""
     names = _nearby_sites(directions, fixed, layout)
     return {
         label: Identity(names.get(i, f"#{label}"), direction=tuple(direction.tolist()))
@@ -80,14 +80,17 @@ def named_in(
 
 
 def _usable(points: Matrix) -> Mask:
-    """Files fill in for a missing point with NaN, zeros or another channel's point."""
+    """Return the valid points. Files mark a missing one with NaN, zeros or another channel's."""
     alone = (points[:, None] == points).all(axis=2).sum(axis=1) == 1
     usable: Mask = alone & np.isfinite(points).all(axis=1) & points.any(axis=1)
     if usable.any():
         distances = np.linalg.norm(points - np.median(points[usable], axis=0), axis=1)
         usable &= distances <= _STRAY * np.median(distances[usable])
     if usable.sum() < (needed := max(_FEWEST_LOOKED_UP, (len(points) + 1) // 2)):
-        raise _refusal(f"only {usable.sum()} of {len(points)} channels have one, and {needed} must")
+        raise _refusal(
+            f"only {usable.sum()} of {len(points)} channels have a position, and {needed} are "
+            "needed"
+        )
     return usable
 
 
@@ -130,7 +133,7 @@ def best_turn(directions: Matrix, places: Matrix) -> Matrix:
 def _levelled(
     directions: Matrix, expected: dict[int, str], layout: Matrix
 ) -> tuple[Matrix, dict[int, str]]:
-    """Turn the cap onto its expected sites if most then fit, and return those that do."""
+    """Rotate the cap onto its expected sites if most then fit. Also return the sites that fit."""
     sites = frames.sites()[0]
     rows = [row for row, site in expected.items() if site in sites]
     if not rows:
@@ -186,7 +189,7 @@ def _nearby_sites(directions: Matrix, fixed: dict[int, str], layout: Matrix) -> 
     midline = np.array([site.endswith("z") for site in sites])
     possible = midline | (np.outer(directions[:, 0], layout[:, 0]) > 0)
     possible &= angles <= np.where(np.arange(len(sites)) < main, _NEAR_10_10, _NEAR_10_05)
-    # A point that is exactly on a site is at no other.
+    # A point that is exactly on one site cannot be given another.
     possible &= (angles.min(axis=1, keepdims=True) > _LOOKED_UP / 2) | (angles <= _LOOKED_UP / 2)
     names = dict(fixed)
     pairs = np.argwhere(possible).tolist()
@@ -197,7 +200,7 @@ def _nearby_sites(directions: Matrix, fixed: dict[int, str], layout: Matrix) -> 
 
 
 def require_agreement(placed: Mapping[str, Identity], names: Mapping[str, str]) -> None:
-    """Refuse positions that put the channels with names of their own far from those sites."""
+    """Refuse positions that put channels with standard names far from their standard sites."""
     apart = {
         label: float(degrees(placed[label].position @ electrode_positions([name])[0]))
         for label, name in names.items()

@@ -29,7 +29,7 @@ from mibuilder.sources.channels.electrodes import (
 from mibuilder.sources.channels.positions import identify_by_position, require_agreement
 
 _SLOWEST_EEG = 64.0  # hertz; a slower channel cannot hold the beta band, and is more likely a trend
-_A_SMALL_CAP = 8  # electrodes; fewer beside many numbered channels are strays
+_A_SMALL_CAP = 8  # with fewer named electrodes among many numbered ones, the names are chance
 _NAMES_SHOWN = 40
 
 
@@ -42,11 +42,11 @@ class Choice:
     identities: list[Identity]
     by_user: set[int] = field(default_factory=set)
     namings: dict[int, str] = field(default_factory=dict)
-    """How each channel got a name that its label does not hold."""
+    """How each channel got its name, if not from its label."""
     flags: dict[str, str] = field(default_factory=dict)
     rate: float = 0.0
     eog: dict[int, str] = field(default_factory=dict)
-    """The name of each channel at the eyes that the file does not mark as bad."""
+    """The name of each EOG channel that the file does not mark as bad."""
 
     @property
     def scalp(self) -> list[int]:
@@ -69,7 +69,7 @@ def choose_channels(
     montage: str | None = None,
     known: Mapping[str, Identity] | None = None,
 ) -> Choice:
-    """`known` holds, by label, what a source knows better than a channel's name and type tell."""
+    """Choose and name the scalp channels. `known` gives, by label, identities to use as given."""
     own = [channel.label for channel in file.channels]
     labels = told_apart([label.strip(" \0") for label in own])
     choice = Choice(labels, identify_all(labels, [c.typed_eeg for c in file.channels]))
@@ -108,7 +108,7 @@ def _name_by_cap(choice: Choice, cap: str | None, how: str) -> None:
 
 
 def _adopt(choice: Choice, found: Mapping[str, Identity], how: str) -> None:
-    """Give unknown channels these identities, but never a name that another channel has itself."""
+    """Give unknown channels these identities, without reusing another channel's name."""
     taken = {identity.name for identity in choice.identities} - {""}
     for i, label in enumerate(choice.labels):
         if label in found and i not in choice.by_user and choice.identities[i].reason == UNKNOWN:
@@ -126,13 +126,15 @@ def _name_by_position(choice: Choice, file: NativeFile) -> str:
         labels[i]: at for i in sorted(unknown + choice.scalp) if (at := file.channels[i].position)
     }
     placed = sum(labels[i] in points for i in unknown)
-    # Beside a cap with names, the few without are eyes, ears and neck.
+    # If most channels have standard names, the few others are probably eyes, ears and neck.
     if placed < 3 or 2 * placed <= len(choice.scalp):
         return ""
     how = "named_by_position"
     if cap := cap_at(points):
         _name_by_cap(choice, cap, how)
-        choice.flags[how] = f"its channels lie as on a {cap} net, and are named as on that"
+        choice.flags[how] = (
+            f"its channel positions match a {cap} net, so they are named after that net"
+        )
         return ""
     names = {labels[i]: identities[i].name for i in choice.scalp if not identities[i].direction}
     try:
@@ -213,14 +215,14 @@ def _require_enough(choice: Choice, fault: str) -> None:
         return
     but = f" but {names}" if named else ""
     detail = (
-        f"none of its channels{but} can be taken for a scalp electrode of the 10-05 system: "
+        f"none of its channels{but} is recognised as a scalp electrode of the 10-05 system: "
         f"{some(map(tidy, labels), _NAMES_SHOWN)}. {remedy}"
     )
     if named:
         line = _line(labels[named[0]], choice.identities[named[0]].name)
         detail += f". To go on with so few, write {line}"
     if fault:
-        raise BrokenRecording("unusable_positions", f"{detail}. Or else mend the file: {fault}")
+        raise BrokenRecording("unusable_positions", f"{detail}. Or else fix the file: {fault}")
     raise BrokenRecording("no_known_channels", detail)
 
 
@@ -233,8 +235,9 @@ def _remedy(choice: Choice, unresolved: Sequence[str]) -> str:
     reasons = Counter(identity.reason for identity in choice.identities)
     if 2 * reasons["bipolar"] > len(unresolved):
         return (
-            "A bipolar pair is the difference of two electrodes, and neither of them. Export the "
-            f"recording against one reference, or let pairs stand for electrodes with {example}"
+            "A bipolar channel is the difference between two electrodes, not the signal of "
+            "either. Export the recording against one reference, or treat pairs as electrodes "
+            f"with {example}"
         )
     if 2 * reasons["duplicate_channel"] > len(unresolved):
         detail = next(v.detail for v in choice.identities if v.reason == "duplicate_channel")

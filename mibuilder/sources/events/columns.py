@@ -1,4 +1,4 @@
-"""What the names of an event table's columns say about them."""
+"""Recognising an event table's columns by their names."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _CUES = ("cue", "stim", "stimulus", "marker", "trigger")
 ONSETS = (
     *("onset", "onset_time", "event_onset", "start", "start_time", "time"),
     *("event_time", "latency", "timestamp", "time_stamp"),
-    # A log that has these beside a trial's `start` must say which of them is meant.
+    # If a log has one of these as well as a trial's `start`, the recipe must choose.
     *(f"{cue}_{at}" for cue in _CUES for at in ("onset", "time", "start", "started")),
     *(f"{task}_{at}" for task in ("task", "imagery", "mi") for at in ("onset", "start")),
     "",  # a unit alone, such as `sample`
@@ -37,7 +37,7 @@ _UNITS: dict[str, TimeUnit] = {
 
 
 def name_and_unit(name: str) -> tuple[str, TimeUnit | None]:
-    """Divide `Onset (ms)` or `onsetMs` into what it is and its unit. `sample` is a unit alone."""
+    """Split `Onset (ms)` or `onsetMs` into a name and a unit. `sample` is a unit alone."""
     key = column_key(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))
     for spelling, unit in _UNITS.items():
         if found := re.fullmatch(rf"(?:(.*?)_(?:in_)?)?(?:{spelling})", key):
@@ -46,14 +46,14 @@ def name_and_unit(name: str) -> tuple[str, TimeUnit | None]:
 
 
 def columns_like(header: Sequence[str], known: Sequence[str]) -> list[int]:
-    """Return the columns with one of these names or its plural, the plainest name first."""
+    """Return the columns with one of these names or its plural, in the order of `known`."""
     keys = [name_and_unit(name)[0].replace("_", "") for name in header]
     names = [name.replace("_", "") for name in known]
     return [i for name in names for i, key in enumerate(keys) if key in (name, name and f"{name}s")]
 
 
 def is_event_table(path: Path) -> bool:
-    """Tell whether a file's header has times and codes, and no signal."""
+    """Return whether a file's header has times and codes, and no signal."""
     header = _header(path)
     has_both = columns_like(header, ONSETS) and columns_like(header, CODES)
     return bool(has_both) and not _names_electrodes(header)

@@ -88,7 +88,7 @@ def checked_cues(
     """Return the cues for `labels` that a user typed, and log likely typing errors in them."""
     _note_codes(recording, Counter(e.code for e in events if not is_break(e)), labels, log)
     cues = sorted(labelled_cues(events, labels, task_seconds), key=lambda cue: cue.onset)
-    # Cues within a sample are one moment, whose cues the `trials` step compares.
+    # Give cues within one sample the same onset, so that the `trials` step compares them.
     for i in range(1, len(cues)):
         if cues[i].onset - cues[i - 1].onset <= 1.001 / recording.rate:
             cues[i] = replace(cues[i], onset=cues[i - 1].onset)
@@ -96,10 +96,11 @@ def checked_cues(
 
 
 def match_codes(found: Iterable[str], wanted: Collection[str]) -> dict[str, str]:
-    """Return the wanted code that each found code stands for, where there is no doubt.
+    """Map each found code to the wanted code that it matches, where that is unambiguous.
 
-    Padding, the Unicode form and a trailing `.0` tell codes apart only if the recipe has both.
-    Letter case, inner spaces and leading zeros also do if the file has both.
+    Differences in padding, Unicode form and a trailing `.0` are ignored, unless the recipe has both
+    spellings. So are letter case, inner spaces and leading zeros, unless the recipe or the file has
+    both.
     """
     codes = list(dict.fromkeys(found))
     matched = {code: code for code in codes if code in wanted}
@@ -116,7 +117,7 @@ def match_codes(found: Iterable[str], wanted: Collection[str]) -> dict[str, str]
 
 
 def review_codes(source: str, pairs: Collection[tuple[str, str]]) -> list[Decision]:
-    """Flag what only all of a source's recordings together show.
+    """Flag the problems with codes that show only across all of a source's recordings.
 
     Each pair is a code of a file and the code of the recipe that it matched, or "" for none.
     """
@@ -130,8 +131,9 @@ def review_codes(source: str, pairs: Collection[tuple[str, str]]) -> list[Decisi
         details["unmatched_label"] = f"no recording has the event {some(named)}. Check `labels`"
     if torn := [f"'{code}' for '{matched[code]}'" for code in unlabelled if code in matched]:
         details["ambiguous_code"] = (
-            f"where it is the only spelling, {some(torn)} is taken, but other recordings have "
-            "both. Check that they mean the same, and name both under `labels`"
+            f"some recordings have only one spelling, and there {some(torn)} is accepted, but "
+            "other recordings have both. Check that they mean the same, and name both under "
+            "`labels`"
         )
     origin = Origin(source)
     return [Decision("subject", origin, "flagged", "read", *item) for item in details.items()]

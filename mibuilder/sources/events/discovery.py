@@ -19,7 +19,7 @@ def _stem_of(recording: str) -> str:
 
 
 def stems_of(recording: str) -> list[str]:
-    """Return what its tables may be named for: `x_events.csv` belongs to `x_eeg.edf` too."""
+    """Return the stems that a recording's tables may have: `x_events.csv` fits `x_eeg.edf` too."""
     stem = _stem_of(recording)
     return list(dict.fromkeys([stem, re.sub(r"(?i)[_-](?:eeg|raw)$", "", stem)]))
 
@@ -29,20 +29,20 @@ def is_named_as_events(name: str) -> bool:
 
 
 def filled(table: str, recording: str, fields: Mapping[str, str]) -> str:
-    """Return a table's path with the recording's fields. An unknown one stays as it is."""
+    """Fill in a table's path with the recording's fields. Unknown fields are left as they are."""
     values = {"stem": _stem_of(recording), **fields}
     return FIELD.sub(lambda field: values.get(field[1], field[0]), table)
 
 
 def unnamed_fields(table: str, recording: str, fields: Mapping[str, str]) -> dict[str, str]:
-    """Return the fields that a table's path lacks, so that other recordings may share it."""
+    """Return the fields missing from a table's path. Recordings differing in these share it."""
     named = FIELD.findall(table)
     values = {} if "stem" in named else {"stem": _stem_of(recording), **fields}
     return {field: value for field, value in values.items() if field not in named}
 
 
 class TableFinder:
-    """Looks below `root` in any letter case. Paths are relative to it, with `/`."""
+    """Finds tables below `root`, ignoring letter case. Paths are relative to it and use `/`."""
 
     def __init__(self, root: Path, names_in: Callable[[str], Iterable[str]] | None = None) -> None:
         self._root = root
@@ -50,18 +50,19 @@ class TableFinder:
         self._folders: dict[str, dict[str, list[str]]] = {}
 
     def conventional(self, recording: str, is_expected: bool = False) -> list[str]:
-        """Return the tables named for the recording. An expected one may have any columns."""
+        """Return the tables named after the recording. With `is_expected`, accept any columns."""
         folder, stems = recording[: recording.rfind("/") + 1], stems_of(recording)
         found = [t for s in stems for ending in _ENDINGS for t in self._like(folder, s + ending)]
         if not recording.lower().endswith(_TEXT):
-            # Such a table may as well be an export of the signal, or answers to a questionnaire.
+            # A table with the recording's own name could also be a signal export or a
+            # questionnaire.
             alike = [t for suffix in _TEXT[:2] for t in self._like(folder, stems[0] + suffix)]
             found += [table for table in alike if is_event_table(self._root / table)]
             return found or (alike if is_expected else [])
         return found
 
     def named(self, table: str, recording: str, fields: Mapping[str, str]) -> list[str]:
-        """Return what matches from the recording's own folder, or else from the root."""
+        """Return the matches of `table`, from the recording's folder or else from the root."""
         # Before a `*`, the shorter stem of `run1_eeg` would match the table of `run10`.
         stems = stems_of(recording)[: 1 if "*" in table else None]
         paths = [filled(table, recording, {**fields, "stem": stem}) for stem in stems]
@@ -96,6 +97,6 @@ class TableFinder:
 
 
 def names_among(files: Iterable[str]) -> Callable[[str], set[str]]:
-    """Return what lists a folder as if it held only these files."""
+    """Return a function that lists a folder as if it contained only these files."""
     kept = tuple(files)
     return lambda folder: {f[len(folder) :].split("/")[0] for f in kept if f.startswith(folder)}

@@ -19,7 +19,7 @@ from mibuilder.sources.events.settings import EventSettings, table_settings
 from mibuilder.sources.events.table import EventTable, holds_labels, rows_of
 from mibuilder.sources.events.times import TimeAxis
 
-_ECHO_SECONDS = 0.5  # a trigger this near an annotation is the same cue, sent by another way
+_ECHO_SECONDS = 0.5  # a trigger this close to an annotation is the same cue, recorded twice
 
 
 class Tables(NamedTuple):
@@ -29,7 +29,7 @@ class Tables(NamedTuple):
     sought: str = ""
     """The name that was looked for, for messages."""
     fields: Mapping[str, str] = {}
-    """What tells this recording's rows from others', if a table may be shared."""
+    """The fields that select this recording's rows, if the table may be shared."""
     stems: Sequence[str] = ()
     """What `{stem}` stands for, for messages."""
 
@@ -94,7 +94,7 @@ class EventChoice:
         if not self.labels:
             return next((one for one in found if one.events), own)
         holding = [one for one in found if self._cues(one)[1]]
-        # A code that was left on before the recording began does not contradict a table.
+        # A code that was already on when the recording began does not contradict a table.
         if has_cues or (not holding and self._cues(own)[1]):
             holding.append(own._replace(flags=flags))
         if holding:
@@ -145,13 +145,13 @@ class EventChoice:
                     f"{_title(first)} and {_title(other)} both hold the labelled events, but "
                     f"{difference}. {remedy}",
                 )
-        # A table without durations adds nothing to the file, whose times are not rounded.
+        # If the table has no durations, prefer the file's own events, whose times are not rounded.
         if first.table and not any(event.duration for event in first.events):
             return next((other for other in others if not other.table), first)
         return first
 
     def _one_of(self, one: FoundEvents, other: FoundEvents, tables: Tables) -> str:
-        """Offer only paths with `{stem}`, since any other would serve every recording."""
+        """Say how to choose a table. Offer only paths with `{stem}`, which differ per recording."""
         named = (table_settings(self.setting) or EventSettings()).table or ""
         names = [one.table, other.table]
         stems = [next((s for s in tables.stems if s in name), "") for name in names]
@@ -208,7 +208,7 @@ class EventChoice:
         if self.file.missing_events:
             detail += f". {self.file.missing_events}"
         elif self.setting is not None:
-            detail += f". Those are all that `events: {own.place}` leaves"
+            detail += f". Only those selected by `events: {own.place}` were read"
         elif column := self._column_with_labels():
             detail += f". Its column {column} has them: add `events: {{channel: {column}}}`"
         elif not own.events and not found:

@@ -49,7 +49,7 @@ class EventSettings(Options):
 
 
 def checked_events(events: object) -> object:
-    """Validate the form that was written, so that a fault is not reported for the other too."""
+    """Validate only the form that was written (text or mapping), so that one error is reported."""
     if isinstance(events, str):
         try:
             return _short_form(events)
@@ -59,7 +59,9 @@ def checked_events(events: object) -> object:
         return events
     known = EventSettings.model_fields
     if unknown := [str(key) for key in events if key not in known]:
-        raise SettingError(f"events.{unknown[0]}", f"is no key. {suggest(unknown[0], known)}")
+        raise SettingError(
+            f"events.{unknown[0]}", f"is not a known key. {suggest(unknown[0], known)}"
+        )
     try:
         return EventSettings.model_validate(events)
     except ValidationError as error:
@@ -74,8 +76,9 @@ def _short_form(text: str) -> str:
         return text
     if not re.search(r"\.\w+$", text):
         raise ValueError(
-            f"it is neither a place nor a table's name. {suggest(text, PLACES)} "
-            f"For a trigger channel, write `events: {{channel: {yaml_text(text)}}}`"
+            "it is not annotations, triggers, table or a table's file name. "
+            f"{suggest(text, PLACES)} For a trigger channel, write `events: "
+            f"{{channel: {yaml_text(text)}}}`"
         )
     return _table_path(text)
 
@@ -95,7 +98,7 @@ def require_fields(events: str | EventSettings | None, fields: Collection[str]) 
     if lacking := [field for field in FIELD.findall(table) if field not in ("stem", *fields)]:
         raise SettingError(
             "events",
-            f"has {{{lacking[0]}}}, which `pattern` has not. Add it there, or write * for it.",
+            f"has {{{lacking[0]}}}, which `pattern` lacks. Add it there, or write * for it.",
         )
 
 
@@ -103,7 +106,7 @@ def _table_path(table: str) -> str:
     if table.startswith(("/", "~/")) or ".." in table.split("/") or "\\" in table:
         raise ValueError("it must lie inside `path`, with / between folders")
     if re.search("[{}]", FIELD.sub("", table)):
-        raise ValueError("it has a brace without its partner. Write fields as {stem}")
+        raise ValueError("it has an unmatched brace. Write fields as {stem}")
     known = ("stem", *FIELDS)
     for field in FIELD.findall(table):
         if field not in known:

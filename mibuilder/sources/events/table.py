@@ -1,4 +1,4 @@
-"""A table of events beside a recording. Its faults are raised as TextError."""
+"""Reading a recording's event table. Errors are raised as TextError."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ class _Times(NamedTuple):
 
 
 def holds_labels(table: Table, labels: Mapping[str, str]) -> bool:
-    """Tell whether any column that may be one of codes has one that `labels` names."""
+    """Return whether any column that may hold event codes contains a code from `labels`."""
     named = names.columns_like(table.header, names.CODES)
     return bool(_columns_with_labels(table, labels, named) or _columns_with_labels(table, labels))
 
@@ -96,7 +96,7 @@ class EventTable:
         return TableEvents(events, how, doubts)
 
     def _require_same_start(self, times: _Times) -> None:
-        """A file that was cut keeps no sign of whether its table counts in the uncut recording."""
+        """Ask for `unit` if the file was cropped: the table may count from the old start."""
         file, onsets = self.axis.file, times.onsets[~np.isnan(times.onsets)]
         if self.settings.unit or not (file.is_cropped or file.epoching) or times.unit == "clock":
             return
@@ -135,15 +135,15 @@ class EventTable:
             if others := _columns_with_labels(self.table, self.labels):
                 lines = " or ".join(f"`code: {yaml_text(self._name(i))}`" for i in others)
                 raise TextError(
-                    "only a column whose name does not say so has the labelled codes. "
-                    f"If these are its events, add {lines} under `events`"
+                    "the codes in `labels` appear only in a column that is not named like an "
+                    f"event column. If these are its events, add {lines} under `events`"
                 )
-            # A column that says `cue` in every row tells less than one that has the classes.
+            # Prefer a column that varies, such as the classes, to one that says `cue` in every row.
             columns.sort(
                 key=lambda i: -min(2, len({r.cells[i] for r in rows if not is_missing(r.cells[i])}))
             )
         if not columns:
-            raise TextError(f"no column is named as one of event codes. {self._ask('code')}")
+            raise TextError(f"no column has a usual name for event codes. {self._ask('code')}")
         classes = [self._classes(column) for column in holding]
         for column, other in zip(holding[1:], classes[1:], strict=True):
             if other != classes[0]:
@@ -165,13 +165,13 @@ class EventTable:
     def _times(self, cues: Sequence[TableRow]) -> _Times:
         columns = self._columns("onset", names.ONSETS)
         if not columns:
-            raise TextError(f"no column is named as one of times. {self._ask('onset')}")
+            raise TextError(f"no column has a usual name for event times. {self._ask('onset')}")
         readings, faults = [], []
         for column in columns:
             try:
                 readings.append(self._times_in(column, cues))
             except TextError as fault:
-                # Logs often have the time of day beside the time that counts.
+                # Logs often have a time-of-day column as well as the onsets.
                 if not readings and not self._is_wall_clock(column, cues):
                     raise
                 faults.append(fault)

@@ -21,7 +21,7 @@ TimeUnit = Literal["seconds", "milliseconds", "samples", "samples_from_1", "cloc
 _MOST_OUTSIDE = 0.2  # of the cues, as when a recording was stopped before its experiment
 _MOST_OUTSIDE_IF_TOLD = 0.5
 _ROUNDING = 0.005  # seconds, in a table with two decimals
-_CALENDAR = 1e8  # a larger time is a date, which no message may repeat
+_CALENDAR = 1e8  # a larger time is a calendar date, which messages must not reveal
 IMPLAUSIBLE_DURATION = "implausible_duration"
 
 
@@ -54,10 +54,11 @@ class TimeAxis:
         if unit in ("seconds", "milliseconds"):
             seconds = self.lengths(values, unit)
             if isinstance(self.file, StampedFile) and len(eras := self.file.timeline.eras) == 1:
-                # The stamps know how many samples a second really had; the nominal rate does not.
+                # Use the stamps: the true number of samples per second differs from the nominal
+                # rate.
                 return self.file.timeline.seconds_at(eras[0].stamps[0] + seconds)
             return seconds
-        # Samples are counted as they are stored, so the count stands still during a pause.
+        # Sample numbers count stored samples, so they do not advance during a pause.
         index = values - (unit == "samples_from_1")
         firsts = np.cumsum([0, *(piece.signal.samples for piece in self.pieces[:-1])])
         within = np.maximum(np.searchsorted(firsts, index, side="right") - 1, 0)
@@ -65,7 +66,7 @@ class TimeAxis:
         return np.asarray(starts[within] + (index - firsts[within]) / self.rate)
 
     def clock_scale(self, stamps: Matrix) -> float:
-        """Return the seconds in a stamp's unit: the scale that puts the most in the recording."""
+        """Return the stamps' unit in seconds: the one that puts most of them in the recording."""
         start = self.first_stamp or 0
         return min(CLOCK_SCALES, key=lambda scale: self.outside(stamps * scale - start))
 
@@ -106,13 +107,16 @@ def settled_unit(
 
 
 def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) -> bool:
-    """Tell stamps from times since the first sample, or raise TextError if they may be either."""
+    """Return whether the times are stamps of the recording's clock, not times from its start.
+
+    Raise TextError if they could be either.
+    """
     if (start := axis.first_stamp) is None:
         return False
     scale = axis.clock_scale(values)
     if axis.outside(values * scale - start) > _MOST_OUTSIDE * len(values):
         return False
-    # Only a calendar's stamps show their own unit; others may as well count samples.
+    # Only Unix times reveal their own unit; other large numbers could be sample counts.
     if start < _CALENDAR and scale != (1e-3 if unit == "milliseconds" else 1):
         return False
     if misfit(values, unit, axis):
@@ -128,7 +132,7 @@ def _is_on_clock(values: Matrix, column: str, axis: TimeAxis, unit: TimeUnit) ->
 def misfit(values: Matrix, unit: TimeUnit, axis: TimeAxis, *, is_told: bool = False) -> str:
     """Return what is wrong with these times in this unit, if anything."""
     if unit == "clock" and axis.first_stamp is None:
-        return "nothing relates it to the recording, which has no time stamps"
+        return "it cannot be matched to the recording, which has no time stamps"
     onsets = axis.onsets(values, unit)
     most = _MOST_OUTSIDE_IF_TOLD if is_told else _MOST_OUTSIDE
     if (outside := axis.outside(onsets)) > most * len(onsets):
@@ -166,7 +170,7 @@ def usable_cues(
 ) -> tuple[list[Event], dict[str, str]]:
     """Return the cues whose onset is not NaN, and what to flag, by reason.
 
-    Durations that no task can have had become zero.
+    If the durations are implausible for a task, they are all set to zero.
     """
     timed = [cue for cue in cues if not np.isnan(cue.onset)]
     doubts = {}

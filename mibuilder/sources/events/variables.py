@@ -1,4 +1,4 @@
-"""Events from the variables beside an array, which `events` names as it would a table's columns."""
+"""Events from an array file's other variables, which `events` names like a table's columns."""
 
 import numpy as np
 
@@ -38,15 +38,16 @@ def _onsets(file: NativeFile, settings: EventSettings, axis: TimeAxis, count: in
     if settings.unit in (None, "clock"):
         raise BrokenRecording(
             "bad_event_table",
-            f"nothing tells the unit of its variable {settings.onset}. Under `events`, add "
-            "`unit: samples_from_1` if it counts as MATLAB does, `unit: samples` if it counts "
-            "from 0, or `unit: seconds`",
+            f"the unit of its variable {settings.onset} is unknown. Under `events`, add `unit: "
+            "samples_from_1` if it counts as MATLAB does, `unit: samples` if it counts from 0, "
+            "or `unit: seconds`",
         )
     onsets = axis.onsets(times, settings.unit)
     if 2 * axis.outside(onsets) > count:
         raise BrokenRecording(
             "bad_event_table",
-            f"as {settings.unit}, most of {settings.onset} lies outside it. Check `events.unit`",
+            f"read as {settings.unit}, most of {settings.onset} lies outside the recording. Check "
+            "`events.unit`",
         )
     return [float(onset) for onset in onsets]
 

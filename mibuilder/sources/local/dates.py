@@ -1,4 +1,4 @@
-"""Dates and clock times in file names, which must not be taken for people."""
+"""Recognising dates and times in file names, so that they are not mistaken for subjects."""
 
 import re
 
@@ -38,7 +38,7 @@ def day_length(date: str) -> int:
 
 
 def is_clock_time(path: str, start: int, stop: int) -> bool:
-    """Tell whether `path[start:stop]` is a time of day, or part of one."""
+    """Return whether `path[start:stop]` is a time of day, or part of one."""
     if re.fullmatch(r"\d{4}", path[start:stop]):
         return False  # the 1012 of `2024-01-31_1012` may well be a participant's number
     return any(

@@ -18,7 +18,7 @@ _IN_PARTS = re.compile(r"(?i)\.(?:fif|np[yz]$|mat$)")
 
 
 def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables: bool) -> Listing:
-    """Return an entry for each match. A table of events is none, whether it is read or not."""
+    """Return an entry for each match. Event tables are never entries, even if they are not read."""
     expression, finder = compile_pattern(pattern), TableFinder(root)
     entries, others, all_tables = [], set(), set()
     for folder, names in walk(root):
@@ -41,7 +41,8 @@ def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables:
     if not entries:
         found = f"Its files are {some(sorted(others), 5)}" if others else "It holds no files"
         raise SettingError("pattern", f"'{pattern}' matches nothing in {root}. {found}.")
-    # A split FIF file's later parts and an array's labels may match too, but are read with it.
+    # A split FIF file's later parts and an array's label file may match too, but are read with
+    # their main file.
     parts = {file for entry in entries for file in entry.files[1:]}
     entries = [e for e in entries if not (e.files[0] in parts and _IN_PARTS.search(e.files[0]))]
     _refuse_clashes(entries)
@@ -49,7 +50,7 @@ def list_folder(root: Path, pattern: str, find_tables: FindTables, reads_tables:
 
 
 def place_of(path: Path, pattern: str) -> tuple[Path, str, dict[str, str]]:
-    """Return the root, relative path and fields of a file anywhere, as far as the pattern fits."""
+    """Match the end of the pattern to a file in any folder. Return its root, path and fields."""
     path, parts = path.absolute(), pattern.replace("\\", "/").removeprefix("./").split("/")
     for depth in range(min(len(parts), len(path.parents)), 0, -1):
         root = path.parents[depth - 1]
@@ -60,7 +61,7 @@ def place_of(path: Path, pattern: str) -> tuple[Path, str, dict[str, str]]:
 
 
 def _place(match: re.Match[str]) -> dict[str, str]:
-    """Return the subject, session and run. Trials, and one person's files, are runs by path."""
+    """Return the subject, session and run. For trials, or one subject, the path is the run."""
     fields = match.groupdict()
     if "label" in fields and "run" in fields:  # each class may count its trials from 1
         fields["run"] += f"_{fields['label']}"

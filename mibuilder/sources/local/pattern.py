@@ -22,8 +22,8 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     """Return the expression for a pattern. Raises ValueError with a remedy."""
     if re.search(r"[\0-\x1f]", pattern):
         raise ValueError(
-            "it has a control character, which a backslash makes inside double quotes. "
-            "Write / between folders"
+            "it has a control character, probably from a backslash inside double quotes. Write / "
+            "between folders"
         )
     pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/")
     if re.match("~?/|[A-Za-z]:/", pattern) or ".." in pattern.split("/"):
@@ -34,7 +34,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     for i, part in enumerate(re.split(r"\{([^{}]*)\}", pattern.removeprefix("./"))):
         if i % 2 == 0:
             if "{" in part or "}" in part:
-                raise ValueError("it has a brace without its partner. Write fields as {subject}")
+                raise ValueError("it has an unmatched brace. Write fields as {subject}")
             first, *others = map(_in_either_form, re.split(r"\*+", part))
             pieces += [first, *(piece for text in others for piece in (_STAR, text))]
         elif (field := part.removesuffix("?")) not in FIELDS:
@@ -50,7 +50,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def _joined(pieces: list[str]) -> str:
-    """Let a field end only where the rest can still match, or a long name could take for ever."""
+    """Join the pieces with look-aheads, so that matching a long name cannot backtrack for ever."""
     gaps = ["[^/]*?" if piece == _STAR else "[^/]+?" for piece in pieces[1::2]]
     texts = [*pieces[2:-1:2], pieces[-1] + r"\Z"]
     # The first place where a text fits is as good as any later one, so none is tried twice.
@@ -68,7 +68,7 @@ def _in_either_form(text: str) -> str:
 
 
 def _require_quick(pattern: str) -> None:
-    """A repeated field can still make matching try many ways of sharing a name among the others."""
+    """Limit the pattern's size, since a repeated field can still cause heavy backtracking."""
     if len(pattern) > MAX_CHARACTERS:
         raise ValueError(f"it is over {MAX_CHARACTERS:,} characters long. Use * for a long part")
     for name in re.sub(r"\{[^{}]*\}|\*+", "\0", pattern).split("/"):
@@ -83,8 +83,8 @@ def _require_quick(pattern: str) -> None:
 def walk(root: Path) -> Iterator[tuple[str, set[str]]]:
     """Yield each folder's relative path, ending in `/`, and the names of its files.
 
-    Links are followed, but never in a circle. Hidden files are left out, and a recording that is
-    a folder counts as a file.
+    Symbolic links are followed, but loops are not. Hidden files are left out, and a recording that
+    is stored as a folder counts as a file.
     """
     pending: list[tuple[str, tuple[str, ...]]] = [("", (os.path.realpath(root),))]
     while pending:
@@ -97,7 +97,7 @@ def walk(root: Path) -> Iterator[tuple[str, set[str]]]:
                 if not item.is_dir() or item.name.lower().endswith(FOLDER_FORMATS):
                     names.add(item.name)
                     continue
-                # Resolving only links saves seconds on a corpus of 70,000 folders.
+                # Resolve only links: resolving every folder is slow on a large corpus.
                 real = (
                     os.path.realpath(item)
                     if item.is_symlink()

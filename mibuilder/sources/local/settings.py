@@ -37,7 +37,7 @@ class OwnRecordings(Source):
         None, min_length=1, description="The class of each event code; omit for unlabelled data."
     )
     new_labels: Names = Field(
-        (), description="Classes of your own whose names look like misspellings of shared ones."
+        (), description="Classes of your own whose names look like misspellings of standard ones."
     )
     task_seconds: PositiveFloat | None = Field(
         None,
@@ -45,7 +45,9 @@ class OwnRecordings(Source):
         description="How long the task lasts after a cue; each event's duration by default.",
     )
     mains: float | None = Field(None, ge=10, le=1000, description="The mains frequency in Hz.")
-    rename: dict[str, str] = Field({}, description="The standard name of each oddly named channel.")
+    rename: dict[str, str] = Field(
+        {}, description="The standard name for each channel that has a non-standard one."
+    )
     montage: str | None = Field(
         None,
         description="The cap, if its channels are numbered: `biosemi16`, `32`, `64`, `128`, `160` "
@@ -58,13 +60,13 @@ class OwnRecordings(Source):
     citation: str = Field("", description="How to credit the recordings on the card.")
     alias: str = Field(
         "files",
-        description="The value of the `source` column, which also begins each subject's name.",
+        description="The value of the `source` column, and the prefix of each subject's name.",
     )
 
     @field_validator("license")
     @classmethod
     def _as_hub_id(cls, license: str) -> str:
-        """Keep text that is no known licence, so that the card can quote it."""
+        """Keep the text of an unknown licence, so that the card can quote it."""
         return license if hub_id(license) == "unknown" else hub_id(license)
 
     @field_validator("montage")
@@ -101,8 +103,8 @@ class OwnRecordings(Source):
             if identify(name).reason in ("unknown_channel", "bipolar"):
                 raise SettingError(
                     f"rename.{label}",
-                    f"is '{name}', which is no electrode of the 10-05 system. Use a name such as "
-                    "C3, or EOG, ECG or EMG to leave the channel out.",
+                    f"is '{name}', which is not an electrode of the 10-05 system. Use a name such "
+                    "as C3, or EOG, ECG or EMG to leave the channel out.",
                 )
         return self
 
@@ -138,7 +140,7 @@ class OwnRecordings(Source):
         try:
             return choose_channels(self.open_entry(entry, paths), self.rename, self.montage).rate
         except BrokenRecording:
-            return None  # reading it finds the same fault, and records it
+            return None  # the error is reported when the file is read
 
     def check_keys(self, root: Path, entries: Sequence[Entry]) -> list[Decision]:
         """Refuse or flag the keys of `unit` and `rename` that would otherwise be ignored."""
@@ -146,14 +148,14 @@ class OwnRecordings(Source):
         return _check_rename(self, root, entries)
 
     def flag_events(self, doubts: Mapping[str, str], origin: Origin, log: DecisionLog) -> None:
-        """Log the doubts about a recording's events, but none that `task_seconds` has settled."""
+        """Log warnings about a recording's events, except those that `task_seconds` resolves."""
         for reason, detail in doubts.items():
             if not (self.task_seconds and reason == IMPLAUSIBLE_DURATION):
                 log.flag_recording_once(origin, reason, detail)
 
 
 def _check_rename(source: OwnRecordings, root: Path, entries: Sequence[Entry]) -> list[Decision]:
-    """Refuse a key that names no channel; only flag it where its electrode is there all the same.
+    """Refuse a key that matches no channel, or only flag it if its electrode is present anyway.
 
     Recordings are opened only until each key has matched a channel, usually in the first one.
     """
@@ -164,7 +166,7 @@ def _check_rename(source: OwnRecordings, root: Path, entries: Sequence[Entry]) -
             break
         try:
             file = source.open_entry(entry, {name: root / name for name in entry.files})
-        except BrokenRecording:  # reading it finds the same fault, and records it
+        except BrokenRecording:  # the error is reported when the file is read
             is_complete = False
             continue
         labels = [channel.label for channel in file.channels]
@@ -172,7 +174,7 @@ def _check_rename(source: OwnRecordings, root: Path, entries: Sequence[Entry]) -
         unused = [key for key in unused if not meant[key]]
         seen |= dict.fromkeys(map(tidy, told_apart(labels)))
     for name in islice(_other_recordings(root, entries), _MOST_OTHERS) if unused else ():
-        with suppress(BrokenRecording, InputError):  # it is not this source's to report
+        with suppress(BrokenRecording, InputError):  # another source reports this file's errors
             labels = [channel.label for channel in source.open(root / name).channels]
             meant = renamed(labels, rename)
             if not (unused := [key for key in unused if not meant[key]]):
@@ -183,25 +185,30 @@ def _check_rename(source: OwnRecordings, root: Path, entries: Sequence[Entry]) -
     # A key that is itself an electrode was probably written the wrong way round.
     needed = [k for k in unused if identify(k).name or identify(rename[k]).name not in present]
     if not needed:
-        detail = f"`rename` has {some(unused)}, which no recording has. The files' own names stand"
+        detail = (
+            f"`rename` has {some(unused)}, which no recording has. The files' own channel names "
+            "are used"
+        )
         origin = Origin(source.title)
         return [Decision("subject", origin, "flagged", "read", "unused_rename", detail)]
     key, files = needed[0], "recording" if is_complete else "recording that can be read"
     close = next((label for label in seen if key.casefold() in label.casefold().split()), None)
     if renamed(list(seen), {rename[key]: key})[rename[key]]:
-        hint = f"The file's name goes first, as in `{yaml_text(rename[key])}: {key}`. "
+        hint = (
+            f"The channel's name in the file goes first, as in `{yaml_text(rename[key])}: {key}`. "
+        )
     elif close := close or nearest(key, seen, cutoff=0.4):
         hint = f"Did you mean '{close}'? "
     else:
         hint = ""
     raise SettingError(
         f"rename.{key}",
-        f"is the name of no channel in any {files}. {hint}Their channels are {some(seen, 40)}.",
+        f"matches no channel in any {files}. {hint}Their channels are {some(seen, 40)}.",
     )
 
 
 def _other_recordings(root: Path, entries: Sequence[Entry]) -> Iterator[str]:
-    """Yield the files that another source may read, with which this one shares its keys."""
+    """Yield the folder's other recordings, which another source with the same keys may read."""
     own = {file for entry in entries for file in entry.files}
     for folder, names in walk(root):
         files = (folder + name for name in sorted(names) if name.lower().endswith(ALL_SUFFIXES))
@@ -221,6 +228,6 @@ def _check_unit(unit: str | Mapping[str, str] | None, root: Path, entries: Seque
         if not any(is_meant(key, file) for file in _other_recordings(root, entries)):
             raise SettingError(
                 f"unit.{key}",
-                "is no recording, no folder of them and no standard name of an electrode. "
+                "is not a recording, a folder of recordings or a standard electrode name. "
                 f'Write a path inside `path`, such as "{nearest(key, files, 0) or "*"}".',
             )

@@ -1,4 +1,4 @@
-"""Taking one of two tables that hold the same recording."""
+"""Keeping only one of two tables that contain the same recording."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -10,7 +10,7 @@ from mibuilder.sources.base import Listing
 
 
 def without_twins(listing: Listing, root: Path, source: str, renamed: Collection[str]) -> Listing:
-    """Keep the table with a header, unless only the other has events or its channels' names."""
+    """Keep the table with a header, unless only the other has events or is what `rename` names."""
     tables = {e.files[0]: e for e in listing.entries if e.files[0].lower().endswith(TABLE_SUFFIXES)}
     if not tables:
         return listing

@@ -90,7 +90,7 @@ def test_events_are_read_from_the_variables_that_the_recipe_names():
     info = {"fs": RATE, "clab": np.array(NAMES, dtype=object)}
     savemat(place("a.mat"), {"cnt": planted(), "mrk": {"pos": STARTS + 1, "y": CODES}, "nfo": info})
     events = {"onset": "mrk.pos", "code": "mrk.y"}
-    assert "nothing tells the unit" in fault("a.mat", events=events)
+    assert "the unit of its variable" in fault("a.mat", events=events)
     assert_cues(read("a.mat", events=events | {"unit": "samples_from_1"}))
 
 

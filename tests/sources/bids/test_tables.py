@@ -302,7 +302,7 @@ def test_a_numbered_cap_takes_montage_and_rename_as_with_files():
     build(montage="biosemi32", rename={"A1": "EOG"})
     assert_planted(stored())
     assert stored()[0]["channels"] == sites[1:]
-    with pytest.raises(InputError, match="Z9 is the name of no channel"):
+    with pytest.raises(InputError, match="Z9 matches no channel"):
         build(montage="biosemi32", rename={"Z9": "EOG"})
 
 

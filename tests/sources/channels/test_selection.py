@@ -51,7 +51,7 @@ def test_a_file_against_one_scalp_electrode_is_read_and_says_so():
 def test_a_bipolar_chain_is_refused_with_its_names():
     labels = ["FP1-F7", "F7-T7", "T7-P7", "C3-P3", "FZ-CZ", "CZ-PZ"]
     write(labels, planted(labels, "C3-P3"))
-    with pytest.raises(InputError, match=r"FP1-F7, F7-T7, .*bipolar pair.*`rename"):
+    with pytest.raises(InputError, match=r"FP1-F7, F7-T7, .*bipolar channel.*`rename"):
         build()
 
 
@@ -96,7 +96,10 @@ def test_a_sleep_study_keeps_its_two_electrodes():
 
 @pytest.mark.parametrize(
     ("rename", "hint"),
-    [({"Chanel 2": "C4"}, "Did you mean 'Channel 2'"), ({"C4": "Cz"}, "name goes first")],
+    [
+        ({"Chanel 2": "C4"}, "Did you mean 'Channel 2'"),
+        ({"C4": "Cz"}, "name in the file goes first"),
+    ],
 )
 def test_a_rename_key_that_no_recording_has_is_refused(rename, hint):
     for subject, labels in (("S1", ["Channel 1", "Cz"]), ("S2", ["Channel 2", "Cz"])):

@@ -368,9 +368,9 @@ def test_a_code_in_two_cases_is_not_merged_but_flagged(tmp_path):
     [
         ("anotations", r"line \d+: .*Did you mean 'annotations'"),
         ("{subjcet}.csv", "Did you mean 'subject'"),
-        ("{session}.csv", "which `pattern` has not"),
+        ("{session}.csv", "which `pattern` lacks"),
         ("../log.csv", "must lie inside `path`"),
-        ({"onsets": "t"}, "events.onsets is no key. Did you mean 'onset'"),
+        ({"onsets": "t"}, "events.onsets is not a known key. Did you mean 'onset'"),
         ({"unit": "min"}, "events.unit is 'min', but it must be 'seconds'"),
         ({"channel": "A", "code": "B"}, "from a `channel` or from a table"),
     ],

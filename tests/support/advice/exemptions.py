@@ -22,7 +22,7 @@ NO_SCENARIO = {
         "sources/catalog/cho2017.py: A recipe stored by version 1 says `unit: uV`",
         "sources/channels/caps.py: the recipe says `montage: {}`",
         "sources/checks.py: The source says `mains: {}`",
-        "sources/events/selection.py: Those are all that `events: {}` leaves",
+        "sources/events/selection.py: Only those selected by `events: {}` were read",
         "steps/zapline.py: the source says `mains: {}`",
     ],
     "It is no message, but what is replaced in one.": ["recipe/validation.py: --set source."],

@@ -326,7 +326,7 @@ def a_channel_of_unknown_name(user):
     user.assert_planted(signal=planted(channels=22))
 
 
-@scenario("sources/local/settings.py: The file's name goes first, as in `{}: {}`")
+@scenario("sources/local/settings.py: The channel's name in the file goes first")
 def a_rename_the_wrong_way_round(user):
     write(channels=["C5", "Cz", "C4"])
     user.set(rename={"C3": "C5"})
@@ -441,7 +441,7 @@ def as_many_trials_as_channels(user):
         np.testing.assert_allclose(row["eeg"], trial[:, : len(row["eeg"][0])], atol=0.01)
 
 
-@scenario("sources/events/variables.py: nothing tells the unit")
+@scenario("sources/events/variables.py: the unit of its variable")
 def onsets_in_a_variable(user):
     starts = [round(onset * RATE) + 1 for onset, _ in CUES]
     save_arrays(user, X=planted(), pos=starts, kind=[code for _, code in CUES])
