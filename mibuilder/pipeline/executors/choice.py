@@ -26,8 +26,8 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
         return
     if workers is not None:
         raise InputError(
-            "--workers counts processes on this machine, but with --scheduler the cluster's "
-            "workers clean. Leave one of the two out."
+            "--workers sets the number of processes on this machine, but with --scheduler the "
+            "cluster's workers do the cleaning. Leave one of the two out."
         )
     from mibuilder.pipeline.executors.dask.scheduler import check_scheduler
 
@@ -50,7 +50,7 @@ def runner_for(
 
 
 def _default_workers(units: Sequence[Unit]) -> int:
-    """Return one for each core, or as many as the free memory holds, and then say why."""
+    """Return one worker per core, or fewer with a warning if there is too little free memory."""
     if not units:
         return cores()
     wanted, need, free = min(cores(), len(units)), worker_bytes(units), free_bytes()

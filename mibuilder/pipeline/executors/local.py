@@ -28,7 +28,7 @@ _REUSED_BYTES = 24 * 2**20
 
 @contextmanager
 def single_threaded(engine: Engine) -> Iterator[None]:
-    """Hold linear algebra to one thread: its rounding depends on how many it uses."""
+    """Limit linear algebra to one thread, since its rounding depends on the thread count."""
     if engine == "reference":
         import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
     pools = _thread_pools(*(name in sys.modules for name in ("scipy.linalg", "sklearn")))
@@ -38,7 +38,7 @@ def single_threaded(engine: Engine) -> Iterator[None]:
 
 @cache
 def _thread_pools(*loaded: bool) -> Any:
-    """Search for thread pools, which is slow, only when a library that brings one has come."""
+    """Search for thread pools again only when another library with one is loaded. It is slow."""
     return ThreadpoolController()
 
 
@@ -46,7 +46,7 @@ class Runner(Protocol):
     def run(self, tasks: Sequence[Callable[[], R]], on_done: Callable[[], None]) -> list[R]:
         """Return the tasks' results in order, or raise the first failure and stop the rest.
 
-        Tasks and results must be picklable and small, and a task must bear being run twice.
+        Tasks and results must be picklable and small, and a task must be safe to run twice.
         """
 
 
@@ -60,7 +60,7 @@ class Processes:
         if (workers := min(self.count, len(tasks))) > 1:
             return _in_processes(tasks, workers, on_done)
         # Once it has freed a block of this size, glibc keeps smaller ones for reuse. Unlike
-        # `keep_freed_memory`, that changes no setting in a process that is not ours.
+        # `keep_freed_memory`, this changes no setting in the caller's process.
         bytes(_REUSED_BYTES)
         results = []
         for task in tasks:
@@ -102,10 +102,10 @@ def _feed(
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back. Workers started meanwhile inherit that, until they can ignore it."""
+    """Defer Ctrl-C. Workers started meanwhile inherit the block until they can ignore it."""
     arrived: list[int] = []
     with ExitStack() as restore:
-        # A mask alone is not enough: any other thread can take the signal for the main one.
+        # A signal mask is not enough: another thread can receive the signal for the main one.
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and callable(handler := signal.getsignal(signal.SIGINT)):
             signal.signal(signal.SIGINT, lambda number, _: arrived.append(number))
@@ -151,7 +151,7 @@ def _become_worker(parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    if is_windows():  # where a process keeps the id of a parent that has ended
+    if is_windows():  # there, the parent's id does not change when the parent ends
         import psutil
 
         with suppress(psutil.NoSuchProcess):

@@ -64,7 +64,7 @@ def _array_bytes(path: Path, coming: Mapping[Path, float]) -> float:
 
 
 def _holds_stretches(unit: Unit) -> bool:
-    """Tell whether a step before the cut needs a whole stretch. Filters read a part at a time."""
+    """Return whether a step before the cut needs a whole continuous stretch in memory."""
     steps = (placed.item for placed in unit.cleaning.steps)
     return any(
         not isinstance(step, SignalStep) or step.engine == "reference"
@@ -100,7 +100,8 @@ def cgroup_room(root: Path) -> Iterator[int]:
                 if (limit := _text(folder / limit_file)).isdecimal():
                     words = _text(folder / "memory.stat").split()
                     counts = dict(zip(words[::2], words[1::2], strict=False))
-                    cached = sum(int(counts.get(key, 0)) for key in cache_keys)  # can be given back
+                    # Reclaimable page cache.
+                    cached = sum(int(counts.get(key, 0)) for key in cache_keys)
                     yield int(limit) - int(_text(folder / usage_file) or 0) + cached
 
 

@@ -52,21 +52,21 @@ def read_channels(path: Path, labels: Collection[str] = ()) -> list[ChannelRow]:
 
 
 def name_key(label: str) -> str:
-    """Return what two spellings of one channel's name have in common."""
+    """Return a key that is the same for different spellings of one channel's name."""
     return (identify(label).name or " ".join(label.split())).casefold()
 
 
 def paired(
     labels: Sequence[str], rows: Sequence[ChannelRow], table: str, flag: Flag
 ) -> list[ChannelRow | None]:
-    """Return each channel's row: the one of its name, or else the one in its place."""
+    """Return each channel's row, matched by name or else by order."""
     places = _places_by_name(labels, rows)
     strange = [i for i in range(len(labels)) if i not in places]
     spare = [j for j in range(len(rows)) if j not in places.values()]
     if not strange and not spare:
         return [rows[places[i]] for i in range(len(labels))]
     in_order = all(i == j for i, j in places.items())
-    # Sockets such as BioSemi's C3 are no sites, so a table that renames them is read by order.
+    # Socket labels such as BioSemi's C3 are not sites, so match a table that renames them by order.
     is_numbered = sum(bool(identify(label).name) for label in labels) < len(labels) / 2
     if len(labels) == len(rows) and (in_order or (is_numbered and len(places) < len(strange))):
         changed = [(a, row.name) for a, row in zip(labels, rows, strict=True) if a != row.name]
@@ -105,7 +105,7 @@ def described(channel: Channel, row: ChannelRow | None, *, keeps_label: bool) ->
 
 
 def _unit_remedy(channels: Sequence[Channel], disputed: Sequence[int], unit: str) -> str:
-    """A `unit` for the whole source would also change the channels that nobody disputes."""
+    """Suggest a `unit`, per channel if one for the whole source would change undisputed ones."""
     names = [identify(channels[i].label).name for i in disputed]
     if len(disputed) < sum(bool(channel.typed_eeg) for channel in channels):
         if not all(names):
@@ -121,7 +121,7 @@ def in_listed_units(
     table: str,
     flag: Flag,
 ) -> list[Channel]:
-    """Where the table and the header differ, take the table's unit only if it alone gives EEG.
+    """Where the table and the header differ, use the table's unit only if it alone is plausible.
 
     Converters often list the unit in which they held the signal, and not the file's.
     """

@@ -1,4 +1,4 @@
-"""A recording's `events.tsv`, and which task and column of a dataset the labels are meant for."""
+"""Reading `events.tsv`, and finding the task and column that `labels` refers to."""
 
 import math
 from collections import defaultdict
@@ -124,14 +124,14 @@ def task_and_column(
             for name in columns:
                 codes[task, name] |= table.codes(name)
         except BrokenRecording:
-            continue  # reading its recording finds the same fault, and records it
+            continue  # the error is reported when the recording is read
         readable.add(task)
     hits = {key: named(own, labels) for key, own in codes.items()}
     best = max(columns, key=lambda c: len({k for (_, n), ks in hits.items() if n == c for k in ks}))
     # A task whose tables are all unreadable may have the events too.
     doubtful = {task for task, _ in tables} - readable
     tasks = {task for (task, name), keys in hits.items() if name == best and keys} | doubtful
-    # Failing those, the events may be among the markers of any task that has no table.
+    # If no table has them, the events may be among the markers of any task without a table.
     return sorted(tasks or set(spelt.values()) - readable), best
 
 

@@ -61,7 +61,7 @@ class BidsFile(NativeFile):
         self._read_positions(rename, flag)
 
     def _read_positions(self, rename: Mapping[str, str], flag: Flag) -> None:
-        """Look for positions only where names do not tell, so that no unused table can fail."""
+        """Read positions only if names are not enough, so that an unneeded table cannot fail."""
         nameless = (c.label for c in self.channels if c.typed_eeg and c.label not in rename)
         if sum(identify(label).reason == UNKNOWN for label in nameless) <= _STRAY_CHANNELS:
             return
@@ -75,7 +75,7 @@ class BidsFile(NativeFile):
             points.get(name_key(ours.label)) or points.get(name_key(own.label))
             for ours, own in zip(self.channels, self.native.channels, strict=True)
         ]
-        if any(found):  # the file's own points are in another frame, so none of them may stay
+        if any(found):  # the file's own positions are in another frame, so replace them all
             self.channels = [
                 channel._replace(position=point and as_position(*point))
                 for channel, point in zip(self.channels, found, strict=True)
@@ -100,7 +100,7 @@ class BidsFile(NativeFile):
         return cues + others, {reason: f"{name}: {detail}" for reason, detail in doubts.items()}
 
     def _placed(self, events: Iterable[Event]) -> list[Event]:
-        """Move the table's events, which count as if epochs lay end to end, to where those lie."""
+        """Move the table's onsets, which count epochs end to end, to the epochs' own times."""
         if self.epoching is None:
             return list(events)
         period, lead, seconds = self.epoching
@@ -136,7 +136,7 @@ class BidsFile(NativeFile):
 
 
 def _require_own_events(cues: Sequence[Event], file: NativeFile, rate: float, name: str) -> None:
-    """A table of an epoched file may count in the uncut recording, which only the file can show."""
+    """Check the cues against an epoched file's own: the table may count in the uncut recording."""
     own = {round(e.onset * rate) + slip for e in file.annotations() for slip in (-1, 0, 1)}
     if strange := sum(round(cue.onset * rate) not in own for cue in cues):
         raise BrokenRecording(

@@ -1,7 +1,8 @@
 """Which EEG recordings a BIDS dataset holds, and which sidecars each inherits.
 
-MNE-BIDS parses the names. Its own search for sidecars gives one JSON file where several are to be
-merged, misses a name in another letter case, and lends `run-1`'s events to a recording of no run.
+MNE-BIDS parses the names. Its own search for sidecars returns one JSON file where several must be
+merged, misses names in another letter case, and gives `run-1`'s events to a recording that has no
+run entity.
 """
 
 import re
@@ -107,7 +108,7 @@ def why_empty(root: Path, folders: Folders) -> str:
 
 
 def require_own_name(entry: Entry) -> None:
-    """Refuse a file that is named for another subject or session than its folder."""
+    """Refuse a file whose name has a different subject or session from its folder."""
     if odd := re.search(r"(?<![^_])(sub|ses)-[^_]+", entry.run, re.IGNORECASE):
         raise BrokenRecording(
             "misplaced", f"its name has {odd[0]}, but its folder is another's. Move or rename it"
@@ -127,7 +128,8 @@ def sidecars_around(path: Path) -> list[Path]:
 def _found(file: str, subject: str, session: str | None, folders: Folders) -> Found:
     own = entities(file)
     session = session or own.get("session")
-    # All that the folders do not say, so that no other file of the dataset can change an id.
+    # The run is every part of the name that the folders do not give, so that adding other files to
+    # the dataset cannot change an id.
     said = {f"sub-{subject}".casefold(), f"ses-{session}".casefold()}
     run = "_".join(part for part in _segments(file) if part.casefold() not in said)
     sidecars = _inherited(file, {"session": session or "", **own}, folders)
@@ -152,7 +154,8 @@ def _inherited(file: str, own: Mapping[str, str], folders: Folders) -> tuple[str
 
 def _applies(sidecar: str, file: str, own: Mapping[str, str]) -> bool:
     labels = [(key, label) for key, label in entities(sidecar).items() if key != "space"]
-    # A word that is no entity, as in `task-a_old_events.tsv`, must be the recording's too.
+    # A word that is not an entity, like `old` in `task-a_old_events.tsv`, must also be in the
+    # recording's name.
     words = {word.casefold() for word in _segments(sidecar) if "-" not in word}
     return words <= {word.casefold() for word in _segments(file)} and all(
         _comparable(key, label) == _comparable(key, own.get(key, "")) for key, label in labels

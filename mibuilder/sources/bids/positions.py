@@ -63,7 +63,7 @@ def _axes(table: Path, sidecars: Sequence[Path]) -> Matrix:
             with blaming(path):
                 content |= read_json(path)
     system = stated(content.get("eegcoordinatesystem")) or space
-    # Converters mislabel their system, so landmarks are believed first.
+    # Converters sometimes mislabel their coordinate system, so landmarks take precedence.
     if (axes := _by_landmarks(content, system)) is not None:
         return axes
     # EEGLAB wrote "Other", and its own name as the description, before BIDS knew its system.

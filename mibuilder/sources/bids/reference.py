@@ -1,6 +1,6 @@
 """`engine: reference`: comparing our reading of the sidecars with MNE-BIDS's.
 
-Its reading does not replace ours, since it silently passes over a column named `Status`.
+MNE-BIDS only cross-checks, since it silently ignores a column named `Status`.
 """
 
 import shutil
@@ -36,7 +36,7 @@ def cross_check(file: BidsFile, column: str, flag: Flag) -> None:
     theirs: dict[int, list[str]] = {}
     for onset, text in zip(marks.onset - raw.first_time, marks.description, strict=True):
         theirs.setdefault(round(onset * rate), []).append(text)
-    # It names events by `trial_type` alone, and adds `/` and the value where those differ.
+    # MNE-BIDS names events by `trial_type`, and appends `/` and the value where values differ.
     named = file.table.events("trial_type") if file.table.codes("trial_type") else None
     for event in named or file.table.events(column):
         sample = round(event.onset * rate)
@@ -49,7 +49,7 @@ def cross_check(file: BidsFile, column: str, flag: Flag) -> None:
 
 
 def _read(file: BidsFile) -> Any:
-    """Read from a folder of links and copies, as MNE-BIDS writes locks beside what it reads."""
+    """Read from a folder of links and copies, as MNE-BIDS writes lock files next to the data."""
     from mne_bids import BIDSPath, read_raw_bids
 
     path = file.path.absolute()

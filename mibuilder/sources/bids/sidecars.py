@@ -26,7 +26,7 @@ class Acquisition(NamedTuple):
 
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
-    """Turn a fault in a sidecar's text into the recording's, with the sidecar's name."""
+    """Turn a TextError in a sidecar into a BrokenRecording that names the sidecar."""
     require_content(path)
     try:
         yield
@@ -35,7 +35,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def require_content(path: Path) -> None:
-    """Refuse what git-annex or Git LFS leaves in the place of a file that was not fetched."""
+    """Refuse the placeholder that git-annex or Git LFS leaves for a file that was not fetched."""
     if path.exists():
         with path.open("rb") as file:
             if not _POINTER.match(file.read(64)):
@@ -57,10 +57,10 @@ def read_json(path: Path) -> dict[str, Any]:
             text if text.strip() else "{}", strict=False, object_pairs_hook=_folded
         )
     except json.JSONDecodeError as error:
-        problem = f"it is not JSON ({error.msg}, column {error.colno}). Mend it there"
+        problem = f"it is not JSON ({error.msg}, column {error.colno}). Fix it there"
         raise TextError(problem, error.lineno) from error
     except (RecursionError, ValueError) as error:
-        raise TextError("it is nested too deeply, or has a number without end") from error
+        raise TextError("it is nested too deeply, or has a number that is too long") from error
     if not isinstance(content, dict):
         raise TextError("it must hold keys with values, between { and }")
     return content

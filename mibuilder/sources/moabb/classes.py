@@ -1,4 +1,4 @@
-"""MOABB's dataset classes by name, and what they say of themselves."""
+"""MOABB's dataset classes by name, and their metadata."""
 
 from functools import cache
 from typing import Any
@@ -41,14 +41,14 @@ def label_of(event: str) -> str:
 
 
 def new_dataset(name: str) -> Any:
-    """Return an instance of the class. Call this contained: some classes write settings."""
+    """Return an instance of the class. Call inside `contained`: some classes write settings."""
     return _classes()[name]()
 
 
 def data_path(name: str, subject: str) -> Any:
-    """Return what the class names as a subject's files, which it downloads if they are missing."""
+    """Return a subject's files from the class's `data_path`, which downloads missing ones."""
     dataset = new_dataset(name)
-    if name == "Nieto2022":  # it alone fails without a session
+    if name == "Nieto2022":  # the only class that fails without a session
         return [dataset.data_path(int(subject), session=n + 1) for n in range(dataset.n_sessions)]
     return dataset.data_path(int(subject))
 
@@ -66,8 +66,8 @@ def facts_of(name: str) -> Facts:
     if name in REVIEWED:
         raise SettingError(
             "dataset",
-            f"is '{name}', which has a reviewed source of its own; MOABB misreads some of those. "
-            f"Write `name: {REVIEWED[name]}`, and remove `dataset`.",
+            f"is '{name}', which mibuilder has its own reviewed source for. MOABB misreads some "
+            f"such datasets. Write `name: {REVIEWED[name]}`, and remove `dataset`.",
         )
     with contained():
         if name not in _classes():

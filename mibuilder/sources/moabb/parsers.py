@@ -1,4 +1,4 @@
-"""Calling MOABB's parsers on files that we have located, and nothing else of MOABB.
+"""Calling MOABB's parsers on files that mibuilder has located, without the rest of MOABB.
 
 Its `get_data` is never used for a reviewed source: it downloads without TLS checks, writes the
 user's MNE settings, holds a whole subject in memory and shifts annotations.
@@ -17,10 +17,10 @@ from mibuilder.formats.mne_raw import blaming_the_file
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Run a parser quietly. What it raises drops the recording, with the parser's own words."""
+    """Run a parser quietly. If it raises, the recording is dropped with the parser's message."""
     if path.stat().st_size == 0:
         raise BrokenRecording("empty", "it has no bytes")
-    # The warnings are of deprecated montage names, and of edge effects that we cut out.
+    # The warnings are about deprecated montage names, and edge effects that we cut out.
     with blaming_the_file(path.parent), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
@@ -28,9 +28,9 @@ def reading(path: Path) -> Iterator[None]:
 
 @contextmanager
 def parsing(path: Path) -> Iterator[None]:
-    """Do the same for a parser of MOABB or MNE, which also log what they do."""
+    """Like `reading`, and also silence the logs of MOABB and MNE."""
     import mne
-    import moabb.datasets  # noqa: F401 - a failing import is no fault of the file
+    import moabb.datasets  # noqa: F401 - imported here so that a failure is not blamed on the file
 
     chatter = logging.getLogger("moabb")
     level = chatter.level
@@ -43,7 +43,7 @@ def parsing(path: Path) -> Iterator[None]:
 
 
 def parse_subject(dataset: Any, subject: str, files: object) -> Mapping[str, Mapping[str, Any]]:
-    """Return `Raw`s by session and run, with `files` standing for the dataset's own `data_path`."""
+    """Return `Raw`s by session and run, with `files` replacing the dataset's own `data_path`."""
     dataset.data_path = lambda *args, **kwargs: files
     sessions: Mapping[str, Mapping[str, Any]] = dataset._get_single_subject_data(int(subject))
     return sessions

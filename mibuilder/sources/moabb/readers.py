@@ -1,4 +1,4 @@
-"""Why one of MOABB's loaders cannot read a file: it lacks a package, or it skips the file."""
+"""Detecting that a MOABB loader lacks a package, or has skipped a file."""
 
 import logging
 import re
@@ -8,8 +8,8 @@ from importlib import import_module
 
 from mibuilder.core.errors import InputError
 
-# These are asked for beforehand: to spare the download, and since a loader may skip a file that
-# it cannot read.
+# These are checked first, to avoid a useless download, and because a loader may skip a file that it
+# cannot read.
 _PACKAGES = {"Tavakolan2017": "BCI2kReader", "Wu2020": "curryreader", "Zhang2017": "BCI2kReader"}
 _ADVICE = re.compile(r"pip install (?:-\S+ )*([\w.-]*\w)")
 _NO_UNRAR = "No RAR extraction tool"
@@ -23,7 +23,7 @@ def require_reader(dataset: str) -> None:
 
 @contextmanager
 def naming_missing_readers(dataset: str) -> Iterator[None]:
-    """Turn the lack of a reader into InputError, whatever error the loader made of it."""
+    """Turn a missing reader package into InputError, whatever error the loader raised."""
     try:
         yield
     except Exception as error:

@@ -1,6 +1,7 @@
 """Running any of MOABB's loaders, which download, unpack, rename and write settings as they go.
 
-A loader sees a scratch `MNE_DATA` of links to the real files, so all that it changes is ours.
+A loader sees a temporary `MNE_DATA` folder (the view) of links to the real files, so it cannot
+change the user's files or settings.
 """
 
 import hashlib
@@ -23,21 +24,21 @@ from mibuilder.sources.download.hosted import mirrored
 from mibuilder.sources.download.records import Receipts
 
 _REPLIES = ".moabb-replies"
-_TURN = threading.RLock()  # the environment belongs to the whole process
+_TURN = threading.RLock()  # environment variables are shared by the whole process
 _here = threading.local()
 _Links = dict[tuple[int, ...], dict[Path, Path]]
-"""For each link's identity, its paths in the view and the real files that they stand for."""
+"""For each link's identity, its paths in the view and the real files that they point to."""
 
 
 class Connection(NamedTuple):
     verify_tls: bool
     mirror: str | None
     failures: dict[str, str] | None = None
-    """Receives why each address could not be fetched. Some loaders go on without the file."""
+    """Collects why each URL could not be fetched, since some loaders go on without the file."""
 
 
 class WantsDownload(BaseException):
-    """A loader reached for the network. Loaders catch `Exception`, and go on without the file."""
+    """A loader tried to use the network. Not an `Exception`, which loaders catch and ignore."""
 
     def __init__(self, target: Path | None = None) -> None:
         super().__init__(target)
@@ -48,7 +49,7 @@ class WantsDownload(BaseException):
 def contained(
     roots: Sequence[Path] = (), family: str = "", network: Connection | None = None
 ) -> Iterator[Path]:
-    """Yield an `MNE_DATA` folder that shows the files of `roots`, of which the first wins.
+    """Yield an `MNE_DATA` folder that shows the files of `roots`. Earlier roots take precedence.
 
     With `network`, it lies inside the last root, where `keep_new_files` can move its files.
     """
@@ -74,7 +75,7 @@ def _scratch(parent: Path | None) -> AbstractContextManager[Path | str]:
 
 
 def real_file(path: Path) -> Path | None:
-    """Return the real file that a path in the current view stands for, even after a rename."""
+    """Return the real file behind a path in the current view, even after a rename."""
     try:
         places: dict[Path, Path] = _here.links.get(_identity(path), {})
     except (FileNotFoundError, NotADirectoryError):
@@ -85,7 +86,7 @@ def real_file(path: Path) -> Path | None:
 
 
 def _identity(path: Path) -> tuple[int, ...]:
-    """On Windows a link may be a hard link or a copy, which only this tells from a new file."""
+    """Identify a link. On Windows it may be a hard link or a copy, and so look like a new file."""
     stat = path.lstat()
     return stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns
 
@@ -139,7 +140,7 @@ def _own_settings(view: Path) -> Iterator[None]:
 
 @contextmanager
 def _own_requests(view: Path, network: Connection | None) -> Iterator[None]:
-    """Decide on TLS and the host, and keep each index for the calls that have no network."""
+    """Apply the TLS and mirror settings, and save JSON replies for later offline calls."""
     from unittest.mock import patch
 
     import pooch
@@ -180,7 +181,7 @@ def _own_requests(view: Path, network: Connection | None) -> Iterator[None]:
         stack.enter_context(patch.object(requests.Session, "request", request))
         stack.enter_context(patch.object(pooch.core, "stream_download", download))
         stack.enter_context(patch.object(pooch.get_logger(), "disabled", True))
-        stack.enter_context(warnings.catch_warnings(action="ignore"))  # of files yet to come
+        stack.enter_context(warnings.catch_warnings(action="ignore"))  # about files not yet fetched
         if network is None:  # loaders draw progress bars even with nothing to fetch
             stack.enter_context(redirect_stderr(io.StringIO()))
         yield
@@ -188,7 +189,7 @@ def _own_requests(view: Path, network: Connection | None) -> Iterator[None]:
 
 @contextmanager
 def _unpacking_over_links(view: Path) -> Iterator[None]:
-    """Remove the link that an archive's member replaces, or MOABB would take it for an escape."""
+    """Remove a link before an archive member replaces it, or MOABB sees a path traversal."""
     from unittest.mock import patch
 
     from moabb.datasets import utils
@@ -222,7 +223,7 @@ def _install_guard() -> None:
 
 
 def _guard(event: str, arguments: tuple[Any, ...]) -> None:
-    """Catch what passes by `requests`, and keep a write from following a link to the real file."""
+    """Catch network use that bypasses `requests`, and stop writes from reaching the real files."""
     if event == "_winapi.CopyFile2":  # `shutil.copy2` on Windows, which opens no file itself
         event, arguments = "open", (arguments[1], "w", os.O_WRONLY | os.O_TRUNC)
     if event not in ("open", "socket.getaddrinfo", "socket.connect"):

@@ -23,7 +23,7 @@ _POLL_SECONDS = 0.02
 _FETCH_SECONDS = 2
 _LAST_CHECKS_SECONDS = 10
 _LOST: Reply = ("", "lost", None)
-_AHEAD = 32  # beyond two tasks a thread: an adaptive cluster grows only if it sees work waiting
+_AHEAD = 32  # tasks queued beyond two per thread, so that an adaptive cluster sees work and grows
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,9 @@ class _Run(Generic[R]):
                     self._collect(self._sent.pop(future), reply, on_done)
             if len(self._sent) == before:
                 time.sleep(_POLL_SECONDS)
-        # So that a refusal does not depend on which worker was quickest. One that is busy with
-        # other work is not waited for long: it has run nothing of ours.
+        # Wait for the remaining worker checks, so that a refusal does not depend on which worker
+        # was quickest. The wait is short: a worker that is busy with other work has run none of our
+        # tasks.
         deadline = time.monotonic() + _LAST_CHECKS_SECONDS
         while any(self._checks.values()) and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
@@ -113,8 +114,8 @@ class _Run(Generic[R]):
         self._losses[order.number] += 1
         if self._losses[order.number] > DEATHS:
             raise BuildError(
-                f"Workers keep dying while they hold {self._tasks[order.number]}. "
-                f"Their logs say why. {RESUMES}"
+                f"Workers keep dying while they are assigned {self._tasks[order.number]}. Their "
+                f"logs say why. {RESUMES}"
             )
         self._waiting.appendleft(order.number)
 
@@ -143,7 +144,7 @@ class _Run(Generic[R]):
             case "deadly":
                 raise BuildError(
                     f"{DEATHS} workers died while running {self._tasks[order.number]}, perhaps "
-                    f"for lack of memory or time. Give the workers more. {RESUMES}"
+                    f"for lack of memory or time. Give the workers more memory or time. {RESUMES}"
                 )
             case "differs":
                 value = (
@@ -163,4 +164,6 @@ class _Run(Generic[R]):
 def _require_unchanged(order: Order) -> None:
     for path, before in order.stamps.items():
         if stamp(path) != before:
-            raise BuildError(f"{path} changed during the build. Build again once it is whole.")
+            raise BuildError(
+                f"{path} changed during the build. Build again once the file is complete."
+            )

@@ -18,7 +18,7 @@ _WITHOUT_WORKERS = "30s"
 
 
 def check_scheduler(address: str) -> None:
-    """Refuse what cannot work, before anything is downloaded or hashed."""
+    """Refuse an unusable `--scheduler` before anything is downloaded or hashed."""
     require_extra("cluster", "distributed", needed_by="--scheduler")
     try:
         parts = urlsplit(address if "://" in address else f"tcp://{address}")
@@ -49,14 +49,14 @@ def connected(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
-        # A scheduler that is gone cannot say goodbye, and has nothing left to cancel.
+        # If the scheduler is gone, closing fails, but there is nothing left to cancel.
         with suppress(OSError):
             client.close(timeout=5)
 
 
 @contextmanager
 def reaching(address: str, client: Any) -> Iterator[None]:
-    """Explain Dask's own failures. Those of tasks come back as replies, and never pass here."""
+    """Turn Dask's own failures into BuildError. Task failures come back as replies instead."""
     lost = f"The Dask scheduler at {address} was lost. Start it again. {RESUMES}"
     if client.status != "running":
         raise BuildError(lost)
@@ -66,7 +66,7 @@ def reaching(address: str, client: Any) -> Iterator[None]:
         if client.status != "running" or isinstance(error, OSError):
             raise BuildError(lost) from error
         raise BuildError(
-            f"The cluster at {address} gave up a task ({_brief(error)}). See the logs of its "
+            f"The cluster at {address} abandoned a task ({_brief(error)}). See the logs of its "
             f"scheduler, which must run the same Dask as this command. {RESUMES}"
         ) from error
 
@@ -77,13 +77,13 @@ def _brief(error: Exception) -> str:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Keep Dask's logs off the terminal: every fault that matters gets a message of ours."""
+    """Keep Dask's logs off the terminal. mibuilder reports every error that matters itself."""
     import distributed  # noqa: F401 - it sets its loggers up as it loads
 
     with ExitStack() as restore:
         restore.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="distributed|dask|tornado")
-        # Some of those below `distributed` have handlers of their own.
+        # Some child loggers of `distributed` have their own handlers.
         below = [
             name for name in logging.root.manager.loggerDict if name.startswith("distributed.")
         ]
@@ -95,7 +95,7 @@ def quiet() -> Iterator[None]:
 
 
 class Census:
-    """Which workers there are. The first is awaited for ever, since a batch queue may be long."""
+    """Tracks the workers. It waits indefinitely for the first, since a batch queue may be long."""
 
     def __init__(self, address: str, client: Any, progress: Progress | None) -> None:
         self._address, self._client, self._progress = address, client, progress

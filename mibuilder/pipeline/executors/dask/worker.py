@@ -1,6 +1,6 @@
-"""What happens on a Dask worker: it proves itself fit, and only then runs a task.
+"""The Dask worker's side: check the environment and the shared files, then run a task.
 
-Every task carries the checks, so no worker can join late and slip past them.
+Every task includes the checks, so a worker that joins late cannot skip them.
 """
 
 import os
@@ -20,10 +20,10 @@ from mibuilder.pipeline.cache.environment import identity
 from mibuilder.pipeline.cache.store import shared_part, stamp
 
 DEATHS = 3
-"""A task that has been started this often, and has never ended, is not started again."""
+"""A task that has been started this many times without finishing is not started again."""
 
 Reply = tuple[str, str, Any]
-"""The worker's name, the outcome, and what goes with that outcome."""
+"""The worker's name, the outcome, and the outcome's value."""
 
 # Sent as text, with arguments of built-in types: a function of ours could not be unpickled by a
 # scheduler or a worker that lacks mibuilder, and bytecode would crash another Python.
@@ -44,20 +44,20 @@ def enter():
     return name, *serve(order)
 """
 
-# Thread limits, warning filters, redirected output and MOABB's containment belong to a process.
+# Thread limits, warning filters, redirected output and MOABB's sandbox are process-wide.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Order:
     token: Path
-    """A file in the cache that holds its own name, and lasts as long as the run."""
+    """A file in the cache that contains its own name, and exists only during the run."""
     plug_ins: Mapping[str, Provider]
     """By the name of a source or step."""
     stamps: Mapping[Path, str]
     number: int = 0
     task: bytes | None = None
-    """Pickled apart, since it may need a plug-in. Without one, the worker is only checked."""
+    """Pickled separately, since it may need a plug-in. If None, the worker is only checked."""
 
     def sendable(self) -> Callable[[], Reply]:
         names = {"entrance": _ENTRANCE, "expected": identity(), "order": pickle.dumps(self)}
@@ -66,7 +66,7 @@ class Order:
 
 def serve(pickled: bytes) -> tuple[str, Any]:
     order: Order = pickle.loads(pickled)
-    # Checked inside the lock, so that what waits for it is not run once the token is gone.
+    # Check inside the lock, so that a waiting task does not run after the token is deleted.
     with _ONE_AT_A_TIME:
         if problem := _cache_problem(order.token) or _plug_in_problem(order.plug_ins):
             return "unfit", problem
@@ -81,7 +81,10 @@ def serve(pickled: bytes) -> tuple[str, Any]:
 
 
 def _attempt(task: bytes, starts: Path) -> tuple[str, Any]:
-    """Run a task, leaving a mark if it dies. Dask's own count also blames tasks that only wait."""
+    """Run a task, counting its starts in a file so that repeated deaths are noticed.
+
+    Dask's own count also blames tasks that were only waiting on the worker that died.
+    """
     with starts.open("ab") as marks:
         if marks.tell() >= DEATHS:
             return "deadly", None
@@ -98,7 +101,7 @@ def _pickled(error: Exception) -> bytes:
     error.add_note(f"On the worker:\n{story}")
     try:
         pickle.loads(pickled := pickle.dumps(error))
-    except Exception:  # noqa: BLE001 - its story is sent in its place
+    except Exception:  # noqa: BLE001 - its traceback is sent instead
         return pickle.dumps(RuntimeError(story))
     return pickled
 
@@ -128,7 +131,7 @@ def _plug_in_problem(wanted: Mapping[str, Provider]) -> str | None:
             return str(error)
         found = [PROVIDERS[kind] for kind in kinds if kind in PROVIDERS]
         if provider not in found:
-            fault = "has another version or other code" if found else "is not installed"
+            fault = "has a different version or different code" if found else "is not installed"
             return (
                 f"the package of '{name}', {provider.name} {provider.version}, {fault} there. "
                 "Install the same one, and restart the worker."
@@ -144,7 +147,7 @@ def _input_problem(stamps: Mapping[Path, str]) -> str | None:
         except OSError as error:
             return f"it cannot see {path} ({error.strerror}). {remedy}"
         if not os.access(path, os.R_OK):
-            return f"it may not read {path}. {remedy}"
+            return f"it has no permission to read {path}. {remedy}"
         if shared_part(found) != shared_part(expected):
-            return f"it sees another file at {path}, with another size or other times. {remedy}"
+            return f"it sees another file at {path}, with a different size or time stamps. {remedy}"
     return None
