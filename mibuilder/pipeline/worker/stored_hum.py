@@ -1,6 +1,5 @@
 """Flagging recordings that are mostly mains hum after cleaning, and rows with filter ringing."""
 
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -127,8 +126,9 @@ class HumWatch:
             return "Use `--set cleaning.notch={}`, or make `notch` the recipe's first step"
         listed = ",".join(f"{one:g}" for one in sorted(wanted | present, reverse=True))
         value = f"[{listed}]" if "," in listed else listed
+        typed = f'"{value}"' if "," in listed else value  # double quotes work in every shell
         return (
-            f"Use `--set cleaning.notch.frequency={shlex.quote(value)}`, or make "
+            f"Use `--set cleaning.notch.frequency={typed}`, or make "
             f"`notch: {{frequency: {value}}}` the recipe's first step. In a pool, list the other "
             "sources' frequencies too"
         )

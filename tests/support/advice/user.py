@@ -147,7 +147,9 @@ class User:
         line = next((line for line in offered_lines(message) if holding in line), None)
         assert line, f"no line with '{holding}' is offered: {message}"
         if line.startswith("--"):
-            assert not re.search(r"[][*?()$;&|<>]", re.sub("'[^']*'", "", line)), "it needs quotes"
+            assert not re.search(r"[][*?()$;&|<>]", re.sub(r"'[^']*'|\"[^\"$]*\"", "", line)), (
+                "it needs quotes"
+            )
             self.options += shlex.split(line)
             return
         key, _, value = line.partition(": ")
