@@ -52,7 +52,7 @@ class Hints(NamedTuple):
     rate: float | None = None
     stream: str | None = None
     channels: Sequence[str] | None = None
-    variable: str | None = None
+    variable: str | tuple[str, ...] | None = None
     axes: Sequence[str] | None = None
 
 
@@ -111,6 +111,10 @@ class NativeFile(ABC):
         pieces = self.codes(index)
         may_be_trial = len(pieces) == 1 and pieces[0].signal.samples <= LONGEST_TRIAL * rate
         return [event for piece in pieces for event in trigger_events(piece, rate, may_be_trial)]
+
+    def labels_on(self, index: int) -> list[Event]:
+        """Return the stretches of one channel's values as events, so that 0 may be a class."""
+        return self.triggers_on(index)
 
     def codes(self, index: int) -> list[Piece]:
         """Return one channel's numbers as the file has them, in no unit."""

@@ -195,3 +195,36 @@ def test_a_code_that_was_left_on_does_not_contradict_a_table(tmp_path):
     source = {"labels": {"1": "left_hand"}}
     recipe = write_recipe(tmp_path, [{"trials": {"duration": 3}}], source)
     assert mibuilder.build(recipe, "out", workers=1, report=False).kept == 3
+
+
+@pytest.mark.parametrize(
+    ("columns", "first"), [("direction,trial", 0), ("direction,rep", 769), ("marker,trial", 0)]
+)
+def test_consecutive_trials_of_one_class_are_all_found(tmp_path, columns, first):
+    header, *rows = headsets.plain(header=f"time,C3,C4,Cz,Pz,{columns}")
+    classes = [1, 1, 0, 0, 0, 0]
+    cells = (f"{first + classes[i // 750]},{i // 750}" for i in range(len(rows)))
+    save(tmp_path, "S1.csv", [header, *(r[:-1] + c for r, c in zip(rows, cells, strict=True))])
+    assert f"{first} (4), {first + 1} (2)" in drafted(tmp_path)[0]
+
+
+def test_0_is_a_class_in_a_column_of_any_name(tmp_path):
+    header, *rows = headsets.plain(header="time,C3,C4,Cz,Pz,side")
+    held = np.repeat(["0", "1", "0"], 1500)
+    save(tmp_path, "S1.csv", [header, *(r[:-1] + h for r, h in zip(rows, held, strict=True))])
+    source = drafted(tmp_path)[1] | {"labels": {0: "left_hand", 1: "right_hand"}}
+    recipe = write_recipe(tmp_path, [{"trials": {"duration": 3}}], source)
+    mibuilder.build(recipe, "out", workers=1)
+    cues = [(row["onset"], row["label_name"]) for row in stored("default")]
+    assert cues == [(0, "left_hand"), (6, "right_hand"), (12, "left_hand")]
+
+
+def test_the_accelerometer_of_an_old_openbci_file_does_not_suggest_a_unit(tmp_path):
+    values = np.zeros((5000, 11))
+    values[:, 0] = noise(1, 20, 250)[0]  # the other seven electrodes were not connected
+    values[:, 8:] = noise(3, 20, 250).T / 1000
+    rows = (f"{i % 256}, " + ", ".join(f"{v:.3f}" for v in row) for i, row in enumerate(values))
+    save(tmp_path, "S1.txt", ["%OpenBCI Raw EEG Data", "%Sample Rate = 250.0 Hz", *rows])
+    message = drafted(tmp_path)[0]
+    assert "OpenBCI Cyton" in " ".join(message.split())
+    assert "- unit:" not in message

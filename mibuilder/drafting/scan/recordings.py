@@ -15,7 +15,7 @@ from mibuilder.core.errors import BrokenRecording
 from mibuilder.core.records import Decision, Piece, Recording
 from mibuilder.core.vocabulary.montage import TEMPLATES
 from mibuilder.drafting.pattern.names import suffix_of
-from mibuilder.drafting.scan.headsets import headset_of
+from mibuilder.drafting.scan.headsets import CAPS, headset_of
 from mibuilder.drafting.scan.mains import MainsSign, mains_evidence
 from mibuilder.drafting.scan.sources import FoundFile
 from mibuilder.dsp.signals import Cropped, read_all
@@ -255,6 +255,8 @@ def _recording(listed: FoundFile, root: Path, file: NativeFile, seen: Sighting) 
         seen.needs["rename"] = fault.detail
         seen.unresolved = _unresolved(file)
         seen.headset = headset_of(root / listed.file, file)
+        if seen.headset:  # any further columns are an accelerometer's, and would skew the amplitude
+            del seen.unresolved[len(CAPS[seen.headset]) :]
         labels = [channel.label for channel in file.channels]
         is_numbered = labels == [f"Channel {i + 1}" for i in range(len(labels))]
         seen.is_array = is_numbered and isinstance(file, FlatFile | EpochedFile)

@@ -38,8 +38,9 @@ def overview(findings: Findings) -> Section:
         each = (
             f"{rate} ({count})" if len(rates) > 1 else rate for rate, count in rates.most_common()
         )
-        seconds = _range(sum(b - a for a, b in seen.spans) for seen in sightings if seen.spans)
-        sentences.append(f"Sampled at {named(each)}, and {seconds} s long.")
+        seconds = [sum(b - a for a, b in seen.spans) for seen in sightings if seen.spans]
+        length = f", and {_range(seconds)} s long" if seconds else ""
+        sentences.append(f"Sampled at {named(each)}{length}.")
     section.lines = comment(" ".join(sentences))
     section.summary = wrapped(" ".join(sentences), "", "  ")
     return section

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -25,20 +26,26 @@ from mibuilder.formats.native import (
 )
 
 _RATE = r"fs|sfreq|srate|sr|fsample|(sampl(e|ing)_?)?rate|sampl(e|ing)_?freq(uency)?"
-_LABELS = r"(.*_)?(y|labels?|class(es|label)?|targets?|markers?|triggers?|stim|trialinfo)(_.*)?"
+_LABELS = r"(.*_)?(y|labels?|class(es|label)?|targets?|markers?|trig(gers?)?|stim|trialinfo)(_.*)?"
 _CHANNELS = r"ch.*|.*chan.*|clab|label|electrodes?"
-_TIME = r"t|(sample_?)?times?|time_?(points|vec(tor)?)"
+_TIME = r"t|(sample_?)?times?|time_?(points|stamps?|vec(tor)?)"
 _NO_SIGNAL = rf"{_TIME}|(chan|elec)?_?(pos|locs)|ica.*|events?|stims|trl|y|labels?"
 _SAVE_RUNS = "save each one with its labels in a file of its own, such as S01/run1.npz"
 _FEWEST_SAMPLES = 32
 _SAME_RATE = 0.01
 _MOST_EVENT_COLUMNS = 4
+_MOST_CODES = 256
+_MOST_LISTED = 12
+_TRIAL_AXES = ("trials", "channels", "samples")
 
 
 def open_array(path: Path, hints: Hints, labels: Sequence[Path] = ()) -> NativeFile:
     """Open an array file. `labels` holds the separate file of its labels, if there is one."""
     variables, pickles = load_variables(path)
-    name = _signal(variables, hints)
+    if isinstance(hints.variable, tuple):
+        joined = _join_classes(variables, hints.variable, hints)
+        return as_recording(joined, "trials", hints._replace(axes=_TRIAL_AXES))
+    name = _signal(variables, hints.variable)
     for other in labels:
         try:
             own = load_variables(other)[0]
@@ -73,7 +80,7 @@ def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     counts = {len(vectors[key]) for key in likely}
     count = counts.pop() if len(counts) == 1 else 0
     is_fieldtrip = name.endswith("trial") and name.removesuffix("trial") + "fsample" in near
-    usual = ("trials", "channels", "samples")[-values.ndim :] if is_fieldtrip else None
+    usual = _TRIAL_AXES[-values.ndim :] if is_fieldtrip else None
     axes = find_axes(values.shape, hints.axes or usual, rate, len(names), count)
     size = dict(zip(axes, values.shape, strict=True))
     require_at_most(size["channels"], MOST_CHANNELS, "channels")
@@ -88,18 +95,60 @@ def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     codes = vectors[fitting[0]] if len(fitting) == 1 else np.empty(0)
     file: NativeFile
     if "trials" in size:
-        zero = _time_zero(near, size["samples"])
+        zero = _time_zero(near, size["samples"], rate)
         events = [EpochEvent(i, zero, 0.0, code, i + 1) for i, code in enumerate(code_texts(codes))]
         events = events or _events_within(near, name, size, rate)
         file = EpochedFile(FlatFile(channels, glued, []), size["samples"], zero, events)
     else:
+        rows = [i for i, label in enumerate(labels) if label.casefold() in ("label", "class")]
+        codes = glued.values[rows[0]] if rows else codes
         file = FlatFile(channels, glued, held_events(codes, rate))
-    file.variables = {key: array for key, array in variables.items() if array.ndim < 2}
-    file.variables |= _columns(variables, name)
+    file.variables = event_vectors(variables, name)
     if not len(codes) and not file.annotations():
         others = {key: array for key, array in near.items() if not lists[key]}
         file.missing_events = _where_labels(others | _columns(near, name), length, "trials" in size)
     return file
+
+
+def event_vectors(variables: Variables, signal: str = "") -> Variables:
+    """Return the variables and the columns of small matrices that `events` may name."""
+    vectors = {name: array for name, array in variables.items() if array.ndim < 2}
+    return vectors | _columns(variables, signal)
+
+
+def sample_times(variables: Mapping[str, np.ndarray], samples: int) -> np.ndarray | None:
+    """Return the vector that stamps each sample, if there is exactly one."""
+    found = [variables[name] for name in _named(variables, _TIME)]
+    found = [one for one in found if one.shape == (samples,) and one.dtype.kind in "iuf"]
+    found = [one for one in found if (one[1:] >= one[:-1]).all()]
+    return found[0].astype(float) if len(found) == 1 else None
+
+
+def _join_classes(variables: Variables, names: Sequence[str], hints: Hints) -> Variables:
+    """Stack variables that each hold one class, and label each trial with its variable's name."""
+    rate, stacks = _rate(variables, hints.rate), []
+    for name in names:
+        if name not in _candidates(variables):
+            _no_signal(variables, name)
+        values = variables[name]
+        _require_samples(name, values)
+        lists = (_channel_names(key, array, values.shape) for key, array in variables.items())
+        channels = len(hints.channels or next(filter(None, lists), []))
+        given = [axis for axis in hints.axes or () if axis != "trials" or values.ndim == 3]
+        axes = find_axes(values.shape, given, rate, channels, 0)
+        ordered = values.transpose([axes.index(axis) for axis in _TRIAL_AXES if axis in axes])
+        stacks.append(ordered.reshape(-1, *ordered.shape[-2:]))
+    if len({stack.shape[1:] for stack in stacks}) > 1:
+        shapes = some(f"{name} {variables[name].shape}" for name in names)
+        raise BrokenRecording(
+            "unreadable",
+            f"its variables differ in their channels or in the length of a trial: {shapes}. Save "
+            "each in a file that is named for its class, and put {label} in `pattern`",
+        )
+    others = {*_candidates(variables), *_named(variables, _LABELS)} - {"label"}
+    labels = np.repeat(names, [len(stack) for stack in stacks])
+    kept = {name: array for name, array in variables.items() if name not in others}
+    return kept | {"trials": np.concatenate(stacks), "labels": labels}
 
 
 def _events_within(
@@ -137,29 +186,38 @@ def _candidates(variables: Variables) -> list[str]:
         if max(array.shape) >= _FEWEST_SAMPLES
     ]
     others = set(_named(shaped, _NO_SIGNAL))
-    return [name for name in shaped if name not in others]
+    # Simulink, and so g.tec's programs, save the signal as `y`, which otherwise names the labels.
+    simulink = [name for name in _named(shaped, "y") if (variables[name][:64] % 1).any()]
+    return [name for name in shaped if name not in others] or simulink
 
 
-def _signal(variables: Variables, hints: Hints) -> str:
+def _signal(variables: Variables, wanted: str | None) -> str:
     names = _candidates(variables)
-    if (wanted := hints.variable) in variables:
+    if wanted in variables:
         if variables[wanted].dtype.kind in "iuf" and variables[wanted].ndim in (2, 3, 4):
             return wanted
     elif len(variables) == len(names) == 1 or (not wanted and len(names) == 1):
         return names[0]
-    if not names:
+    return _no_signal(variables, wanted)
+
+
+def _no_signal(variables: Variables, wanted: str | None) -> NoReturn:
+    if not (names := _candidates(variables)):
         shapes = some((f"{name} {array.shape}" for name, array in variables.items()), 12)
         raise BrokenRecording(
             "unreadable",
             "it holds no array of channels and samples, or of trials, channels and samples. "
             f"Its variables: {shapes or 'none'}",
         )
-    lines = some((f"`variable: {yaml_text(n)}` {variables[n].shape}" for n in names), 12)
+    lines = some((f"`variable: {yaml_text(n)}` {variables[n].shape}" for n in names), _MOST_LISTED)
     cause = f"it has no signal named {wanted}" if wanted else "several arrays may be its signal"
     if not wanted and len({re.sub(r"\d+", "", name) for name in names}) < len(names):
         cause += (
             f". If they are runs and you want them all, {_SAVE_RUNS}. Otherwise only one is read"
         )
+    if not wanted and len(names) <= _MOST_LISTED:
+        listed = ", ".join(map(yaml_text, names))
+        lines += f". If each holds the trials of one class, add `variable: [{listed}]`"
     raise BrokenRecording("unclear_variable", f"{cause}. Add one of these to the source: {lines}")
 
 
@@ -231,23 +289,30 @@ def _channel_names(variable: str, array: np.ndarray, shape: Sequence[int]) -> li
     return names if len(set(names)) == len(names) < 2 * max(sites, numbered) else []
 
 
-def _time_zero(variables: Variables, samples: int) -> float:
-    """Return the sample of the cue: the first, unless a vector of times begins before 0."""
+def _time_zero(variables: Variables, samples: int, rate: float) -> float:
+    """Return the sample of the cue: the first, unless a vector of times or `tmin` is below 0."""
     for name in _named(variables, _TIME):
         times = variables[name]
         if times.dtype.kind in "iuf" and times.ndim in (1, 2) and times.shape[-1] == samples:
             first, last = (float(times.reshape(-1, samples)[0, i]) for i in (0, -1))
             if first < 0 < last:
                 return round(-first / (last - first) * (samples - 1))
+    for start in (variables[name] for name in _named(variables, "t_?min")):
+        if not start.ndim and start.dtype.kind in "if" and 0 < -float(start) * rate < samples:
+            return round(-float(start) * rate)
     return 0
 
 
 def _where_labels(variables: Variables, length: int, are_trials: bool) -> str:
     vectors = {name: len(array) for name, array in variables.items() if array.ndim == 1}
     vectors = {name: count for name, count in vectors.items() if not _named([name], _TIME)}
-    if fitting := [name for name, count in vectors.items() if count == length]:
+    fitting = [name for name, count in vectors.items() if count == length]
+    most = min(_MOST_CODES, max(length - 1, 8))  # a counter or a clock is no vector of labels
+    if fitting := [name for name in fitting if len(np.unique(variables[name])) <= most]:
         lines = some((f"`events: {{code: {yaml_text(name)}}}`" for name in fitting), 6)
         return f"If one of its variables holds the labels, name it in the source: {lines}"
+    if not vectors and are_trials:
+        return "If its labels are in another file, name that file under the source's `events` key"
     if not vectors:
         return ""
     listed = some((f"{name} ({count:,})" for name, count in vectors.items()), 12)

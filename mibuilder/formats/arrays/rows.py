@@ -56,7 +56,8 @@ def open_rows(path: Path, hints: Hints) -> NativeFile:
 
 def _lines(text: str) -> list[str]:
     lines = (line.strip("\ufeff ") for line in text.splitlines())
-    return [line for line in lines if line and not line.startswith(COMMENT_MARKS)]
+    skipped = (*COMMENT_MARKS, "sep=")
+    return [line for line in lines if line.strip(",;\t ") and not line.startswith(skipped)]
 
 
 def _delimiter(line: str) -> str | None:
@@ -76,7 +77,7 @@ def _read(lines: list[str]) -> tuple[tuple[str, ...], list[np.ndarray]]:
     firsts = [split_line(line[:4096], delimiter)[0] for line in lines]
     top = split_line(lines[0], delimiter)
     # pandas writes the columns' numbers above, and the rows' names or numbers in front.
-    has_index = not firsts[0]
+    has_index = not firsts[0] and _is_rising(_numbers(top[1:], decimal))
     if has_index or top == [str(i) for i in range(len(top))]:
         lines, firsts = lines[1:], firsts[1:]
     has_names = bool(firsts) and not any(is_number(cell) or is_missing(cell) for cell in firsts)
@@ -91,6 +92,10 @@ def _read(lines: list[str]) -> tuple[tuple[str, ...], list[np.ndarray]]:
             "samples. Give every row the same length"
         )
     return tuple(firsts) if has_names else (), rows
+
+
+def _is_rising(numbers: np.ndarray) -> bool:
+    return bool((np.diff(numbers) > 0).all())
 
 
 def _numbers(cells: list[str], decimal: str | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A table with a row for each sample, as headsets' programs and people's own scripts write it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +23,13 @@ from mibuilder.formats.csv.recording_columns import (
     stated_unit,
 )
 from mibuilder.formats.native import MOST_CHANNELS, NO_HINTS, Channel, Event, Hints, require_at_most
-from mibuilder.formats.timing.markers import column_events, from_time_zero, merged
+from mibuilder.formats.timing.markers import column_events, from_time_zero, merged, number_code
 from mibuilder.formats.timing.stamped import Column, StampedFile
 from mibuilder.formats.timing.timestamps import UNIX_TIMES, counter_step, lay_out
 from mibuilder.formats.units import parse_unit
 
 _MOST_CLASSES = 32
+_SHORTEST_TRIAL = 0.5  # seconds; OpenViBE numbers much shorter blocks as epochs
 _MOST_LEFTOVERS = 512  # rows, which is more than a Cyton's serial port keeps
 
 
@@ -62,7 +64,23 @@ class HeadsetFile(StampedFile):
 
     def triggers_on(self, index: int) -> list[Event]:
         cells = self._cells[index]
-        return self._events_of(cells) if cells.is_coded else super().triggers_on(index)
+        if cells.is_coded:
+            return self._events_of(cells)
+        if _has_classes(cells) and self._fills_trials(cells.values):
+            return self.labels_on(index)
+        return super().triggers_on(index)
+
+    def labels_on(self, index: int) -> list[Event]:
+        cells = self._cells[index]
+        if not cells.is_coded:
+            if not _has_classes(cells):
+                return super().triggers_on(index)
+            numbers, codes = np.unique(cells.values + (cells.offset or 0.0), return_inverse=True)
+            rows = np.zeros(len(self._is_sample), dtype=np.int64)
+            rows[self._is_sample] = codes + 1
+            words = ["", *map(number_code, numbers.tolist())]
+            cells = Cells(cells.heading, rows, words={word: i for i, word in enumerate(words)})
+        return self._events_of(replace(cells, heading=cells.heading._replace(role="state")))
 
     def label_columns(self) -> list[str]:
         labels = [cells.heading.label for cells in self._cells]
@@ -200,14 +218,12 @@ class HeadsetFile(StampedFile):
         words, kept = list(cells.words), self._is_sample
         if "event" in cells.heading.label.casefold() and self._with_role("event_time"):
             return self._dated_events(cells)
-        # A column named `epoch` may hold Unix time instead.
-        trials = [c for c in self._with_role("trial") if not _counts_from_1970(c)]
         events = column_events(
             cells.values[kept],
             words,
             self.timeline,
-            is_state=cells.heading.role != "marker",
-            restarts=np.flatnonzero(np.diff(trials[0].values[kept])) + 1 if trials else None,
+            is_state=cells.heading.role != "marker" or self._fills_trials(cells.values[kept]),
+            restarts=self._restarts(),
         )
         events = from_time_zero(events, self.timeline, cells.values[kept])
         is_zero = cells.values == cells.words.get("0", -1)
@@ -216,6 +232,19 @@ class HeadsetFile(StampedFile):
         onsets = self._onsets_between_samples(notes).tolist()
         codes = [words[code] for code in cells.values[notes]]
         return events + [Event(t, 0.0, code) for t, code in zip(onsets, codes, strict=True)]
+
+    def _restarts(self) -> Indices | None:
+        """Return the rows at which a column that numbers the trials changes."""
+        # A column named `epoch` may hold Unix time instead.
+        trials = [c for c in self._with_role("trial") if not _counts_from_1970(c)]
+        return np.flatnonzero(np.diff(trials[0].values[self._is_sample])) + 1 if trials else None
+
+    def _fills_trials(self, values: np.ndarray) -> bool:
+        """Return whether a column changes only with the trial's number, and so labels trials."""
+        restarts, changes = self._restarts(), np.flatnonzero(np.diff(values)) + 1
+        if restarts is None or not len(changes) or not np.isin(changes, restarts).all():
+            return False
+        return bool(np.median(np.diff(restarts, prepend=0)) >= _SHORTEST_TRIAL * self.timeline.rate)
 
     def _onsets_between_samples(self, rows: Indices) -> Matrix:
         """Place rows that hold only an event: at the next sample, or by their stamp in a gap."""
@@ -299,8 +328,8 @@ def _has_classes(cells: Cells) -> bool:
     if cells.is_coded:
         is_few = heading.role == "other" and 1 < len(cells.words) <= _MOST_CLASSES
     else:
-        is_few = heading.role == "signal" and bool(np.isin(values, range(-1, _MOST_CLASSES)).all())
-        is_few = is_few and np.ptp(values) > 0
+        is_whole = heading.role == "signal" and ((values + (cells.offset or 0.0)) % 1 == 0).all()
+        is_few = bool(is_whole and 0 < np.ptp(values) <= _MOST_CLASSES)
     return bool(is_few and np.count_nonzero(np.diff(values)) < len(values) / 20)
 
 

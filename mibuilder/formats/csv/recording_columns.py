@@ -56,7 +56,7 @@ _ROLES: Sequence[tuple[Role, str]] = (
     ("time", "|".join(TIME_UNITS) + "|temps|tiempo|tempo|tijd"),
     ("counter", r"(eeg )?(counter|count|index|idx|n|unnamed 0|)|serial number|sequence( .*)?"),
     ("counter", r"(samples?|packet|package|frame)( (index|idx|count(er)?|num(ber)?|n[or]?|id))?"),
-    ("trial", r"(trial|epoch)s?( (index|id|num(ber)?|n[or]))?"),
+    ("trial", r"(trial|epoch|rep(etition)?)s?( (index|id|num(ber)?|n[or]))?"),
     ("invented", r"(eeg )?interpolated"),
     ("valid", r"validation( indicator)?"),
     ("other", r".*\b(acc(el(erometer)?)?|gyro?(scope)?|mag|mot|ppg|optics|battery|aux)\b.*"),

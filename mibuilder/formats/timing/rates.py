@@ -18,6 +18,7 @@ _COMMON = (
     *(100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048),
     *(2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_000, 16_384),
 )
+_OVER_RADIO = (125, 200, 250)  # the rates of boards that often lose more than the usual share
 _DRIFT = 0.01  # of a headset's clock against a computer's
 _DRIFT_OF_STATED = 0.02
 _USUAL_LOSS = 0.15
@@ -151,6 +152,7 @@ def _confirmed(measured: Measured, clues: Clues) -> float:
     if len(fitting := _by_hum(measured, clues)) == 1:
         return fitting[0]
     has_rival = any(nominal < rate < nominal / (1 - _USUAL_LOSS) for rate in _COMMON)
+    has_rival |= any(nominal < rate < nominal / (1 - _MOST_LOSS) for rate in _OVER_RADIO)
     if nominal in _COMMON and (nominal in fitting or not (fitting or has_rival)):
         return nominal
     hum = f" (its mains hum fits {' and '.join(f'{r:g}' for r in fitting)} Hz)" if fitting else ""

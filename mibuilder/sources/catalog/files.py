@@ -68,10 +68,11 @@ class Files(OwnRecordings):
         description="The channels' names in their order, for an array, a table without a header, "
         "or a file that only numbers them.",
     )
-    variable: str | None = Field(
+    variable: str | tuple[str, ...] | None = Field(
         None,
         description="The variable that contains the signal, for a `.npz` or `.mat` file with "
-        "several arrays.",
+        "several arrays. If each class has its own variable, list them; their names are then the "
+        "event codes.",
     )
     axes: tuple[Literal["trials", "channels", "samples"], ...] | None = Field(
         None,
@@ -87,7 +88,8 @@ class Files(OwnRecordings):
         "`table` (such as `STEM_events.csv`), a table's path such as `{stem}_log.csv`, `{channel: "
         "NAME}`, or a table's details: `{table: PATH, onset: COLUMN, code: COLUMN, duration: "
         "COLUMN, unit: UNIT}`, each optional. The unit is `seconds`, `milliseconds`, `samples`, "
-        "`samples_from_1` or `clock`. For an array, `code` and `onset` may name variables.",
+        "`samples_from_1` or `clock`. For an array, `code` and `onset` may name variables, "
+        "and `table` may be another array file or a list with a label for each trial.",
     )
 
     @field_validator("events", mode="before")
@@ -100,6 +102,13 @@ class Files(OwnRecordings):
     def _pattern_compiles(cls, pattern: str) -> str:
         compile_pattern(pattern)
         return pattern
+
+    @field_validator("variable")
+    @classmethod
+    def _each_variable_once(cls, names: object) -> object:
+        if isinstance(names, tuple) and not 0 < len(set(names)) == len(names):
+            raise ValueError("it must name one variable, or list different ones")
+        return names
 
     @field_validator("axes")
     @classmethod
@@ -198,7 +207,7 @@ class Files(OwnRecordings):
 
     def _events(self, file: NativeFile, tables: Tables, rate: float | None = None) -> FoundEvents:
         choice = self._choice(file, rate)
-        return named_variables(file, self.events, choice.axis) or choice.events(tables)
+        return named_variables(choice, tables) or choice.events(tables)
 
     def _lacks_labels(self, file: NativeFile) -> bool:
         """Return whether the file is an array of trials without labels."""

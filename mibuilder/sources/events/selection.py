@@ -20,6 +20,7 @@ from mibuilder.sources.events.table import EventTable, holds_labels, rows_of
 from mibuilder.sources.events.times import TimeAxis
 
 _ECHO_SECONDS = 0.5  # a trigger this close to an annotation is the same cue, recorded twice
+_SHORTEST_TASK = 0.5  # seconds
 
 
 class Tables(NamedTuple):
@@ -73,7 +74,13 @@ class EventChoice:
             own = self.file.triggers() if self.setting == "triggers" else self.file.annotations()
             return FoundEvents(own, str(self.setting))
         index = trigger_channel(self.file, str(self.setting.channel))
-        return FoundEvents(self.file.triggers_on(index), f"{{channel: {self.setting.channel}}}")
+        events = self.file.triggers_on(index)
+        # On a trigger channel, 0 is no event. In a column of labels, it may be a class.
+        if not self.labels or match_codes(["0"], self.labels):
+            held = self.file.labels_on(index)
+            lengths = [event.duration for event in held if event.code != "0"]
+            events = held if self.labels or np.median(lengths or [0]) > _SHORTEST_TASK else events
+        return FoundEvents(events, f"{{channel: {self.setting.channel}}}")
 
     def _unprompted(self, tables: Tables, settings: EventSettings) -> FoundEvents:
         annotations = FoundEvents(self.file.annotations(), "annotations")

@@ -213,3 +213,83 @@ def test_covariances_are_no_signal():
     trials = np.random.default_rng(0).normal(size=(5, 40, 100))
     np.save(place("a.npy"), trials @ trials.transpose(0, 2, 1))
     assert "such as covariances" in fault("a.npy", rate=RATE)
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (1, 2, 0)])
+def test_each_class_may_have_a_variable_of_its_own(axes):
+    first, second = (TRIALS[part].transpose(axes) for part in (slice(1), slice(1, None)))
+    savemat(place("a.mat"), {"rest": second, "left": first, "y": [7, 7, 7]})
+    names = [("trials", "channels", "samples")[axis] for axis in axes]
+    source = Files(pattern="{run}.mat", variable=["left", "rest"], axes=names, **KEYS)
+    with pytest.raises(BrokenRecording, match="no signal named right"):
+        source.model_copy(update={"variable": ("right", "rest")}).open(place("a.mat"))
+    file = source.open(place("a.mat"))
+    assert [event.code for event in file.annotations()] == ["left"] + ["rest"] * (len(TRIALS) - 1)
+    pieces = file.pieces(range(len(NAMES)), ["uV"] * len(NAMES))
+    np.testing.assert_allclose([read_all(piece.signal) for piece in pieces], TRIALS, atol=1e-4)
+
+
+def test_simulinks_signal_is_named_y():
+    trig = np.zeros(planted().shape[1])
+    trig[STARTS] = CODES
+    savemat(place("a.mat"), {"y": planted().T, "trig": trig, "fs": RATE})
+    assert_cues(read("a.mat", channels=NAMES))
+
+
+def test_a_channel_named_label_may_have_the_class_0():
+    held = np.arange(planted().shape[1]) // (4 * RATE) % 2
+    np.save(place("a.npy"), np.vstack([planted(), held]).T)
+    file = Files(pattern="{run}.npy", rate=RATE, channels=[*NAMES, "label"]).open(place("a.npy"))
+    assert file.annotations()[:3] == [(0, 4, "0"), (4, 4, "1"), (8, 4, "0")]
+
+
+def test_tmin_places_the_cue():
+    early = np.array([planted()[:, start - RATE : start + 2 * RATE] for start in STARTS])
+    np.savez(place("a.npz"), X=early, y=CODES, tmin=-1.0)
+    assert_cues(read("a.npz", axes=["trials", "channels", "samples"], **KEYS))
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["{}\n", "label\n{}\n", "trial,class\n7,{}\n"],
+    ids=["bare", "with a header", "among other columns"],
+)
+def test_the_labels_of_trials_may_be_listed_in_a_table(form):
+    np.save(place("a.npy"), TRIALS)
+    *header, row = form.splitlines(keepends=True)
+    place("key.csv").write_text("".join([*header, *map(row.format, CODES)]))
+    keys = KEYS | {"events": "key.csv", "axes": ["trials", "channels", "samples"]}
+    assert_planted(build(".npy", **keys))
+    place("key.csv").write_text("".join([*header, *map(row.format, CODES[1:])]))
+    with pytest.raises(mibuilder.InputError, match=f"there are {len(CODES)} trials"):
+        build(".npy", **keys)
+
+
+def test_events_may_lie_in_another_array_file():
+    savemat(place("s1.mat"), {"s": planted().T})
+    savemat(place("h1.mat"), {"h": {"EVENT": {"TYP": CODES, "POS": STARTS + 1}}})
+    assert_planted(
+        build(
+            ".mat",
+            events={"table": "h*.mat", "code": "h.EVENT.TYP", "onset": "h.EVENT.POS"}
+            | {"unit": "samples_from_1"},
+            **KEYS,
+        )
+    )
+    with pytest.raises(mibuilder.InputError, match=r"one of: h\.EVENT\.TYP"):
+        build(".mat", events="h*.mat", **KEYS)
+
+
+def test_the_columns_of_mnes_events_may_be_named_by_number():
+    np.save(place("a.npy"), planted())
+    np.save(place("eve.npy"), np.c_[STARTS, 0 * STARTS, CODES])
+    events = {"table": "eve.npy", "onset": 1, "code": 3, "unit": "samples"}
+    assert_planted(build(".npy", events=events, **KEYS))
+
+
+def test_a_missing_first_sample_does_not_make_a_header_of_the_first_channel():
+    rows = [",".join(f"{value:.3f}" for value in row) for row in planted()[:, :300]]
+    place("a.csv").write_text("\n".join(["sep=,", "," + rows[0].partition(",")[2], *rows[1:]]))
+    file = Files(pattern="{run}.csv", rate=RATE).open(place("a.csv"))
+    (piece,) = file.pieces([1], ["uV"])
+    np.testing.assert_allclose(read_all(piece.signal)[0], planted()[1, :300], atol=1e-3)

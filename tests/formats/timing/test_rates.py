@@ -65,3 +65,12 @@ def test_pauses_between_short_blocks_of_arrivals_are_breaks():
     stamps, _ = arrived(125, lost=0, seconds=16)
     found = timeline(stamps + np.arange(2000) // 200 * 3, [])
     assert (found.rate, found.firsts.tolist()) == (125, list(range(200, 2000, 200)))
+
+
+@pytest.mark.parametrize("rate", [125, 200])
+def test_losses_that_leave_another_common_rate_are_asked_about(rate):
+    stamps, signals = arrived(rate, lost=0.2)
+    stamps = stamps[0] + (stamps - stamps[0]) * len(stamps) / np.ptp(stamps) / (0.8 * rate)
+    with pytest.raises(BrokenRecording, match="`rate` key"):
+        timeline(stamps, signals)
+    assert timeline(stamps, signals, given=rate).rate == rate

@@ -447,3 +447,25 @@ def onsets_in_a_variable(user):
     save_arrays(user, X=planted(), pos=starts, kind=[code for _, code in CUES])
     user.source["events"] = {"onset": "pos", "code": "kind"}
     mend(user, "samples_from_1", signal=planted())
+
+
+@scenario("sources/events/variables.py: add `unit: clock`")
+def onsets_on_the_clock_of_an_arrays_stamps(user):
+    stamps = 1.5 + np.arange(planted().shape[1]) / RATE
+    times, codes = zip(*((onset + 1.5, code) for onset, code in CUES), strict=True)
+    save_arrays(user, X=planted(), timestamps=stamps, at=times, kind=codes)
+    user.source["events"] = {"onset": "at", "code": "kind"}
+    mend(user, "clock", signal=planted())
+
+
+@scenario("formats/arrays/recording.py: add `variable: [{}]`")
+def a_variable_for_each_class(user):
+    trials = {code: [] for _, code in CUES}
+    for onset, code in CUES:
+        trials[code].append(planted()[:, round(onset * RATE) :][:, : 3 * RATE])
+    save_arrays(user, **trials)
+    user.source["axes"] = ["trials", "channels", "samples"]
+    user.follow(user.complaint(), "[")
+    planted_trials = [trial for own in trials.values() for trial in own]
+    for row, trial in zip(user.rows(), planted_trials, strict=True):
+        np.testing.assert_allclose(row["eeg"], trial[:, : len(row["eeg"][0])], atol=0.01)
