@@ -228,3 +228,18 @@ def test_the_accelerometer_of_an_old_openbci_file_does_not_suggest_a_unit(tmp_pa
     message = drafted(tmp_path)[0]
     assert "OpenBCI Cyton" in " ".join(message.split())
     assert "- unit:" not in message
+
+
+def test_one_noisy_file_without_a_rate_suggests_no_unit_for_the_others(tmp_path):
+    for name, gain in {"S1": 1, "S2": 1000}.items():
+        rows = (",".join(f"{value:.2f}" for value in row) for row in gain * noise(3, 20, 250).T)
+        save(tmp_path, f"{name}.csv", ["C3,Cz,C4", *rows])
+    drafted(tmp_path)
+    text = (tmp_path / "draft.yaml").read_text(encoding="utf-8")
+    assert '"S2.csv": nV' in text
+    assert "unit: nV" not in text
+
+
+def test_p300_is_no_subject():
+    layout = infer_layout([f"p300-speller/S{i}.mat" for i in range(1, 4)], [])
+    assert layout.patterns == ["p300-speller/{subject}.mat"]

@@ -144,6 +144,7 @@ def _likeliest(columns: Sequence[NamePart]) -> NamePart:
         varying = [column for column in varying if not _counts_things(column)]
     first = (varying or [column for column in columns if column.is_person_code] or columns)[0]
     fixed = [column for column in _before(first, columns) if len(column.distinct) == 1]
+    fixed = [column for column in fixed if not column.distinct <= {"P300", "p300"}]  # a paradigm
     if alone := [column for column in fixed if column.is_person_code]:
         return alone[0]
     owner = next((column for column in fixed if column.kind != "number"), None)

@@ -133,10 +133,16 @@ def unit(findings: Findings) -> Section:
     section.needed.append(
         f"unit: the amplitude of {findings.share(len(needing))} is implausible for EEG. {why}"
     )
-    is_all = len(fixes) == sum(
-        seen.is_measured or "unit" in seen.needs for seen in findings.sightings
+    has_plausible = any(
+        seen.samples and seen.needs.keys().isdisjoint({"unit", "stream", "variable", "axes"})
+        for seen in findings.sightings
     )
-    if is_all and len(set(fixes.values())) == 1:
+    if has_plausible:
+        section.lines += comment(
+            "The other files have a plausible amplitude. If these were saved in the same way, they "
+            "probably hold noise or a test signal. Then set no unit, and the build drops them."
+        )
+    if not has_plausible and len(fixes) == len(needing) and len(set(fixes.values())) == 1:
         section.lines.append(
             f"# unit: {fixes[needing[0].file]}  # uncomment only if you know that this is the unit"
         )

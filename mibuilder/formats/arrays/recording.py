@@ -73,7 +73,10 @@ def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     _require_samples(name, values)
     rate = _rate(near, hints.rate)
     lists = {key: _channel_names(key, array, values.shape) for key, array in near.items()}
-    names = hints.channels or next(filter(None, lists.values()), [])
+    own: Sequence[str] = next(filter(None, lists.values()), [])
+    # If the file numbers its electrodes among other sensors, `channels` may name only those.
+    is_partial = len(hints.channels or ()) < len(own) and not any(map(electrode, own))
+    names = own if is_partial else hints.channels or own
     vectors = {key: array for key, array in near.items() if array.ndim == 1 and not lists[key]}
     vectors = {key: array for key, array in vectors.items() if len(array) in values.shape}
     likely = _named(vectors, _LABELS) or [key for key in vectors if re.fullmatch(r"arr_\d", key)]
@@ -285,7 +288,10 @@ def _channel_names(variable: str, array: np.ndarray, shape: Sequence[int]) -> li
         return []
     names = [name.strip() for name in array[: MOST_CHANNELS + 1].tolist()]
     sites = sum(any(map(electrode, re.findall(r"[^\W_]+", name))) for name in names)
-    numbered = sum(name[-1:].isdigit() for name in names) if _named([variable], _CHANNELS) else 0
+    numbered = sum(name[-1:].isdigit() and not name.isdigit() for name in names)
+    numbered *= bool(_named([variable], _CHANNELS))
+    if numbered and _named([variable], "ch.*names?"):  # as many may be a headset's other sensors
+        numbered = len(names)
     return names if len(set(names)) == len(names) < 2 * max(sites, numbered) else []
 
 

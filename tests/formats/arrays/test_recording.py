@@ -293,3 +293,10 @@ def test_a_missing_first_sample_does_not_make_a_header_of_the_first_channel():
     file = Files(pattern="{run}.csv", rate=RATE).open(place("a.csv"))
     (piece,) = file.pieces([1], ["uV"])
     np.testing.assert_allclose(read_all(piece.signal)[0], planted()[1, :300], atol=1e-3)
+
+
+def test_channel_names_may_be_mostly_of_other_sensors():
+    names = ["EEG 1", "Accelerometer X", "Battery Level", "Counter"]
+    np.savez(place("a.npz"), samples=planted().T, channel_names=names)
+    file = Files(pattern="{run}.npz", rate=RATE, channels=["C3"]).open(place("a.npz"))
+    assert [channel.label for channel in file.channels] == ["C3", *names[1:]]
