@@ -34,7 +34,7 @@ plugins:
         python:
           options:
             docstring_style: google
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false}
             docstring_section_style: list
             filters: ["!^_", "^__init__$"]
             heading_level: 3

@@ -108,7 +108,9 @@ def explaining_system_faults(result: str, work: str) -> Iterator[None]:
         ) from error
 
 
-def require_extra(extra: str, *modules: str, needed_by: str = "This command") -> None:
+def require_extra(
+    extra: str, *modules: str, needed_by: str = "This command", alternative: str = ""
+) -> None:
     """Raise InputError if any of an extra's top-level modules is missing. Nothing is imported."""
     if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
         # Name this interpreter: its pip extends the installed mibuilder, while another pip would
@@ -117,4 +119,5 @@ def require_extra(extra: str, *modules: str, needed_by: str = "This command") ->
         raise InputError(
             f"{needed_by} needs the `{extra}` extra ({', '.join(missing)} not found). "
             f'Install it: {python} -m pip install "mibuilder[{extra}]"'
+            + (f"\n{alternative}" if alternative else "")
         )

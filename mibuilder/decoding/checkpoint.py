@@ -181,10 +181,11 @@ def _require_intact(path: Path, sha256: str) -> None:
         raise InputError(f"{path} is missing or does not match its SHA-256. {_REMEDY}")
 
 
-def decoder_named(name: str) -> type[Decoder] | None:
+def decoder_named(name: str, alternative: str = "") -> type[Decoder] | None:
     kind = DECODERS.get(name)
     if kind and kind.needs_torch:
-        require_extra("models", "torch", "braindecode", needed_by=f"The model {name}")
+        model = f"The model {name}"
+        require_extra("models", "torch", "braindecode", needed_by=model, alternative=alternative)
     return kind
 
 

@@ -166,7 +166,7 @@ def _decoder(model: str | None, earlier: Checkpoint | None) -> Decoder:
             )
         return earlier.decoder
     name = BEST_MODEL if model is None else model
-    if (kind := decoder_named(name)) is None:
+    if (kind := decoder_named(name, "Or use --model tangent, which needs no extra.")) is None:
         raise InputError(f"--model {name}: there is no such model. {suggest(name, DECODERS.all())}")
     return kind()
 
@@ -307,7 +307,7 @@ def _remarks(
 def _summary(path: Path, config: Config, remarks: list[str]) -> Trained:
     dataset = config.dataset
     lines = [
-        f"{config.model} on {dataset.name} {dataset.version}: learnt from "
+        f"{config.model} on {dataset.name} {dataset.version}: trained on "
         f"{counted(dataset.trials, 'trial')} of {counted(len(dataset.subjects), 'subject')}",
         "",
         *(

@@ -112,6 +112,7 @@ class Evaluation:
 
     @property
     def headline(self) -> str:
+        """The accuracy and its interval, as one sentence."""
         score, data = self.accuracy, " (simulated)" if self.simulated else ""
         return (
             f"{self.name}{data}: {100 * score.mean:.1f} % accuracy on {len(score.subjects)} "

@@ -230,7 +230,7 @@ def _binary(path: Path, header: Sections, channels: int, by_channel: bool) -> St
     if rest and samples >= header.count("DataPoints"):
         raise BrokenRecording(
             "truncated",
-            f"the {size:,} bytes of {path.name} are no whole number of samples of {channels} "
+            f"the {size:,} bytes of {path.name} are not whole samples of {channels} "
             "channels: it was cut short, or belongs to another header",
         )
     return OnDisk(path, dtype, channels, samples, by_channel, offset)

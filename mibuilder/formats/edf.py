@@ -194,7 +194,7 @@ class EdfFile(NativeFile):
                 raise BrokenRecording(
                     "unreadable",
                     f"its header describes {claimed * values * width:,} bytes of records, but it "
-                    f"holds {size - offset:,}, which is no whole number of them",
+                    f"holds {size - offset:,}, which is not a whole number of them",
                 )
             held = claimed
         return _Records(path, offset, held, values, width)

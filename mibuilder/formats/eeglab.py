@@ -210,7 +210,7 @@ def _is_column(value: Any) -> bool:
 def _count(eeg: Struct, key: str) -> int:
     value = _number(eeg.get(key, 1))
     if value is None or value < 1 or not value.is_integer():
-        raise BrokenRecording("unreadable", f"its {key} is no whole number above 0")
+        raise BrokenRecording("unreadable", f"its {key} is not a whole number above 0")
     return int(value)
 
 

@@ -193,7 +193,7 @@ def _event_table(file: BinaryIO, size: int, version: float, signal_rate: float) 
     if len(head) < 8:
         raise BrokenRecording("truncated", "it ends inside its event table")
     if head[0] not in (1, 3, 5, 7):
-        raise BrokenRecording("unreadable", "what follows its records is no event table")
+        raise BrokenRecording("unreadable", "what follows its records is not an event table")
     short = int.from_bytes(head[1:4], "little")
     if version < 1.94:
         rate, count = float(short), int.from_bytes(head[4:], "little")

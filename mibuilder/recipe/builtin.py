@@ -12,7 +12,7 @@ MAX_STEPS = 100
 
 def built_in(folder: str = "") -> dict[str, Path]:
     """Return the built-in recipes by name, or those in the folder `cleaning` or `curation`."""
-    return {path.stem: path for path in sorted((shipped("recipes") / folder).glob("*.yaml"))}
+    return dict(sorted((path.stem, path) for path in (shipped("recipes") / folder).glob("*.yaml")))
 
 
 def expand_steps(node: Node, stage: str) -> None:

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mibuilder.core.errors import InputError, suggest
+from mibuilder.core.errors import InputError, nearest, suggest
 from mibuilder.core.files import expanded
 from mibuilder.core.settings import PathLike
 from mibuilder.recipe.builtin import built_in, expand_steps, keep_applicable
@@ -113,11 +113,15 @@ def _locate(recipe: str) -> tuple[Path, str]:
         return known[name], f"recipe {name}"
     if is_folder:
         raise InputError(
-            f"{recipe} is a folder. Give a YAML recipe here, and pass a folder of recordings with "
-            "--data."
+            f"{recipe} is a folder, not a recipe. If it has your own recordings, draft a recipe "
+            "with `mibuilder init`. If it is a copy of a public source, name that source's recipe, "
+            "and give the folder as --data."
         )
+    close = nearest(path.stem, list(known))
     raise InputError(
-        f"{shortened(recipe)} is neither a file nor a built-in recipe. {suggest(path.stem, known)}"
+        f"{shortened(recipe)} is neither a file nor a built-in recipe. "
+        + (f"Did you mean '{close}'? " if close else "")
+        + "`mibuilder list recipes` lists them."
     )
 
 

@@ -57,6 +57,10 @@ def _value(key: str, text: str, place: str) -> Node:
 def override(root: Node, path: list[str], value: Node) -> None:
     """Set the key at `path`. A missing step is added, and a step set to `none` is removed."""
     section = folded(path[0])
+    for stage in ("cleaning", "curation"):
+        steps = root.nearest([stage]).value
+        if isinstance(steps, list) and section in (folded(_name(step)) for step in steps):
+            raise value.error(f"{section} is a step, so write {stage}.{section} here.")
     if section in ("source", "sources") and len(path) > 1:
         path = _path_to_source(root, path, value)
     elif section in ("cleaning", "curation") and len(path) > 1:

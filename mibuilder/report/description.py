@@ -116,5 +116,5 @@ def why_not_pruned(record: BuildRecord) -> str | None:
         return None
     for outcome in record.counts.decisions:
         if outcome.reason in ("cut_chosen", "not_pruned") and outcome.detail:
-            return f"Pruning cut nothing: {outcome.detail.partition('. ')[0]}"
+            return f"Pruning removed nothing: {outcome.detail.partition('. ')[0]}"
     return None

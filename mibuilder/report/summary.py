@@ -95,7 +95,7 @@ def _lines(path: Path, record: BuildRecord, changes: Sequence[str]) -> list[str]
     notes += summary_lines(record)
     if counts.ignored_files:
         notes.append(
-            f"{counted(counts.ignored_files, 'file')} left alone: not part of any recording chosen "
+            f"{counted(counts.ignored_files, 'file')} not used: not part of any recording chosen "
             "for this build"
         )
     if not counts.splits.get("train") or not counts.splits["train"].kept:
@@ -126,11 +126,11 @@ def _is_news(outcome: Outcome) -> bool:
 
 def _note(outcome: Outcome) -> str:
     example = outcome.where + (f": {outcome.detail}" if outcome.detail else "")
-    first = "" if outcome.count == 1 else "first "
+    such_as = "" if outcome.count == 1 else "e.g. "
     what = f"{counted(outcome.count, outcome.level)} {outcome.action} ({outcome.reason})"
     if outcome.level == "channel":
         what = f"{channels_in(outcome)} {outcome.action} ({outcome.reason})"
-    return f"{what}, {first}{example}" if example else what
+    return f"{what}, {such_as}{example}" if example else what
 
 
 def loading_line(folder: Path, splits: Iterable[str]) -> str:

@@ -95,12 +95,12 @@ def test_auto_records_its_evidence_and_publishes_scores_though_nothing_is_cut(st
 
 
 def test_the_summary_and_the_card_say_why_nothing_was_cut(study):
-    why = "Pruning cut nothing: no cut of the training trials was clearly better than keeping them"
+    why = "Pruning removed nothing: no cut of the training trials was clearly better than keeping"
     built = build(study, version=2)
     assert why in str(mibuilder.inspect(built))
     assert why in (built / "README.md").read_text("utf-8")
     assert all(t["self_influence"] > 0 for t in rows(built, "trials", split="train"))
-    assert "cut nothing" not in str(mibuilder.inspect(build(study, version=2, fraction=0.1)))
+    assert "removed nothing" not in str(mibuilder.inspect(build(study, version=2, fraction=0.1)))
 
 
 def test_auto_works_with_a_network(study):

@@ -121,7 +121,7 @@ def test_bad_input_is_refused_and_nothing_is_written(changes, options, message, 
 
 def test_a_missing_extra_gives_the_install_command(demo, monkeypatch):
     monkeypatch.setitem(sys.modules, "braindecode", None)
-    with pytest.raises(InputError, match=r"mibuilder\[models\]"):
+    with pytest.raises(InputError, match=r'mibuilder\[models\]"\nOr use --model tangent'):
         mibuilder.train(demo, "eegnet", "out")
 
 

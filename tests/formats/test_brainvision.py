@@ -158,7 +158,7 @@ def test_no_trial_spans_a_new_segment():
 @pytest.mark.parametrize(
     ("size", "common", "cause"),
     [
-        (-3, (), "no whole number of samples"),
+        (-3, (), "not whole samples"),
         (16 * 1000, (), "a marker at 11 s, but a.eeg holds 5 s"),
         (16 * 3000, ["DataPoints=3200"], "promises 16 s, but a.eeg holds 15 s"),
     ],

@@ -100,7 +100,7 @@ def test_a_header_with_padding_is_skipped():
 
 def test_records_of_another_size_than_the_header_says_are_refused():
     edit(path := write(), b"200     ", b"150     ")
-    assert "no whole number" in fault(path)
+    assert "not a whole number" in fault(path)
 
 
 def test_an_inverted_range_inverts_the_signal():

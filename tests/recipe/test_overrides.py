@@ -32,6 +32,11 @@ def test_set_reaches_any_key(override, path, value):
     assert ({key: found[key] for key in value} if isinstance(value, dict) else found) == value
 
 
+def test_a_step_named_without_its_stage_is_given_its_whole_key():
+    with pytest.raises(mibuilder.InputError, match=r"write cleaning\.bandpass here"):
+        resolved("demo", "bandpass.low=4")
+
+
 def test_later_settings_build_on_earlier_ones():
     changed = resolved("demo", "cleaning=[trials]", "cleaning.trials.start=-1")
     assert changed["cleaning"] == [{"trials": {"start": -1, "duration": 4}}]

@@ -20,7 +20,7 @@ def test_inspect_repeats_the_builds_summary(built):
     assert "36 trials found in 7 recordings of 3 subjects: 29 kept, 6 excluded, 1 dropped" in text
     assert "1 recording dropped" in text
     assert "C/3_1.edf" in text
-    assert "1 file left alone" in text
+    assert "1 file not used" in text
 
 
 @pytest.mark.parametrize(

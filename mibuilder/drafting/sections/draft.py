@@ -46,8 +46,7 @@ def compose(findings: Findings, out: Path) -> tuple[str, str]:
             findings.sightings, findings.tallies, findings.is_sample, findings.folder.has_label
         ),
         "",
-        "# curation: clean-mi@2  # needs labels; audits them and excludes the worst training "
-        "trials",
+        "# curation: clean-mi@2  # needs labels; audits them, and prunes trials if that helps",
         *splits.lines,
     ]
     return "\n".join(lines) + "\n", _message(findings, sections, out)

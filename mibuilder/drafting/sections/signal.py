@@ -202,7 +202,10 @@ def mains(findings: Findings) -> Section:
         return Section([line], [f"Mains: {measured.hertz} Hz, from {measured.why}."])
     return Section(
         [*comment(f"Not set, because {measured.why}."), "# mains:  # 50 or 60"],
-        advised=[f"mains: not set, because {measured.why}. Only `notch` and `zapline` need it."],
+        advised=[
+            f"mains: not set, because {measured.why}. "
+            "Only `notch`, `zapline` and `quality_gate` need it."
+        ],
     )
 
 

@@ -98,7 +98,7 @@ class HeadsetFile(StampedFile):
             raise BrokenRecording(
                 "no_known_channels",
                 f"none of its columns is a raw signal: {some((h.label for h in named), 20)}. "
-                "If it is no recording, narrow the source's `pattern`",
+                "If it is not a recording, narrow the source's `pattern`",
             )
         self._cells, lines, is_blank = read_cells(path, layout, named)
         stated = stated_rate(layout) or self._rate_in_column()

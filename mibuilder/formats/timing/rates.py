@@ -83,7 +83,7 @@ def settle_rate(measured: Measured | None, clues: Clues) -> float:
     if measured and not RATES[0] <= measured.hertz <= RATES[1]:
         raise BrokenRecording(
             "wrong_rate",
-            f"its time stamps show {measured.hertz:.3g} rows a second, which is no raw EEG. "
+            f"its time stamps show {measured.hertz:.3g} rows a second, too few for raw EEG. "
             "Export every sample, not a summary at intervals",
         )
     claim = stated or given or clues.board

@@ -110,7 +110,7 @@ def _check_content(file: BufferedIOBase, end: int, tag: int, stream: Stream) -> 
         stream.promised = int(text) if text.isdecimal() and len(text) < 30 else 0
     elif tag == _OFFSET:
         if end - file.tell() != 16:
-            raise ValueError("it is no clock offset")
+            raise ValueError("it is not a clock offset")
         stream.offsets_after.append(stream.samples)
     else:
         count = _length(file)

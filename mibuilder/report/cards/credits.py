@@ -124,7 +124,7 @@ def _faults(pairs: _Pairs, counts: Counts | None) -> Iterator[str]:
             "case."
         )
         rows = [[f.level, f.reason, _count(f), f.where, f.detail] for f in flags]
-        yield table([["level", "reason", "count", "first", "detail"], *rows])
+        yield table([["level", "reason", "count", "example", "detail"], *rows])
     else:
         yield "This build flagged nothing that it kept."
 

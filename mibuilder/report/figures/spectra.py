@@ -49,9 +49,10 @@ def _caption(record: BuildRecord, pool: Pool) -> str:
         )
     caption += f"Dropped {record.kind} are in neither curve."
     if record.unit != "uV":
+        stored = "whitened" if record.unit == "aligned" else record.unit
         caption += (
             " The cleaned curve is in microvolts, taken before the first step that rescales; the "
-            f"stored signal is {record.unit}."
+            f"stored signal is {stored}."
         )
     if len(set(rows.count[0].tolist()) - {0}) > 1:
         caption += (

@@ -32,7 +32,8 @@ def test_a_line_is_there_before_and_not_after_in_microvolts_whatever_is_stored(t
     assert [read[50], read[20], cleaned[20]] == pytest.approx(truth[[50, 20, 20]], abs=0.5)
     assert cleaned[50] < truth[45] - 15
     assert max(read) == max(cleaned) == 79
-    assert f"the first step that rescales; the stored signal is {last}" in drawn.caption
+    stored = "whitened" if last == "align" else "standardised"
+    assert f"the first step that rescales; the stored signal is {stored}" in drawn.caption
 
 
 def test_a_signal_rescaled_before_the_cut_is_not_drawn_as_microvolts(tmp_path):
