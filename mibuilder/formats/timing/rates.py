@@ -18,12 +18,13 @@ _COMMON = (
     *(100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048),
     *(2400, 2500, 4000, 4096, 4800, 5000, 8000, 8192, 10_000, 16_000, 16_384),
 )
-_OVER_RADIO = (125, 200, 250)  # the rates of boards that often lose more than the usual share
+_OVER_RADIO = (125, 200, 250, 256)  # the rates of boards that may lose up to half of their rows
 _DRIFT = 0.01  # of a headset's clock against a computer's
 _DRIFT_OF_STATED = 0.02
 _USUAL_LOSS = 0.15
 # With more loss the mains line vanishes, and the board may have had another rate.
 _MOST_LOSS = 1 / 3
+_REGULAR_SHARES = tuple((n - 1) / n for n in range(2, 11))  # left if every nth row is lost
 
 
 class Measured(NamedTuple):
@@ -38,6 +39,8 @@ class Measured(NamedTuple):
     """True if exact stamps or the device's counter show each lost row, so that this is the rate."""
     is_steady: bool
     """False if the rows fall behind irregularly, as they do when some are lost."""
+    fits_given: bool = False
+    """True if the steps between stamps are whole numbers of periods at the user's rate."""
 
     def allows(self, rate: float, drift: float = _DRIFT) -> bool:
         return abs(self.hertz / rate - 1) <= drift + self.doubt
@@ -128,7 +131,12 @@ def _may_be(measured: Measured, rate: float) -> bool:
 
 
 def _require_possible(given: float, measured: Measured, clues: Clues) -> None:
-    is_proven = measured.shows_losses or (measured.is_conclusive and measured.doubt < _DRIFT / 5)
+    if measured.fits_given and _may_be(measured, given):
+        return
+    may_be_thinned = any(measured.allows(given * share, _DRIFT / 2) for share in _REGULAR_SHARES)
+    is_proven = measured.shows_losses or (
+        measured.is_conclusive and measured.doubt < _DRIFT / 5 and not may_be_thinned
+    )
     if (is_proven and measured.allows(given)) or (
         given == clues.board and _may_be(measured, given)
     ):
@@ -152,7 +160,7 @@ def _confirmed(measured: Measured, clues: Clues) -> float:
     if len(fitting := _by_hum(measured, clues)) == 1:
         return fitting[0]
     has_rival = any(nominal < rate < nominal / (1 - _USUAL_LOSS) for rate in _COMMON)
-    has_rival |= any(nominal < rate < nominal / (1 - _MOST_LOSS) for rate in _OVER_RADIO)
+    has_rival |= any(nominal < rate <= 2 * nominal for rate in _OVER_RADIO)
     if nominal in _COMMON and (nominal in fitting or not (fitting or has_rival)):
         return nominal
     hum = f" (its mains hum fits {' and '.join(f'{r:g}' for r in fitting)} Hz)" if fitting else ""

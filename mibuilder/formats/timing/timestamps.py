@@ -19,6 +19,7 @@ CLOCK_SCALES = (1.0, 1e-3, 1e-6, 1e-9)  # the seconds in each unit that a clock 
 _KNOT_SECONDS = 10.0
 _JUMP_SECONDS = 1.0
 _DAY = 86_400
+_MOST_STEPS = 0.95
 
 
 class Era(NamedTuple):
@@ -38,6 +39,8 @@ class Timeline:
     eras: tuple[Era, ...] = ()
     unplaced_loss: float = 0.0
     """The share of the samples that were lost at places which the stamps do not show."""
+    thinning: int = 1
+    """The samples at the user's rate for each row, if the rows are evenly spaced but fewer."""
 
     @property
     def firsts(self) -> Indices:
@@ -48,6 +51,12 @@ class Timeline:
     def losses(self) -> str:
         """Say what is missing, if anything is."""
         found = []
+        if self.thinning > 1:
+            found.append(
+                f"at the source's rate of {self.rate * self.thinning:g} Hz, it holds only one "
+                f"sample in {self.thinning}. These are evenly spaced, so it is read at "
+                f"{self.rate:g} Hz"
+            )
         if self.unplaced_loss:
             found.append(
                 f"at {self.rate:g} Hz, {self.unplaced_loss:.0%} of its samples are missing, and "
@@ -110,19 +119,40 @@ def lay_out(
         return Timeline(settle_rate(None, clues), numbers, joins)
     require_at_most(len(clock.breaks), MOST_EPOCHS, "breaks")
     measured = _measured(clock, numbers[anchors].astype(float), times, _is_a_devices(counter))
+    thinning = 1
+    if given and len(periods := _whole_periods(numbers[anchors], times, given)):
+        measured, usual = measured._replace(fits_given=True), int(np.median(periods))
+        is_even = (periods == usual).mean() > _MOST_STEPS and measured.allows(given / usual)
+        # A device's counter that skips nothing proves that no row was lost.
+        if is_even and _is_a_devices(counter) and counter_step(np.asarray(counter)) != usual:
+            measured = measured._replace(fits_given=False)
+        elif is_even and stated in (None, given):
+            thinning, clues = usual, clues._replace(stated=None, given=given / usual)
     rate = settle_rate(measured, clues)
     loss = measured.lost_at(rate)
     places, more, eras = _follow(numbers, anchors, times, clock, loss)
     if places[-1] > LONGEST_SECONDS * rate:
         raise BrokenRecording("unreadable", "its time stamps span more than a year")
-    return Timeline(rate, places, np.union1d(joins, more), eras, loss)
+    return Timeline(rate, places, np.union1d(joins, more), eras, loss, thinning)
 
 
 def counter_step(values: Matrix) -> float:
     """Return a sample counter's step from row to row, or 0 if these values are not a counter."""
     steps = np.diff(values[np.isfinite(values)])
-    step = float(np.median(steps)) if len(steps) else 0.0
-    return step if step in (1, 2) and (steps == step).mean() >= 0.8 else 0.0
+    for step in (1.0, 2.0) if len(steps) else ():
+        plain, is_skip = (steps == step).mean(), np.isin(steps, step * np.arange(2, 17))
+        if plain >= 0.8 or (plain >= 0.4 and plain + is_skip.mean() > _MOST_STEPS):
+            return step
+    return 0.0
+
+
+def _whole_periods(numbers: Indices, times: Matrix, rate: float) -> Matrix:
+    """Return the periods at `rate` from row to row if they are whole numbers, or else nothing."""
+    steps = np.diff(times) * rate / np.diff(numbers)
+    whole = np.rint(steps).clip(1, 16)
+    fits = np.abs(steps - whole) < 0.3
+    is_whole = fits.mean() > _MOST_STEPS and abs(steps[fits].sum() / whole[fits].sum() - 1) < 0.005
+    return np.asarray(whole if is_whole else whole[:0])
 
 
 def _is_a_devices(counter: Matrix | None) -> bool:

@@ -74,3 +74,51 @@ def test_losses_that_leave_another_common_rate_are_asked_about(rate):
     with pytest.raises(BrokenRecording, match="`rate` key"):
         timeline(stamps, signals)
     assert timeline(stamps, signals, given=rate).rate == rate
+
+
+def thinned(rate, kept, jitter, seed=0):
+    """Return the numbers and stamps of the rows for which `kept(number)` is true."""
+    numbers = np.flatnonzero(kept(np.arange(40 * rate)))
+    delays = np.random.default_rng(seed).exponential(jitter, len(numbers))
+    return numbers, np.maximum.accumulate(1.7e9 + numbers / rate + delays)
+
+
+def random_half(numbers):
+    return np.random.default_rng(1).random(len(numbers)) < 0.5
+
+
+@pytest.mark.parametrize("jitter", [0, 0.0003, 0.004])
+@pytest.mark.parametrize(
+    ("rate", "kept", "lost"),
+    [(250, lambda n: n % 5 > 0, 0.2), (125, lambda n: n % 5 > 0, 0.2), (256, random_half, 0.5)],
+)
+def test_the_true_rate_is_accepted_though_the_rows_fit_another(rate, kept, lost, jitter):
+    found = timeline(thinned(rate, kept, jitter)[1], [], given=rate)
+    missing = 1 - (1 - found.unplaced_loss) * len(found.places) / (found.places[-1] + 1)
+    assert (found.rate, missing) == (rate, pytest.approx(lost, abs=0.03))
+    assert found.losses
+
+
+@pytest.mark.parametrize("clues", [{}, {"given": 250}])
+@pytest.mark.parametrize("kept", [lambda n: n % 5 > 0, random_half])
+def test_a_counter_shows_the_rate_however_often_it_skips(kept, clues):
+    numbers, stamps = thinned(250, kept, 0.004)
+    found = lay_out(len(stamps), stamps, numbers % 256.0, **clues)
+    assert (found.rate, found.places.tolist()) == (250, (numbers - numbers[0]).tolist())
+
+
+def test_every_other_sample_is_read_at_half_the_given_rate_unless_a_counter_denies_the_loss():
+    numbers, stamps = thinned(256, lambda n: n % 2 == 0, 0)
+    for counter in (None, numbers % 256.0):
+        found = lay_out(len(stamps), stamps, counter, given=256)
+        assert (found.rate, len(found.firsts)) == (128, 0)
+        assert "256 Hz, it holds only one sample in 2" in found.losses
+    with pytest.raises(BrokenRecording, match="stamps show 128"):
+        lay_out(len(stamps), stamps, numbers / 2 % 256, given=256)
+
+
+def test_half_of_256_hz_is_not_guessed_to_be_128():
+    stamps = thinned(256, random_half, 0.004)[1]
+    stamps = stamps[0] + (stamps - stamps[0]) * len(stamps) / np.ptp(stamps) / 128
+    with pytest.raises(BrokenRecording, match="`rate` key"):
+        timeline(stamps, [])
