@@ -26,7 +26,7 @@ RECORDING_SUFFIXES = (
     *TABLE_SUFFIXES,
 )
 """The endings, in lower case, of the formats with readers of their own. A table may hold events."""
-ALL_SUFFIXES = (*RECORDING_SUFFIXES, *ARRAY_SUFFIXES, *RECORDER_SUFFIXES)
+ALL_SUFFIXES = (*RECORDING_SUFFIXES, *ARRAY_SUFFIXES, *RECORDER_SUFFIXES, ".easy")
 OPENVIBE = (
     "in OpenViBE's own format, which only OpenViBE reads. In its Designer, connect a Generic "
     "stream reader to a GDF file writer or a CSV file writer, with both signal and stimulations"
@@ -105,6 +105,10 @@ def open_file(path: Path, engine: Engine, hints: Hints = NO_HINTS) -> NativeFile
 
         labels = labels_beside(path, names_beside(path))
         return open_array(path, hints, [path.with_name(other) for other in labels])
+    if name.endswith(".easy"):
+        from mibuilder.formats.enobio import open_easy
+
+        return open_easy(path, hints)
     if is_bci2000(path):
         from mibuilder.formats.bci2000 import Bci2000File
 

@@ -1,5 +1,6 @@
 """Folders that were once read wrongly without a word, taken through `init` and `build`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -243,3 +244,29 @@ def test_one_noisy_file_without_a_rate_suggests_no_unit_for_the_others(tmp_path)
 def test_p300_is_no_subject():
     layout = infer_layout([f"p300-speller/S{i}.mat" for i in range(1, 4)], [])
     assert layout.patterns == ["p300-speller/{subject}.mat"]
+
+
+def save_trials(folder, names):
+    lines = headsets.plain(header="time,C3,C4,Cz,Pz,x")[:600]
+    for number, name in enumerate(names):
+        rows = [lines[0], *lines[1 + number :]]
+        save(folder, name, [row.rpartition(",")[0] for row in rows])
+
+
+@pytest.mark.parametrize("classes", [("0", "1", "2"), ("kiri", "kanan", "diam")])
+@pytest.mark.parametrize("form", ["{}/{}.csv", "S01/{}/{}.csv", "{}_{}.csv"])
+def test_classes_with_unknown_names_are_asked_about_and_never_split(tmp_path, classes, form):
+    save_trials(tmp_path, [form.format(name, i) for name in classes for i in range(2)])
+    message, source = drafted(tmp_path)
+    assert "classes?" in message
+    text = (tmp_path / "draft.yaml").read_text(encoding="utf-8")
+    assert yaml.safe_load(text)["splits"] == "none"
+    source |= yaml.safe_load(re.search(r"(?m)^ *# (pattern: .*)", text)[1])
+    source["labels"] = dict(zip(classes, ["left_hand", "right_hand", "rest"], strict=True))
+    mibuilder.build(write_recipe(tmp_path, [{"trials": {"duration": 1}}], source), "out", workers=1)
+    assert sorted(row["label_name"] for row in stored()) == sorted(2 * [*source["labels"].values()])
+
+
+def test_marked_subjects_and_sessions_are_not_asked_about(tmp_path):
+    save_trials(tmp_path, [f"S0{s}/day{d}/1.csv" for s in (1, 2, 3) for d in (1, 2)])
+    assert "classes" not in drafted(tmp_path)[0]

@@ -26,7 +26,7 @@ _FORMS = (
 )
 _IMAGINED = re.compile(rf"{_BEGINS}(?:(?i:imag(?:ery|ined|ine|ination|inary))|MI){_ENDS}")
 _EXECUTED = re.compile(rf"{_BEGINS}(?:(?i:actual|real|executed|execution)|ME){_ENDS}")
-_MOST_CLASSES = 30
+MOST_CLASSES = 30
 _Fields = list[tuple[str, Part]]
 
 
@@ -51,7 +51,7 @@ def imagined_and_executed(files: Sequence[str]) -> tuple[str, str] | None:
 
 def _class_spans(form: re.Pattern[str], names: dict[str, str], is_folder: bool) -> dict[str, Span]:
     matches = {file: match for file, name in names.items() if (match := form.search(name))}
-    if not 2 <= len({match[0].casefold() for match in matches.values()}) <= _MOST_CLASSES:
+    if not 2 <= len({match[0].casefold() for match in matches.values()}) <= MOST_CLASSES:
         return {}
     are_most = 2 * len({match[0] for match in matches.values()}) > len(set(names.values()))
     is_alone = all(match[0] == names[file] for file, match in matches.items())

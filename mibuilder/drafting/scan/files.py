@@ -148,7 +148,7 @@ def _set_copies_aside(root: Path, contents: Inventory) -> None:
     """Keep one of `run1.vhdr` and its export `run1.set`, or each trial would be there twice."""
     counts = Counter(suffix_of(file).lower() for file in contents.recordings)
     ranks = {
-        suffix: (suffix in TABLE_SUFFIXES, suffix in RECORDER_SUFFIXES, -n, suffix)
+        suffix: (suffix in (*TABLE_SUFFIXES, ".easy"), suffix in RECORDER_SUFFIXES, -n, suffix)
         for suffix, n in counts.items()
     }
     firsts: dict[str, str] = {}

@@ -10,9 +10,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import median
 
+from mibuilder.core.vocabulary.subjects import natural_key
+from mibuilder.drafting.pattern.classes import MOST_CLASSES
+from mibuilder.drafting.pattern.names import tokens
 from mibuilder.drafting.scan.recordings import Sighting
 from mibuilder.drafting.scan.sources import FolderScan
+from mibuilder.formats.native import LONGEST_TRIAL
+from mibuilder.sources.catalog.files import Files
 from mibuilder.sources.events.cues import LONGEST_PULSE
+
+_HIGH_RATE = 512
 
 
 @dataclass
@@ -56,6 +63,31 @@ class Findings:
         return bool(self.folder.event_tables) or 2 * runs >= len(self.sightings)
 
     @cached_property
+    def possible_classes(self) -> dict[str, list[str]]:
+        """Return the pattern's fields that may really name classes, each with its values.
+
+        A short file without events is probably a trial, whose class only its path can give.
+        """
+        folder, source = self.folder, self.folder.sources[0]
+        trials = sum(_may_be_trial(seen) for seen in self.sightings)
+        if folder.bids or folder.has_label or self.tallies or 2 * trials <= len(self.sightings):
+            return {}
+        entries = [one.entry for one in folder.recordings if one.source is source]
+        assert isinstance(source, Files)
+        found = {}
+        for name in ("subject", "session", "run"):
+            values = sorted({getattr(entry, name) for entry in entries}, key=natural_key)
+            kinds = {token.kind for value in values for token in tokens(value)}
+            is_known = kinds & {"subject", "session", "run", "date"} or (
+                name == "subject" and folder.layout.certainty == "stated"
+            )
+            place = source.pattern.rpartition("/")[0] if name == "run" else source.pattern
+            are_few = 2 <= len(values) <= min(MOST_CLASSES, len(entries) / 2)
+            if f"{{{name}" in place and are_few and not is_known:
+                found[name] = values
+        return found
+
+    @cached_property
     def tallies(self) -> list[CodeTally]:
         return _tally_events(self.sightings)
 
@@ -78,6 +110,11 @@ class Section:
     needed: list[str] = field(default_factory=list)
     """What the user must fill in before these files can be built."""
     advised: list[str] = field(default_factory=list)
+
+
+def _may_be_trial(seen: Sighting) -> bool:
+    """Return whether a file, or each of its epochs, is short. Its rate may be unknown."""
+    return 0 < seen.samples <= LONGEST_TRIAL * (seen.rate or _HIGH_RATE)
 
 
 def _tally_events(sightings: Sequence[Sighting]) -> list[CodeTally]:

@@ -10,7 +10,15 @@ from mibuilder.core.system import shell_word
 from mibuilder.drafting.scan.findings import Findings, Section
 from mibuilder.drafting.sections import events, signal, subjects
 from mibuilder.drafting.sections.cleaning import cleaning_lines
-from mibuilder.drafting.sections.quotes import comment, indented, printable, quoted, shown, wrapped
+from mibuilder.drafting.sections.quotes import (
+    comment,
+    indented,
+    named,
+    printable,
+    quoted,
+    shown,
+    wrapped,
+)
 from mibuilder.sources.catalog.files import Files
 
 
@@ -54,7 +62,22 @@ def compose(findings: Findings, out: Path) -> tuple[str, str]:
 
 def _pattern(findings: Findings) -> Section:
     first = findings.folder.sources[0]
-    return Section([f"pattern: {quoted(first.pattern)}"] if isinstance(first, Files) else [])
+    if not isinstance(first, Files):
+        return Section()
+    section = Section([f"pattern: {quoted(first.pattern)}"])
+    for name, values in findings.possible_classes.items():
+        other = quoted(first.pattern.replace(f"{{{name}", "{label"))
+        question = (
+            f"Are {named(values)} classes? They are read as {name}s, but the files are short and "
+            "have no events, so each may be one trial. If so, "
+        )
+        section.lines += comment(f"{question}use the next pattern instead, and fill in `labels`.")
+        section.lines.append(f"# pattern: {other}")
+        section.advised.append(
+            f"pattern: {question}use the draft's pattern with {{label}} in place of {{{name}}}, "
+            "and give each one's class under `labels`."
+        )
+    return section
 
 
 def _licence(findings: Findings) -> Section:

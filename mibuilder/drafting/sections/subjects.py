@@ -113,6 +113,15 @@ def splits(findings: Findings) -> Section:
             f"{sizes['test']:,} in test.",
             f"splits: {{validation: 0.1, test: 0.2, seed: {seed}{pinned}}}",
         ]
+        if "subject" in findings.possible_classes:
+            section.lines = [
+                "splits: none  # all in train. If the subjects are people, use the line below",
+                f"# {section.lines[-1]}",
+            ]
+            section.advised.append(
+                "splits: nobody is held out, since the subjects may be classes. If they are "
+                "people, use the draft's other `splits` line."
+            )
     return section
 
 

@@ -12,6 +12,7 @@ from mibuilder.core.formatting import yaml_text
 from mibuilder.core.vocabulary.montage import electrode
 from mibuilder.formats.arrays.axes import find_axes
 from mibuilder.formats.arrays.codes import code_texts, held_events
+from mibuilder.formats.arrays.stamps import JOIN, ContinuousArray, array_timeline
 from mibuilder.formats.arrays.variables import Variables, load_variables
 from mibuilder.formats.epochs import EpochedFile, EpochEvent
 from mibuilder.formats.flat import FlatFile, Loaded
@@ -24,6 +25,7 @@ from mibuilder.formats.native import (
     require_at_most,
     require_rate,
 )
+from mibuilder.formats.timing.timestamps import Timeline
 
 _RATE = r"fs|sfreq|srate|sr|fsample|(sampl(e|ing)_?)?rate|sampl(e|ing)_?freq(uency)?"
 _LABELS = r"(.*_)?(y|labels?|class(es|label)?|targets?|markers?|trig(gers?)?|stim|trialinfo)(_.*)?"
@@ -53,7 +55,7 @@ def open_array(path: Path, hints: Hints, labels: Sequence[Path] = ()) -> NativeF
             raise BrokenRecording(fault.reason, f"{other.name}: {fault.detail}") from fault
         variables |= {"labels": next(iter(own.values()))} if len(own) == 1 else own
     file = as_recording(variables, name, hints)
-    if pickles and not file.annotations():
+    if pickles and not _has_events(file):
         file.missing_events = (
             f"Pickled objects, here {some(pickles)}, are never loaded. Save numbers or text"
         )
@@ -71,12 +73,13 @@ def holds_signal(path: Path) -> bool:
 def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     values, near = variables[name], _near(variables, name)
     _require_samples(name, values)
-    rate = _rate(near, hints.rate)
     lists = {key: _channel_names(key, array, values.shape) for key, array in near.items()}
     own: Sequence[str] = next(filter(None, lists.values()), [])
     # If the file numbers its electrodes among other sensors, `channels` may name only those.
     is_partial = len(hints.channels or ()) < len(own) and not any(map(electrode, own))
     names = own if is_partial else hints.channels or own
+    timeline = _timeline(values, names, near, hints.rate) if values.ndim == 2 else None
+    rate = timeline.rate if timeline else _rate(near, hints.rate)
     vectors = {key: array for key, array in near.items() if array.ndim == 1 and not lists[key]}
     vectors = {key: array for key, array in vectors.items() if len(array) in values.shape}
     likely = _named(vectors, _LABELS) or [key for key in vectors if re.fullmatch(r"arr_\d", key)]
@@ -105,9 +108,9 @@ def as_recording(variables: Variables, name: str, hints: Hints) -> NativeFile:
     else:
         rows = [i for i, label in enumerate(labels) if label.casefold() in ("label", "class")]
         codes = glued.values[rows[0]] if rows else codes
-        file = FlatFile(channels, glued, held_events(codes, rate))
+        file = ContinuousArray(channels, glued, held_events(codes, rate), timeline)
     file.variables = event_vectors(variables, name)
-    if not len(codes) and not file.annotations():
+    if not len(codes) and not _has_events(file):
         others = {key: array for key, array in near.items() if not lists[key]}
         file.missing_events = _where_labels(others | _columns(near, name), length, "trials" in size)
     return file
@@ -125,6 +128,23 @@ def sample_times(variables: Mapping[str, np.ndarray], samples: int) -> np.ndarra
     found = [one for one in found if one.shape == (samples,) and one.dtype.kind in "iuf"]
     found = [one for one in found if (one[1:] >= one[:-1]).all()]
     return found[0].astype(float) if len(found) == 1 else None
+
+
+def _has_events(file: NativeFile) -> bool:
+    return any(event.code != JOIN for event in file.annotations())
+
+
+def _timeline(
+    values: np.ndarray, names: Sequence[str], variables: Variables, given: float | None
+) -> Timeline | None:
+    """Check a continuous array against its time stamps, if a vector or a channel holds them."""
+    rows = values if values.shape[0] < values.shape[1] else values.T
+    if len(rows) > MOST_CHANNELS:
+        return None
+    named = [variables[name] for name in _named(variables, _TIME)]
+    named += [row for row, name in zip(rows, names, strict=False) if _named([name], _TIME)]
+    stated = _stated_rates(variables)
+    return array_timeline(rows, named, stated[0] if len(stated) == 1 else None, given)
 
 
 def _join_classes(variables: Variables, names: Sequence[str], hints: Hints) -> Variables:
@@ -262,12 +282,16 @@ def _near(variables: Variables, signal: str) -> Variables:
     }
 
 
-def _rate(variables: Variables, given: float | None) -> float:
+def _stated_rates(variables: Variables) -> list[float]:
     scalars = {n: a for n, a in variables.items() if not a.ndim and a.dtype.kind in "iuf"}
     names = _named(scalars, _RATE)
     # More deeply nested rates are from the data's processing history.
     depth = min((name.count(".") for name in names), default=0)
-    stated = sorted({float(scalars[name]) for name in names if name.count(".") == depth})
+    return sorted({float(scalars[name]) for name in names if name.count(".") == depth})
+
+
+def _rate(variables: Variables, given: float | None) -> float:
+    stated = _stated_rates(variables)
     if given and stated and all(abs(given - rate) > _SAME_RATE * given for rate in stated):
         raise BrokenRecording(
             "wrong_rate",

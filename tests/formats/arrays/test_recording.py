@@ -300,3 +300,21 @@ def test_channel_names_may_be_mostly_of_other_sensors():
     np.savez(place("a.npz"), samples=planted().T, channel_names=names)
     file = Files(pattern="{run}.npz", rate=RATE, channels=["C3"]).open(place("a.npz"))
     assert [channel.label for channel in file.channels] == ["C3", *names[1:]]
+
+
+@pytest.mark.parametrize("form", ["vector", "named column", "unnamed column"])
+def test_time_stamps_show_the_rate_and_the_lost_samples(form):
+    kept = np.delete(np.arange(planted().shape[1]), np.s_[RATE : RATE + 40])
+    signal, stamps = (
+        planted()[:, kept].astype(float),
+        1.7e9 * (form != "named column") + kept / RATE,
+    )
+    names = {"named column": [*NAMES, "time"], "unnamed column": [*NAMES, "AUX"]}.get(form, NAMES)
+    arrays = {"X": signal, "times": stamps} if form == "vector" else {"X": np.c_[signal.T, stamps]}
+    np.savez(path := place("a.npz"), **arrays)
+    source, log = Files(pattern="{subject}/{run}.npz", channels=names), DecisionLog()
+    recording = source.read_standard(source.open(path), path, [], Origin("a"), log)
+    assert recording.rate == RATE
+    assert [piece.signal.samples for piece in recording.pieces] == [RATE, len(kept) - RATE]
+    assert any(d.reason == "lost_samples" and "40 samples" in d.detail for d in log.decisions)
+    assert fault("a.npz", channels=names, rate=RATE * 0.7).startswith("wrong_rate")
