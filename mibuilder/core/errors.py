@@ -35,8 +35,8 @@ class SettingError(Exception):
 
     Args:
         key: The setting at fault, or "" for the source or step as a whole.
-        problem: The rest of the sentence that the key begins, and what to do about it, such as "is
-            100 Hz, which is too high. Use a value below 80."
+        problem: The rest of the sentence that the key begins, such as "is 100 Hz, which is too
+            high", and then what to do about it.
     """
 
     def __init__(self, key: str, problem: str) -> None:
