@@ -51,7 +51,8 @@ def main() -> None:
     parser.add_argument("--trials", type=int, help="train on and score only the first so many")
     given, highest = arguments(parser, repeats=1), 0.0
     with tempfile.TemporaryDirectory() as work:
-        task, trials = staged(build_real(given.data, Path(work)), Path(work))
+        data = staged(build_real(given.data, Path(work)), Path(work))
+        task, trials = data.task, data.trials
         aside = np.isin(trials.subjects, np.unique(trials.subjects)[-HELD_OUT:])
         train, validation = trials[np.flatnonzero(~aside)[: given.trials]], trials[aside]
         print(
